@@ -1,0 +1,1 @@
+"""GridLasso: estimate what is really connected to what from smart-meter voltages."""

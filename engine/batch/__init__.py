@@ -1,0 +1,1 @@
+"""Running a job's areas: here or on a cluster, and again after an interruption."""

@@ -1,0 +1,1 @@
+"""Arrays -> branches between metered buses: screening, lasso, rules, priors."""

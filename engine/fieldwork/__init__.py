@@ -1,0 +1,1 @@
+"""Findings -> crew routes and packages."""

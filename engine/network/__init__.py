@@ -1,0 +1,1 @@
+"""Points and drawn lines -> the recorded graph."""

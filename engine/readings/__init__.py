@@ -1,0 +1,1 @@
+"""Voltage files -> one clean table, and what was wrong with it."""

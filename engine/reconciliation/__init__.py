@@ -1,0 +1,1 @@
+"""Evidence and records -> supply, verdicts, findings."""

@@ -1,0 +1,1 @@
+"""The GeoPackage, review decisions, corrections and the report."""

@@ -1,0 +1,1 @@
+"""A network -> simulated voltages, for the demo, tests and planning."""

@@ -1,0 +1,1 @@
+"""Thin ways in to the engine. Private."""
