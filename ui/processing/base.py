@@ -1,0 +1,94 @@
+"""What all GridLasso algorithms share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputString,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterFile,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ...engine.errors import GridLassoError
+from ...engine.options import declared
+from ..icons import icon, icon_path
+from ..packages import CORE, missing_packages
+from ..text import tr
+from .job import Job
+from .parameters import parameter_for
+
+
+def geopackage_filter() -> str:
+    return tr("GeoPackage (*.gpkg)")
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A thin caller of one engine job.
+
+    A subclass sets `key`, and has `displayName`, `shortHelpString`, `initAlgorithm` and `run_job`.
+    It imports the engine's job inside `run_job`, so that QGIS starts quickly, and starts at all
+    where a package is missing.
+    """
+
+    key = ""
+    packages: tuple[str, ...] = CORE
+
+    def run_job(self, job: Job) -> dict[str, Any]:
+        """Do the work and return the outputs. It runs in a worker thread: no project, no widgets."""
+        raise NotImplementedError
+
+    def add(self, parameter: QgsProcessingParameterDefinition, help: str, advanced: bool = False) -> None:
+        parameter.setHelp(help)
+        if advanced:
+            parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+        if not self.addParameter(parameter):
+            raise ValueError(f"{self.key} has two parameters of one name")
+
+    def add_options(self, *groups: type[Any], skip: tuple[str, ...] = ()) -> None:
+        """A parameter for each option of the groups, but for those named in `skip`."""
+        for group in groups:
+            for name, spec in declared(group).items():
+                if spec.in_qgis and name not in skip:
+                    self.add(parameter_for(name, spec), tr(spec.help), spec.advanced)
+
+    def add_result(self, key: str, label: str, help: str, optional: bool = False) -> None:
+        """An input that is a GridLasso result."""
+        self.add(QgsProcessingParameterFile(key, label, optional=optional, fileFilter=geopackage_filter()), help, optional)
+
+    def add_outputs(self, *outputs: Any) -> None:
+        """Declare these outputs, and SUMMARY, which `Job.summary` fills."""
+        for output in (*outputs, QgsProcessingOutputString("SUMMARY", tr("Summary"))):
+            if not self.addOutput(output):
+                raise ValueError(f"{self.key} has two outputs of one name")
+
+    def name(self) -> str:
+        return self.key
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def icon(self) -> QIcon:
+        return icon()
+
+    def svgIconPath(self) -> str:
+        return icon_path()
+
+    def canExecute(self) -> tuple[bool, str]:
+        message = missing_packages(self.packages)
+        return not message, message
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> dict[str, Any]:
+        if message := missing_packages(self.packages):  # scripts and models do not ask `canExecute`
+            raise QgsProcessingException(message)
+        try:
+            return self.run_job(Job(self, parameters, context, feedback))
+        except GridLassoError as error:
+            raise QgsProcessingException(str(error)) from None
