@@ -1,0 +1,59 @@
+"""Refusing, before a long run, an output that cannot be written or that is an input."""
+
+from __future__ import annotations
+
+import glob
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from ..errors import InputError
+
+
+def check_output(output: Path, inputs: Iterable[object] = (), *, folder: bool = False) -> None:
+    """Leaves no trace. `inputs` are paths, folders or patterns; anything else among them is passed over."""
+    try:
+        if output.exists():
+            _check_existing(output, inputs, folder)
+        _probe(output if folder and output.exists() else _home(output, folder))
+    except OSError as error:
+        raise InputError(f"Cannot write {output}: {error.strerror or error}. Choose another place.") from error
+
+
+def _check_existing(output: Path, inputs: Iterable[object], folder: bool) -> None:
+    for source in inputs:
+        if any(output.samefile(path) for path in _files(source)):
+            raise InputError(f"The output {output} is also an input, and inputs are never changed. Name another.")
+    if output.is_dir() != folder:
+        found, wanted = ("a file", "a folder") if folder else ("a folder", "a file")
+        raise InputError(f"The output {output} is {found}. Name {wanted}.")
+    if not os.access(output, os.W_OK):
+        raise InputError(f"Cannot write {output}: it is read-only. Allow writing to it, or name another.")
+
+
+def _files(source: object) -> Iterator[str]:
+    if not isinstance(source, (str, os.PathLike)):
+        return
+    name = os.fspath(source)
+    for path in (name, name.partition("|")[0]):  # "file.gpkg|layername=cables" names a layer
+        if os.path.exists(path):
+            yield path
+            return
+    yield from glob.iglob(name, recursive=True)
+
+
+def _home(output: Path, folder: bool) -> Path:
+    """The existing folder that the output is made in. Only a folder gets its parents made."""
+    home = output.absolute().parent
+    while folder and not home.exists():
+        home = home.parent
+    if not home.exists():
+        raise InputError(f"Cannot write {output}: the folder {home} does not exist. Make it, or choose another place.")
+    return home
+
+
+def _probe(folder: Path) -> None:
+    """Permission bits do not show a read-only disk or a network share's rules."""
+    with tempfile.TemporaryFile(dir=folder):
+        pass
