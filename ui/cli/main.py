@@ -1,0 +1,88 @@
+"""The `gridlasso` command: picking a job, running it, and telling how it went."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import json
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from ... import __version__
+from ...engine.errors import Cancelled, GridLassoError, InputError
+from .terminal import interruptible, progress_bar
+
+# Each is a module of this folder with `declare(parser)` and `run(values, progress)`, imported only when it is asked for.
+COMMANDS = {
+    "estimate": "Estimate the network from voltage histories and compare it with the records",
+}
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # ids may hold letters that the console lacks
+    as_json = "--json" in arguments
+    try:
+        with interruptible():
+            _run(arguments)
+    except (KeyboardInterrupt, Cancelled):
+        return _fail("Stopped. Repeating the command keeps the areas that were finished.", INTERRUPTED, as_json)
+    except GridLassoError as error:
+        return _fail(str(error), BAD_INPUT if isinstance(error, InputError) else FAILED, as_json)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
+    except OSError as error:
+        return _fail(f"{error.filename or 'The system'}: {error.strerror or error}.", FAILED, as_json)
+    except MemoryError:
+        return _fail("Out of memory. Use fewer --threads, or a shorter period with --from and --to.", FAILED, as_json)
+    return 0
+
+
+def command_parser(name: str) -> argparse.ArgumentParser:
+    module = import_module("." + name, __package__)
+    parser = argparse.ArgumentParser(prog=f"gridlasso {name}", description=COMMANDS[name] + ".", allow_abbrev=False)
+    module.declare(parser)
+    printing = parser.add_argument_group("Printing")
+    printing.add_argument("--json", action="store_true", help="Print the summary, or the error, as one line of JSON.")
+    printing.add_argument("--quiet", action="store_true", help="Print no progress bar and no summary in words.")
+    parser.set_defaults(run=module.run)
+    return parser
+
+
+def _run(arguments: Sequence[str]) -> None:
+    name = _top_parser().parse_args(arguments[:1]).command
+    values = vars(command_parser(name).parse_args(arguments[1:]))
+    run, as_json, quiet = values.pop("run"), values.pop("json"), values.pop("quiet")
+    with progress_bar(sys.stderr, shown=sys.stderr.isatty() and not quiet) as progress:
+        summary = run(values, progress)
+    if as_json:
+        print(json.dumps({"ok": True, **summary.facts}, default=str), flush=True)
+    elif not quiet:
+        print(summary.text, flush=True)
+
+
+def _top_parser() -> argparse.ArgumentParser:
+    listing = "\n".join(f"  {name:<10}{purpose}" for name, purpose in COMMANDS.items())
+    parser = argparse.ArgumentParser(
+        prog="gridlasso",
+        usage="gridlasso COMMAND [options]    (gridlasso --help lists the commands)",
+        description=f"Estimate what is really connected to what from smart-meter voltages.\n\ncommands:\n{listing}",
+        epilog="`gridlasso COMMAND --help` explains one. To see a first result, run `gridlasso demo`.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
+    parser.add_argument("--version", action="version", version=f"gridlasso {__version__}")
+    return parser
+
+
+def _fail(message: str, code: int, as_json: bool) -> int:
+    print(f"gridlasso: {message}", file=sys.stderr)
+    if as_json:
+        print(json.dumps({"ok": False, "error": message}))
+    return code
