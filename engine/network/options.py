@@ -1,0 +1,58 @@
+"""How the layers are read and traced."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..options import option
+
+NO_FIELD = "-"
+
+
+def _field(label: str, holds: str, layer: str, **details: Any) -> Any:
+    help = f"The field of the {layer} that holds {holds}. Guessed if empty; {NO_FIELD} for none."
+    return option(None, label, help, "field", layer=layer, **details)
+
+
+def _layer(name: str) -> Any:
+    help = f"The layer that holds the {name}, in a file of several. Guessed if empty."
+    return option(None, f"Layer of the {name}", help, in_qgis=False)
+
+
+def _metres(default: float, label: str, help: str, maximum: float) -> Any:
+    return option(default, f"{label} (m)", help, "number", minimum=0, maximum=maximum)
+
+
+@dataclass(frozen=True)
+class LayerOptions:
+    meter_id_field: str | None = _field("Meter id field", "the meter's id", "meters", advanced=False)
+    phase_field: str | None = _field("Phase field", "the recorded phase", "meters")
+    meter_transformer_field: str | None = _field("Meter's transformer field", "the recorded transformer", "meters")
+    meter_feeder_field: str | None = _field("Meter's feeder field", "the recorded feeder", "meters")
+    line_id_field: str | None = _field("Line id field", "the line's id", "feeders")
+    state_field: str | None = _field("State field", "whether a line is open or closed", "feeders")
+    feeder_id_field: str | None = _field("Feeder id field", "the feeder's id", "feeders")
+    known_field: str | None = _field("Surveyed field", "whether a line is surveyed, and so certain", "feeders")
+    transformer_id_field: str | None = _field("Transformer id field", "the transformer's id", "transformers")
+    hv_meter_field: str | None = _field("HV meter field", "the meter on the high-voltage side", "transformers")
+    lv_meter_field: str | None = _field("LV meter field", "the meter on the low-voltage side", "transformers")
+    open_values: str | None = option(
+        None, "States that mean open", "The values of the state field that mean open, as 0,off. All others mean closed."
+    )
+    phase_codes: str | None = option(
+        None, "Phase codes", "What the values of the phase field mean, as 4=A,2=B,1=C,7=ABC. Guessed if empty."
+    )
+    snap_m: float = _metres(0.5, "Snapping tolerance", "A line's end may miss what it joins by this much.", 20)
+    substation_m: float = _metres(
+        10.0, "Substation radius", "Cables that stop this near a transformer's point are joined to it.", 200
+    )
+    service_m: float = _metres(
+        100.0, "Longest undrawn service", "A meter on no cable is attached to the nearest one within this reach.", 5000
+    )
+    meters_layer: str | None = _layer("meters")
+    feeders_layer: str | None = _layer("feeders")
+    transformers_layer: str | None = _layer("transformers")
+    x_field: str | None = option(None, "X column", "A table's column of eastings or longitudes.", in_qgis=False)
+    y_field: str | None = option(None, "Y column", "A table's column of northings or latitudes.", in_qgis=False)
+    crs: str | None = option(None, "CRS", "The CRS of layers that state none, as EPSG:25832.", in_qgis=False)
