@@ -34,4 +34,4 @@ def classFactory(iface: Any) -> Any:
     """QGIS's way in."""
     from .plugin import GridLassoPlugin
 
-    return GridLassoPlugin(iface)
+    return GridLassoPlugin()

@@ -5,10 +5,22 @@ import os
 import sys
 from pathlib import Path
 
-os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+import pytest
+
 ROOT = Path(__file__).resolve().parent.parent
 
 if "gridlasso" not in sys.modules:
     spec = importlib.util.spec_from_file_location("gridlasso", ROOT / "__init__.py")
     sys.modules["gridlasso"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules["gridlasso"])
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_surroundings(tmp_path_factory):
+    """Processes that tests start import the checkout too, and no run touches the user's working folder."""
+    packages = tmp_path_factory.mktemp("packages")
+    (packages / "gridlasso").symlink_to(ROOT, target_is_directory=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(packages), prepend=os.pathsep)
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield

@@ -14,7 +14,7 @@ from ... import __version__
 from ...engine.errors import Cancelled, GridLassoError, InputError
 from .terminal import interruptible, progress_bar
 
-# Each is a module of this folder with `declare(parser)` and `run(values, progress)`, imported only when it is asked for.
+# Each is a module here, with `declare(parser)` and `run(values, progress)`, imported only when it is asked for.
 COMMANDS = {
     "estimate": "Estimate the network from voltage histories and compare it with the records",
 }
