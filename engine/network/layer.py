@@ -24,6 +24,7 @@ class Layer:
     fields: pd.DataFrame
     geometry: Shapes  # in `crs`; None where a feature has none
     crs: Crs
+    notes: tuple[str, ...] = ()  # guesses made while reading, in plain sentences
 
 
 @dataclass(frozen=True)
