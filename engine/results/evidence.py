@@ -1,0 +1,97 @@
+"""The few voltage traces that are kept with each finding, so that its plot needs no export."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, Times
+from ..findings import Finding, Witnesses
+from ..progress import Progress
+from ..readings.table import Readings
+from .schema import EVIDENCE
+from .store import read_table
+
+_READINGS = 384  # four days of quarter hours: about as many as a plot in a dock can show apart
+_NEIGHBOURS = 3  # of each role: more lines than that hide each other
+_STORED = "<f4"  # resolves 0.00003 V at 230 V
+
+
+@dataclass(frozen=True)
+class Trace:
+    meter_id: str
+    channel: int
+    role: str  # subject, recorded or estimated
+    times: Times
+    vm_pu: Floats  # NaN in gaps
+    nominal_v: float
+    correlation: float  # of its increments with the subject's, over the whole period; NaN if unknown
+
+
+def read_evidence(path: Path, finding_id: str) -> list[Trace]:
+    """The subject first. Empty if the finding does not rest on a comparison of voltages."""
+    return [_trace(row) for row in read_table(path, EVIDENCE.name, finding_id=finding_id).itertuples()]
+
+
+def evidence_table(findings: Mapping[str, Finding], readings: Readings, progress: Progress) -> pd.DataFrame:
+    rows: list[dict[str, Any]] = []
+    for done, (finding_id, finding) in enumerate(findings.items()):
+        if finding.witnesses is not None:
+            progress(done / len(findings))
+            rows += ({"finding_id": finding_id, **row} for row in _rows(finding.witnesses, finding.since, readings))
+    return EVIDENCE.rows(rows)
+
+
+def _rows(witnesses: Witnesses, since: np.datetime64 | None, readings: Readings) -> Iterator[dict[str, Any]]:
+    cast = [
+        ("subject", witnesses.subject),
+        *(("recorded", row) for row in witnesses.recorded[:_NEIGHBOURS]),
+        *(("estimated", row) for row in witnesses.estimated[:_NEIGHBOURS]),
+    ]
+    vm_pu = readings.vm_pu[[row for _, row in cast]]
+    start = _window_start(vm_pu, readings.times, since)
+    for (role, row), trace in zip(cast, vm_pu):
+        yield {
+            "meter_id": readings.meter_ids[row],
+            "channel": readings.channel[row],
+            "role": role,
+            "correlation": _correlation(np.diff(vm_pu[0]), np.diff(trace)),
+            "nominal_v": readings.nominal_v[row],
+            "start": str(readings.times[start]),
+            "interval_s": readings.interval_s,
+            "vm_pu": zlib.compress(trace[start : start + _READINGS].astype(_STORED).tobytes()),
+        }
+
+
+def _window_start(vm_pu: Floats, times: Times, since: np.datetime64 | None) -> int:
+    """Around the change, or else the latest of the days with fewest gaps: never the days that flatter the finding."""
+    last = max(len(times) - _READINGS, 0)
+    if since is not None and not np.isnat(since):
+        return int(np.clip(np.searchsorted(times, since) - _READINGS // 2, 0, last))
+    present = np.isfinite(vm_pu)
+    running = np.concatenate([[0], np.cumsum((present & present[0]).sum(axis=0))])
+    held = running[len(times) - last :] - running[: last + 1]
+    return last - int(np.argmax(held[::-1]))
+
+
+def _correlation(first: Floats, second: Floats) -> float:
+    both = np.isfinite(first + second)
+    if not both.any():
+        return np.nan
+    first, second = first[both] - first[both].mean(), second[both] - second[both].mean()
+    scale = np.sqrt((first @ first) * (second @ second))
+    return round(float(first @ second / scale), 6) if scale else np.nan
+
+
+def _trace(row: Any) -> Trace:
+    vm_pu = np.frombuffer(zlib.decompress(row.vm_pu), dtype=_STORED).astype(float)
+    times = np.datetime64(row.start.tz_localize(None), "s") + np.arange(len(vm_pu)) * np.timedelta64(
+        row.interval_s, "s"
+    )
+    return Trace(row.meter_id, row.channel, row.role, times, vm_pu, row.nominal_v, row.correlation)

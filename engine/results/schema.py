@@ -1,0 +1,92 @@
+"""Format 1 of the result. Fields may be added; none may be renamed or removed. See docs/result-format.md."""
+
+from __future__ import annotations
+
+from .table import Table
+
+FORMAT_VERSION = 1
+REVIEWS = ("pending", "accepted", "rejected", "dispatched", "resolved")
+VERDICTS = ("confirmed", "unverified", "contradicted")
+USABLE = ("good", "repaired")  # the qualities of meters whose readings were used
+SURE = 0.9  # the confidence from which a statement counts as sure
+
+
+def _fields(spec: str) -> dict[str, str]:
+    """From "name other:REAL"; a field is text unless it says otherwise."""
+    parts = (item.partition(":") for item in spec.split())
+    return {name: kind or "TEXT" for name, _, kind in parts}
+
+
+BRANCHES = Table(
+    "branches",
+    "The estimated network at the end of the period read",
+    _fields("from_id to_id status confidence:REAL line_id transformer_id feeder_id colour:INTEGER"),
+    "LINESTRING",
+)
+RECORDS = Table(
+    "records",
+    "The recorded lines, each with a verdict",
+    _fields("line_id verdict confidence:REAL state length_m:REAL contradicted_m:REAL unverified_m:REAL"),
+    "LINESTRING",
+    key="line_id",
+)
+STRETCHES = Table(
+    "stretches",
+    "The recorded graph: lines cut at every junction, and guessed links",
+    _fields("from_id to_id line_id verdict confidence:REAL state known:BOOLEAN length_m:REAL"),
+    "LINESTRING",
+)
+METERS = Table(
+    "meters",
+    "Each meter's estimated supply, beside the recorded one",
+    _fields(
+        "meter_id transformer_id feeder_id phase confidence:REAL"
+        " recorded_transformer_id recorded_feeder_id recorded_phase quality node_id colour:INTEGER"
+    ),
+    "POINT",
+    key="meter_id",
+)
+SUPPLIES = Table("supplies", "Transformers and feeder heads", _fields("supply_id kind node_id"), "POINT", "supply_id")
+FINDINGS = Table(
+    "findings",
+    "What to check, and what was decided",
+    _fields(
+        "finding_id kind confidence:REAL meters:INTEGER explanation suggestion since:DATETIME until:DATETIME"
+        " review note decided_at:DATETIME current:BOOLEAN cause"
+    ),
+    "POINT",
+    key="finding_id",
+)
+CORRECTIONS = Table(
+    "corrections",
+    "The changes to the records that the findings suggest",
+    _fields("finding_id action line_id meter_id field value review lines_there:INTEGER"),
+    "LINESTRING",
+)
+FINDING_METERS = Table("finding_meters", "The meters that each finding affects", _fields("finding_id meter_id"))
+EVIDENCE = Table(
+    "evidence",
+    "Voltage traces that show why each finding was made",
+    _fields(
+        "finding_id meter_id channel:INTEGER role correlation:REAL nominal_v:REAL"
+        " start:DATETIME interval_s:INTEGER vm_pu:BLOB"
+    ),
+)
+ANSWERS = Table(
+    "answers",
+    "What crews saw on site",
+    _fields("visit_id finding_id outcome phase note photo crew answered_at:DATETIME"),
+    key="visit_id",
+)
+RUN = Table(
+    "run",
+    "How this GridLasso result was made",
+    _fields(
+        "format_version:INTEGER product_version method options inputs"
+        " period_start:DATETIME period_end:DATETIME interval_s:INTEGER notes crs"
+    ),
+)
+
+FINDING_PARTS = (CORRECTIONS, FINDING_METERS, EVIDENCE)  # rows that come and go with their finding
+REVIEW_TABLES = (FINDINGS, *FINDING_PARTS, ANSWERS)
+TABLES = {table.name: table for table in (BRANCHES, RECORDS, STRETCHES, METERS, SUPPLIES, *REVIEW_TABLES, RUN)}

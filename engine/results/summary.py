@@ -1,0 +1,58 @@
+"""A result in a few figures and lines."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from .contents import Contents
+from .schema import REVIEWS, USABLE, VERDICTS
+
+
+def summary_figures(result: Contents) -> dict[str, Any]:
+    run, meters, findings, stretches = result.run, *map(result.table, ("meters", "findings", "stretches"))
+    drawn = stretches[stretches.line_id != ""]
+    return {
+        "method": run.method,
+        "period_start": run.period_start.isoformat(),
+        "period_end": run.period_end.isoformat(),
+        "interval_s": run.interval_s,
+        "meters": len(meters),
+        "meters_used": int(meters.quality.isin(USABLE).sum()),
+        "branches": len(result.table("branches")),
+        "branches_by_status": counted(result.table("branches").status),
+        "recorded_length_m": {name: round(float(drawn.length_m[drawn.verdict == name].sum()), 1) for name in VERDICTS},
+        "findings": int(findings.current.sum()),
+        "findings_by_kind": counted(findings.kind[findings.current]),
+        "findings_by_review": dict.fromkeys(REVIEWS, 0) | counted(findings.review),
+        "notes": list(run.notes),
+    }
+
+
+def summary_text(figures: Mapping[str, Any]) -> str:
+    start, end = (figures[name][:16].replace("T", " ") for name in ("period_start", "period_end"))
+    lines = [
+        f"Meters:    {figures['meters_used']:,} of {figures['meters']:,} used, {start} to {end} UTC",
+        f"Method:    {figures['method']}",
+        f"Branches:  {figures['branches']:,}{listed(figures['branches_by_status'])}",
+    ]
+    if total_m := sum(figures["recorded_length_m"].values()):
+        shares = (f"{100 * length / total_m:.1f} % {name}" for name, length in figures["recorded_length_m"].items())
+        lines.append(f"Records:   {total_m / 1000:,.2f} km ({', '.join(shares)})")
+    lines.append(f"Findings:  {figures['findings']:,}{listed(figures['findings_by_kind'])}")
+    reviews = figures["findings_by_review"]
+    if not reviews["pending"] == sum(reviews.values()) == figures["findings"]:
+        lines.append(f"Review:    {sum(reviews.values()):,} with those of earlier runs{listed(reviews)}")
+    return "\n".join([*lines, *(f"- {note}" for note in figures["notes"])])
+
+
+def counted(values: pd.Series) -> dict[str, int]:
+    return {str(name): int(count) for name, count in values.value_counts().sort_index().items()}
+
+
+def listed(counts: Mapping[str, int]) -> str:
+    """As " (2 wrong phase, 1 drawing)", or nothing."""
+    parts = [f"{count:,} {name.replace('_', ' ')}" for name, count in counts.items() if count]
+    return f" ({', '.join(parts)})" if parts else ""
