@@ -1,0 +1,104 @@
+"""Laying mains along a street plan, and finding the plots beside them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from shapely import LineString
+from shapely.ops import substring
+
+from ..arrays import Floats, Ints, Shapes
+from .streets import StreetPlan
+
+_SUBSTATION_OFFSET_M = np.array([7.0, 7.0])  # it stands on the corner plot
+_EXIT_M = 13  # where a cable from the substation reaches the street
+_DEAD_END_SHARE = 0.35  # of the streets that no feeder needs to pass through; the rest hold a tie
+_TIE_M = 1.5  # the link in a cabinet
+_FRONTAGE_M = 17.0
+_CORNER_M = {True: 17.0, False: 29.0}  # kept free along long and short streets, so that plots do not overlap
+
+
+class Main(NamedTuple):
+    start: int  # nodes
+    end: int
+    geometry: LineString
+    closed: bool = True
+
+
+class Plot(NamedTuple):
+    main: int
+    along_m: float
+    xy: Floats
+    bearing: float  # of the street, in radians
+
+
+@dataclass(frozen=True)
+class Cabling:
+    node_xy: list[Floats]
+    mains: list[Main]
+    plots: list[Plot]
+    streets: Shapes
+
+
+def lay_mains(plan: StreetPlan, substations: Ints, rng: np.random.Generator) -> Cabling:
+    """Each corner is fed by its shortest way. Where two feeders meet there is an open tie or a dead end."""
+    node_xy = list(plan.corners + np.isin(np.arange(len(plan.corners)), substations)[:, None] * _SUBSTATION_OFFSET_M)
+    before = plan.supplied_from(substations)
+    cabling = Cabling(node_xy, [], [], plan.geometry.copy())
+    for street, (start, end) in enumerate(plan.ends):
+        route = _route(plan.geometry[street], *(node_xy[n] if n in substations else None for n in (start, end)))
+        length_m, is_long = route.length, bool(plan.is_long[street])
+        if before[start] == end or before[end] == start:
+            stations = [(0.0, start), (length_m, end)]
+        elif rng.random() < _DEAD_END_SHARE:
+            stations = [(0.0, start), (length_m - 22, -1)]
+            cabling.streets[street] = substring(plan.geometry[street], 0, plan.geometry[street].length - 20)
+        else:
+            tie_m = length_m * rng.uniform(0.3, 0.7)
+            stations = [(0.0, start), (tie_m, -1), (tie_m + _TIE_M, -1), (length_m, end)]
+        first = len(cabling.mains)
+        _add_mains(cabling, route, stations)
+        _add_plots(cabling, route, is_long, first, np.array([metres for metres, _ in stations]), rng)
+    return cabling
+
+
+def _route(street: LineString, start: Floats | None, end: Floats | None) -> LineString:
+    """The street's line, turning off to a substation at either end."""
+    kept = substring(street, _EXIT_M * (start is not None), street.length - _EXIT_M * (end is not None))
+    return LineString([point for point in (start, *kept.coords, end) if point is not None])
+
+
+def _add_mains(cabling: Cabling, route: LineString, stations: list[tuple[float, int]]) -> None:
+    """A main from each station to the next. Of three, the middle one is the open tie."""
+    nodes = []
+    for metres, node in stations:
+        nodes.append(node if node >= 0 else len(cabling.node_xy))
+        if node < 0:
+            cabling.node_xy.append(np.array(route.interpolate(metres).coords[0]))
+    for index in range(len(stations) - 1):
+        inner = substring(route, stations[index][0], stations[index + 1][0]).coords[1:-1]
+        start, end = nodes[index], nodes[index + 1]
+        geometry = LineString([cabling.node_xy[start], *inner, cabling.node_xy[end]])
+        cabling.mains.append(Main(start, end, geometry, closed=index != 1))
+
+
+def _add_plots(
+    cabling: Cabling, route: LineString, is_long: bool, first_main: int, stations_m: Floats, rng: np.random.Generator
+) -> None:
+    """Plots alternate between the sides, and keep clear of cabinets and substations."""
+    along_m = np.arange(_CORNER_M[is_long], route.length - _CORNER_M[is_long], _FRONTAGE_M / 2)
+    along_m += rng.uniform(-1.5, 1.5, len(along_m))
+    side = (-1.0) ** (np.arange(len(along_m)) + rng.integers(2))
+    here, ahead = (shapely.get_coordinates(shapely.line_interpolate_point(route, along_m + m)) for m in (0, 1))
+    forward = ahead - here
+    xy = np.round(here + forward[:, ::-1] * (-1, 1) * (side * rng.uniform(10, 13, len(side)))[:, None], 3)
+    piece = np.searchsorted(stations_m, along_m) - 1
+    clear = (np.abs(along_m[:, None] - stations_m).min(axis=1) > 2) & (along_m < stations_m[-1])
+    for end in (0, -1):
+        clear &= np.hypot(*(xy - route.coords[end]).T) > 16
+    for plot in np.flatnonzero(clear):
+        bearing = float(np.arctan2(forward[plot, 1], forward[plot, 0]))
+        cabling.plots.append(Plot(first_main + piece[plot], along_m[plot] - stations_m[piece[plot]], xy[plot], bearing))

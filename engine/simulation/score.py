@@ -1,0 +1,84 @@
+"""Scoring an estimate against the truth and what was planted."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..arrays import Bools, Texts
+from ..findings import Finding
+from ..network.model import Network
+from ..reconciliation.assessment import Assessment
+from .mistakes import WIRING_KINDS
+from .sites import Mistake
+
+REACH_M = 30  # a crew sent this near will come upon the mistake
+
+
+@dataclass(frozen=True)
+class Score:
+    found: tuple[Mistake, ...]
+    missed: tuple[Mistake, ...]
+    true_findings: tuple[Finding, ...]
+    false_findings: tuple[Finding, ...]
+    right: dict[str, float]  # the shares of meters given their true transformer, feeder and phase
+
+    def counts(self, kind: str) -> tuple[int, int, int]:
+        """Planted, found, and false findings."""
+        found, missed, false = (
+            sum(each.kind == kind for each in group) for group in (self.found, self.missed, self.false_findings)
+        )
+        return found + missed, found, false
+
+
+def score_assessment(truth: Network, mistakes: Sequence[Mistake], records: Network, assessment: Assessment) -> Score:
+    return score(truth, mistakes, assessment.findings, assessment.supply.set_axis(records.meters.ids))
+
+
+def score(truth: Network, mistakes: Sequence[Mistake], findings: Sequence[Finding], supply: pd.DataFrame) -> Score:
+    """`supply` is indexed by meter id. Flaws in the drawing are not scored, nor are the meters made bad."""
+    findings = [finding for finding in findings if finding.kind != "drawing"]
+    hits = np.array([[_points_to(f, mistake, truth) for f in findings] for mistake in mistakes], bool)
+    hits = hits.reshape(len(mistakes), len(findings))
+    bad = [mistake.meters[0] for mistake in mistakes if mistake.kind == "bad_meter"]
+    meters = truth.meters
+    scored = ~np.isin(np.arange(len(meters.ids)), bad) & (meters.transformer_id != "")
+    single = scored & np.isin(meters.phase, list("ABC"))
+    supply = supply.reindex(meters.ids)[["transformer_id", "feeder_id", "phase"]].fillna("")
+    right = {
+        "transformer": _share((supply["transformer_id"].to_numpy() == meters.transformer_id)[scored]),
+        "feeder": _best_naming(meters.feeder_id[scored], supply["feeder_id"].to_numpy()[scored]),
+        "phase": _share((supply["phase"].to_numpy() == meters.phase)[single]),
+    }
+    return Score(
+        tuple(compress(mistakes, hits.any(axis=1))),
+        tuple(compress(mistakes, ~hits.any(axis=1))),
+        tuple(compress(findings, hits.any(axis=0))),
+        tuple(compress(findings, ~hits.any(axis=0))),
+        right,
+    )
+
+
+def _points_to(finding: Finding, mistake: Mistake, truth: Network) -> bool:
+    """A mistake in the wiring may be found under another of the wiring kinds: the crew goes there all the same."""
+    if mistake.kind in ("wrong_phase", "bad_meter"):
+        return finding.kind == mistake.kind and truth.meters.ids[mistake.meters[0]] in finding.meter_ids
+    kinds = WIRING_KINDS if mistake.kind in WIRING_KINDS else (mistake.kind,)
+    return finding.kind in kinds and mistake.place.distance(shapely.Point(finding.xy)) <= REACH_M
+
+
+def _share(right: Bools) -> float:
+    return float(right.mean()) if len(right) else 1.0
+
+
+def _best_naming(true: Texts, estimated: Texts) -> float:
+    """The share that agrees when names are paired one to one in the best way."""
+    from scipy.optimize import linear_sum_assignment
+
+    shared = pd.crosstab(true, estimated).drop(columns="", errors="ignore").to_numpy()
+    return float(shared[linear_sum_assignment(shared, maximize=True)].sum() / len(true))

@@ -1,0 +1,105 @@
+"""True voltages at the meters of any drawn network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints, Texts
+from ..network.model import Network
+from ..progress import SILENT, Progress
+from .flow import Circuit, PowerFlow
+from .loads import Homes, household_kva
+from .sizing import NOMINAL_V, sized_circuit
+from .topology import islands
+from .weather import Clock, Weather, source_pu
+
+_BATCH_METERS = 300  # islands are solved together up to this size, which bounds the working memory
+_CELLS = 100_000  # nodes x times in one solve, which then stays in the processor's cache
+
+
+@dataclass(frozen=True)
+class Conditions:
+    solar_share: float = 0.15
+    moving_source: bool = True
+    balanced: bool = False  # the paper's setting: loads are even over the phases, and meters report one value
+
+
+@dataclass(frozen=True)
+class Switching:
+    since: np.datetime64
+    closed: Bools  # for each segment, from then on
+
+
+@dataclass(frozen=True)
+class TrueVoltages:
+    """Rows x times, with a row for each phase that a meter measures. NaN where it has no supply."""
+
+    clock: Clock
+    meter: Ints  # for each row, the row of `Network.meters`
+    volts: Floats  # complex
+    kva: Floats  # complex; a meter's rows add up to its load
+
+
+def simulate_voltages(
+    network: Network,
+    clock: Clock,
+    conditions: Conditions,
+    rng: np.random.Generator,
+    switchings: Sequence[Switching] = (),
+    progress: Progress = SILENT,
+) -> TrueVoltages:
+    """Every meter must have a phase."""
+    meter, phase = _rows(network.meters.phase, conditions.balanced)
+    states = [Switching(clock.times[0], network.segments.closed), *switchings]
+    circuits = [sized_circuit(network, state.closed) for state in states]
+    starts = [int(np.searchsorted(clock.times, state.since)) for state in states]
+    weather = Weather.of(clock, rng)
+    source_v = NOMINAL_V * source_pu(len(network.supplies.ids), clock, conditions.moving_source, rng)
+    volts, kva = np.empty((2, len(meter), len(clock.times)), complex)
+    done = 0
+    for nodes in _batches(network, states):
+        rows = np.flatnonzero(nodes[network.meters.node[meter]])
+        homes = Homes(np.unique(meter[rows], return_counts=True)[1])
+        kva[rows] = household_kva(homes, clock, weather, conditions.solar_share, rng)
+        load_node = (np.cumsum(nodes) - 1)[network.meters.node[meter[rows]]]
+        sources = source_v[nodes[network.supplies.node]]
+        part = progress.part(done / len(meter), (done + len(rows)) / len(meter))
+        for circuit, start, stop in zip(circuits, starts, [*starts[1:], len(clock.times)]):
+            flow = _flow(circuit.part(nodes), load_node, phase[rows], conditions.balanced)
+            width = max(_CELLS // int(nodes.sum()), 1)
+            for first in range(start, stop, width):
+                part(first / len(clock.times))
+                span = slice(first, min(first + width, stop))
+                volts[rows, span] = flow.solve(sources[:, :, span], kva[rows, span] * 1000)
+        done += len(rows)
+    return TrueVoltages(clock, meter, volts, kva)
+
+
+def _rows(phases: Texts, balanced: bool) -> tuple[Ints, Ints]:
+    rows = [(row, "ABC".index(name)) for row, names in enumerate(phases) for name in ("A" if balanced else names)]
+    meter, phase = np.array(rows).T
+    return meter, phase
+
+
+def _flow(circuit: Circuit, load_node: Ints, load_phase: Ints, balanced: bool) -> PowerFlow:
+    if balanced:  # phase A stands for all three: it carries a third of the load, and the neutral nothing
+        circuit = replace(
+            circuit,
+            phase_ohm=circuit.phase_ohm / 3,
+            neutral_ohm=circuit.neutral_ohm * 1e-6,
+            supply_ohm=circuit.supply_ohm / 3,
+        )
+    return PowerFlow(circuit, load_node, load_phase)
+
+
+def _batches(network: Network, states: Sequence[Switching]) -> Iterator[Bools]:
+    """Sets of nodes with meters, that no cable joins at any time."""
+    ever_closed = np.any([state.closed for state in states], axis=0)
+    island = islands(len(network.nodes.ids), network.segments.ends[ever_closed])
+    meters = np.bincount(island[network.meters.node], minlength=island.max() + 1)
+    batch = np.where(meters > 0, np.cumsum(meters) // _BATCH_METERS, -1)
+    for number in np.unique(batch[batch >= 0]):
+        yield batch[island] == number
