@@ -1,0 +1,42 @@
+"""What may import what."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+QGIS_AND_QT = {"qgis", "processing", "PyQt5", "PyQt6", "PySide2", "PySide6", "sip"}
+
+
+def imports(path):
+    """The full name of each module that the file imports, at any depth in it."""
+    package = ["gridlasso", *path.relative_to(ROOT).parts[:-1]]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"), feature_version=(3, 9))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else []
+            yield from (".".join(filter(None, [*base, node.module, alias.name])) for alias in node.names)
+
+
+def offenders(pattern, is_banned):
+    paths = list(ROOT.glob(pattern))
+    assert paths
+    return [f"{path.relative_to(ROOT)}: {name}" for path in paths for name in imports(path) if is_banned(name)]
+
+
+@pytest.mark.parametrize("pattern", ["engine/**/*.py", "ui/cli/*.py", "ui/api.py"])
+def test_no_qgis_or_qt(pattern):
+    assert offenders(pattern, lambda name: name.split(".")[0] in QGIS_AND_QT) == []
+
+
+def test_the_engine_imports_no_front_end():
+    assert offenders("engine/**/*.py", lambda name: name.startswith(("gridlasso.ui", "gridlasso.plugin"))) == []
+
+
+def test_importing_the_package_and_its_command_loads_nothing_heavy():
+    script = "import sys, gridlasso.ui.cli.main; print(*{'numpy', 'pandas', 'qgis'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
