@@ -1,0 +1,51 @@
+"""Features' geometries as plain points and lines."""
+
+from __future__ import annotations
+
+import numpy as np
+import shapely
+
+from ..arrays import Bools, Floats, Ints, Shapes
+
+EXACT_M = 0.001  # nearer than this is one place: finer than any survey, coarser than reprojection's error
+_FARTHEST = 1e9  # past any map's coordinates; some exports write 1e38 for "no position"
+
+
+def usable(geometry: Shapes) -> Shapes:
+    """The geometries, with None for those that are empty or have a coordinate that is no number."""
+    xy, row = shapely.get_coordinates(geometry, return_index=True)
+    good = np.bincount(row, minlength=len(geometry)) > 0
+    good[row[~(np.abs(xy) < _FARTHEST).all(axis=1)]] = False
+    return np.where(good, geometry, None)
+
+
+def is_drawn(geometry: Shapes) -> Bools:
+    return shapely.get_dimensions(geometry) == 1
+
+
+def holds_lines(geometry: Shapes) -> bool:
+    """Whether a feeder layer is one of cables, and not of feeder heads."""
+    return bool(is_drawn(usable(geometry)).any())
+
+
+def centres(geometry: Shapes) -> Floats:
+    """One position for each feature: a point's own, else the centre of its parts or outline; NaN for None."""
+    return shapely.bounds(shapely.centroid(geometry))[:, :2]
+
+
+def line_parts(geometry: Shapes) -> tuple[Shapes, Ints]:
+    """The single lines in the features, and the feature of each. The direction of drawing is forgotten."""
+    parts, row = geometry, np.arange(len(geometry))
+    while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
+        parts, index = shapely.get_parts(parts, return_index=True)
+        row = row[index]
+    keep = is_drawn(parts) & (shapely.length(parts) > EXACT_M)
+    return shapely.normalize(parts[keep]), row[keep]
+
+
+def straight_lines(start: Floats, stop: Floats) -> Shapes:
+    return shapely.linestrings(np.stack([start, stop], axis=1)) if len(start) else np.empty(0, object)
+
+
+def distances(first: Floats, second: Floats) -> Floats:
+    return np.hypot(*(first - second).T)
