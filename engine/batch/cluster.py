@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from .mapped import array_fields, is_whole_file
 CONNECT_S = 5.0
 NO_WORKERS_S = 300.0  # time for a job queue to start or replace its workers
 _ASK_S = 2.0
+_PACKAGE = __name__.partition(".")[0]
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ class Cluster:
                 if self._has_workers():
                     staffed = asked
                 elif asked - staffed > NO_WORKERS_S:
-                    raise self._stopped(f"has had no workers for {NO_WORKERS_S:g} s", "Start some with `dask worker`")
+                    raise self._stopped(f"has had no workers for {NO_WORKERS_S:g} s", "Start some, with GridLasso,")
                 else:
                     progress = progress.part(0, 1, "Waiting for workers")
             if futures:
@@ -113,7 +115,9 @@ class Cluster:
         try:
             outcome: Outcome = future.result()
         except KilledWorker as error:
-            raise self._stopped("lost every worker that took one area", "Give the workers more memory") from error
+            raise self._stopped(
+                "lost every worker that took one area", "Give them more memory, or see their logs,"
+            ) from error
         return outcome
 
     def _stopped(self, cause: str, remedy: str) -> GridLassoError:
@@ -126,9 +130,11 @@ class Cluster:
 def connect(address: str, scratch: Path, checkpoints: Checkpoints) -> Iterator[Cluster]:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError as error:
         raise InputError("--scheduler needs Dask. Install it with: python -m pip install distributed") from error
     try:
+        get_address_host_port(address)  # a client that is given a malformed address hangs at exit
         client = Client(address, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
@@ -136,7 +142,20 @@ def connect(address: str, scratch: Path, checkpoints: Checkpoints) -> Iterator[C
             "and give the address that it prints, such as tcp://127.0.0.1:8786."
         ) from error
     with client:
+        _check_installed(client, address)
         yield Cluster(client, address, scratch, checkpoints)
+
+
+def _check_installed(client: Any, address: str) -> None:
+    """A worker that lacks the package dies on its first area without telling why."""
+    found = {
+        address: client.run_on_scheduler(find_spec, _PACKAGE),
+        **client.run(find_spec, _PACKAGE, on_error="ignore"),
+    }
+    if lacking := [place for place, spec in found.items() if spec is None]:
+        raise InputError(
+            f"GridLasso is not installed at {', '.join(lacking)}. Install it for the scheduler and for every worker."
+        )
 
 
 def _work(job: _Job) -> Outcome:

@@ -109,6 +109,12 @@ def test_a_worker_of_another_version_is_refused(toy, tmp_path, two_workers, monk
         run(toy, tmp_path, two_workers())
 
 
+def test_a_cluster_without_the_package_is_refused(toy, tmp_path, two_workers, monkeypatch):
+    monkeypatch.setattr(cluster, "_PACKAGE", "not_installed")
+    with pytest.raises(InputError, match=r"not installed at (tcp://127.0.0.1:\d+[,.] ){3}Install"):
+        run(toy, tmp_path, two_workers())
+
+
 def test_a_working_folder_that_workers_cannot_see_is_explained(toy, tmp_path, two_workers):
     with batch_session(BatchOptions(scheduler=two_workers(), work_dir=str(tmp_path))) as session:
         table = toy.readings(session.scratch)
