@@ -1,0 +1,1 @@
+"""Containers and file formats -> raw tables, read in pieces."""

@@ -1,0 +1,1 @@
+"""Finding faulty meters, and measuring how good the others are."""

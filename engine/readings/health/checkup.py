@@ -1,0 +1,218 @@
+"""The verdict on each meter: sound, repaired or set aside, and why."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from zlib import crc32
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints, Texts
+from ...errors import InputError
+from ...progress import Progress
+from ..limits import MIN_READINGS
+from ..options import ReadingOptions
+from ..phrases import counted, duration, some
+from ..store import RowStore
+from ..table import Fault, MeterProblem
+from .clocks import find_shifts
+from .fleet import Fleet
+from .levels import Levels, find_levels
+from .noise import measure_noise
+from .screen import Channels
+
+_UNROUNDED_PU = 1e-6  # a step below a quarter of a millivolt is the number format's, not the meter's
+_WIDESPREAD = 0.3  # an outage that this share of the meters saw is the network's, and no meter's fault
+_SUMMARIES: dict[Fault, str] = {
+    "silent": "No readings", "stuck": "Stuck", "sparse": "Too few readings", "twin": "Copies of another meter",
+    "scale": "Wrongly scaled", "clock": "Wrong clock", "spikes": "Spikes", "outage": "Outage zeros",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Everything in the layers that may have a voltage history, sorted by id."""
+
+    ids: Texts
+    xy: Floats
+    is_supply: Bools  # need not have a history, and may hold its voltage
+    on_transformer: Bools
+
+
+@dataclass(frozen=True)
+class Health:
+    """The arrays have an item for each of `rows`, the store's rows that are kept."""
+
+    rows: Ints
+    base: Floats
+    nominal_v: Floats
+    step_pu: Floats
+    noise_pu: Floats
+    problems: tuple[MeterProblem, ...]
+    notes: tuple[str, ...]
+
+
+class Checkup:
+    def __init__(
+        self, name: str, store: RowStore, owners: Ints, channels: Channels, sites: Sites, interval_s: int
+    ) -> None:
+        """`owners` has each row's place in `sites`."""
+        self.name, self.store, self.owners, self.channels = name, store, owners, channels
+        self.sites, self.interval_s = sites, interval_s
+        self.kept = np.ones(len(owners), bool)
+        self.found: dict[tuple[int, Fault], str] = {}
+        self.notes: list[str] = []
+
+    def run(self, options: ReadingOptions, progress: Progress) -> Health:
+        self._drop_unusable()
+        rows = np.flatnonzero(self.kept)
+        levels = find_levels(self.channels.level[rows], self.sites.on_transformer[self.owners[rows]], options)
+        step_pu = self.channels.step[rows] / levels.base
+        step_pu[(step_pu < _UNROUNDED_PU) | self.channels.constant[rows]] = 0
+        self._drop_stuck(rows, levels, step_pu)
+        self._report_repairs(rows, levels)
+        self._drop_twins()
+        self._check_enough()
+        if not options.trust_clocks:
+            self._correct_clocks(progress.part(0, 0.5))
+        stay = self.kept[rows]
+        rows, base, step_pu = rows[stay], levels.base[stay], step_pu[stay]
+        noise_pu = measure_noise(
+            self.store, rows, self.sites.xy[self.owners[rows]], base, step_pu, progress.part(0.5, 1)
+        )
+        problems = self._problems()
+        notes = (levels.note, *self.notes, *_summaries(problems))
+        return Health(rows, base, levels.nominal_v[stay], step_pu, noise_pu, problems, notes)
+
+    def _note(self, row: int, fault: Fault, explanation: str) -> None:
+        self.found.setdefault((int(self.owners[row]), fault), explanation)
+
+    def _fleet(self) -> Fleet:
+        rows = np.flatnonzero(self.kept & ~self.channels.constant)
+        return Fleet(self.store, rows, self.owners[rows], self.sites.xy)
+
+    def _drop_unusable(self) -> None:
+        facts = self.channels
+        if 2 * facts.unsteady.sum() > len(self.kept):
+            raise InputError(
+                f"The values in {self.name}, such as {facts.level[facts.unsteady][0]:g}, do not move as voltages do: "
+                "they look like energy, power or current. Export the meters' voltage channel."
+            )
+        for row in np.flatnonzero(facts.unsteady).tolist():
+            self._note(row, "scale", f"Its values, around {facts.level[row]:g}, are not voltages; perhaps energy.")
+        few = facts.increments < MIN_READINGS - 1
+        for row in np.flatnonzero(few & ~facts.unsteady).tolist():
+            if facts.frozen[row] > facts.readings[row]:
+                self._note(row, "stuck", f"It stays at {facts.level[row]:g} for nearly the whole period.")
+            else:
+                self._note(
+                    row,
+                    "sparse",
+                    f"It has {counted(facts.readings[row], 'reading')}, of which {facts.increments[row]:,} follow "
+                    f"another after {duration(self.interval_s)}. That is too few; a longer interval may bring it in.",
+                )
+        self.kept &= ~(facts.unsteady | few)
+        if not self.kept.any():
+            self._check_enough()
+
+    def _drop_stuck(self, rows: Ints, levels: Levels, step_pu: Floats) -> None:
+        constant, level_pu = self.channels.constant[rows], self.channels.level[rows] / levels.base
+        is_source = self.sites.is_supply[self.owners[rows]]
+        if not constant.all() and not step_pu[~constant].any():
+            # Unrounded readings come from a model, whose source holds its voltage above the rest.
+            is_source = is_source | (level_pu >= np.quantile(level_pu[~constant], 0.9))
+        for row in rows[constant & ~is_source].tolist():
+            self._note(row, "stuck", f"It reads {self.channels.level[row]:g} at all times.")
+            self.kept[row] = False
+        if len(sources := np.unique(self.owners[rows[constant & is_source]])):
+            self.notes.append(f"Constant, as a stiff source is, and so of no help: {some(self.sites.ids[sources])}.")
+
+    def _report_repairs(self, rows: Ints, levels: Levels) -> None:
+        facts = self.channels
+        for row, power in zip(rows[levels.misscaled != 1].tolist(), levels.misscaled[levels.misscaled != 1].tolist()):
+            self._note(
+                row, "scale", f"It reads about {facts.level[row]:g}, {power:g} times the others, and was rescaled."
+            )
+        for row in np.flatnonzero(self.kept & (facts.spikes > 0)).tolist():
+            self._note(row, "spikes", f"Dropped {counted(facts.spikes[row], 'reading')} that no network could cause.")
+        for row in np.flatnonzero(self.kept & (facts.frozen > 0)).tolist():
+            self._note(row, "stuck", f"It stays at one value for {counted(facts.frozen[row], 'reading')}, now dropped.")
+        dark = np.flatnonzero(self.kept & (facts.outages > 0))
+        if len(meters := np.unique(self.owners[dark])) > max(_WIDESPREAD * len(np.unique(self.owners)), 2):
+            self.notes.append(f"Took zeros at {counted(len(meters), 'meter')} as outages, and left gaps.")
+            return
+        for row in dark.tolist():
+            self._note(
+                row, "outage", f"It reads zero, or nearly, {counted(facts.outages[row], 'time')}. These are now gaps."
+            )
+
+    def _drop_twins(self) -> None:
+        """Of meters with one series between them, the one whose neighbours it resembles keeps it."""
+        rows = np.flatnonzero(self.kept & ~self.channels.constant)
+        _, index, counts = np.unique(self.channels.digest[rows], return_inverse=True, return_counts=True)
+        alike: dict[tuple[int, int], list[int]] = defaultdict(list)
+        for row in rows[counts[index] > 1].tolist():
+            alike[int(self.channels.digest[row]), crc32(self.store.read(np.array([row])).tobytes())].append(row)
+        groups = sorted({tuple(np.unique(self.owners[same]).tolist()) for same in alike.values()})
+        fleet = self._fleet() if groups else None
+        for group in groups:
+            if fleet is not None and len(group) > 1:
+                real = group[int(np.argmax(_at_home(fleet, np.searchsorted(fleet.owners, group))))]
+                for owner in set(group) - {real}:
+                    self.found[owner, "twin"] = f"Its readings are those of {self.sites.ids[real]}, to the last digit."
+                    self.kept[slice(*np.searchsorted(self.owners, [owner, owner + 1]))] = False
+
+    def _check_enough(self) -> None:
+        moving = np.unique(self.owners[self.kept & ~self.channels.constant])
+        if len(moving) < 2:
+            causes = [f"{self.sites.ids[owner]}: {why}" for (owner, _), why in sorted(self.found.items())[:2]]
+            raise InputError(
+                f"{self.name} has usable readings from {counted(len(moving), 'meter')}. At least two are needed, each "
+                f"with {MIN_READINGS} readings in a row that are not all the same. {' '.join(causes)}".strip()
+            )
+
+    def _correct_clocks(self, progress: Progress) -> None:
+        fleet = self._fleet()
+        for shift in find_shifts(fleet, self.interval_s, progress):
+            rows = fleet.rows_of(shift.meter)
+            off = f"{duration(abs(shift.lag) * self.interval_s)} {'ahead' if shift.lag > 0 else 'behind'}"
+            if (shift.sources >= 0).sum() < MIN_READINGS:
+                self.kept[rows] = False
+                self._note(rows[0], "clock", f"Its clock is {off} for part of the period.")
+                continue
+            for row in rows.tolist():
+                self.store.retime(row, shift.sources)
+            when = "" if shift.throughout else " for part of the period"
+            self._note(rows[0], "clock", f"Its clock is {off}{when}. Its readings were moved to their true times.")
+
+    def _problems(self) -> tuple[MeterProblem, ...]:
+        present, usable = np.zeros((2, len(self.sites.ids)), bool)
+        present[self.owners], usable[self.owners[self.kept]] = True, True
+        for owner in np.flatnonzero(~present & ~self.sites.is_supply).tolist():
+            self.found[owner, "silent"] = "It has no voltage reading in the period."
+        return tuple(
+            MeterProblem(self.sites.ids[owner], fault, explanation, bool(usable[owner]))
+            for (owner, fault), explanation in sorted(self.found.items())
+            if usable[owner] or fault not in ("outage", "spikes")
+        )
+
+
+def _at_home(fleet: Fleet, twins: Ints) -> list[float]:
+    """How well the series that the twins share fits the neighbours of each."""
+    series = fleet.movements(twins[:1])[0]
+    return [
+        float(np.max(fleet.movements(np.setdiff1d(fleet.neighbours[twin][:4], twins)) @ series, initial=0))
+        for twin in twins
+    ]
+
+
+def _summaries(problems: tuple[MeterProblem, ...]) -> list[str]:
+    ids: dict[tuple[Fault, bool], list[str]] = defaultdict(list)
+    for problem in problems:
+        ids[problem.fault, problem.repaired].append(problem.meter_id)
+    return [
+        f"{_SUMMARIES[fault]}, {'repaired' if repaired else 'set aside'}: "
+        f"{counted(len(found), 'meter')} ({some(found)})."
+        for (fault, repaired), found in sorted(ids.items())
+    ]

@@ -1,0 +1,207 @@
+"""One pass over the export, which files its readings by meter so that a few meters can be worked on at a time."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Bools, Floats, Ints
+from ..errors import InputError
+from ..progress import Progress
+from .formats.raw import Labels, NotReadings, Piece, RawTable
+from .formats.sources import VoltageSource, damage_explained, parts, source_name
+from .ids import IdMatcher
+from .layout import Layout, find_layout
+from .options import ReadingOptions
+from .phrases import counted
+from .row_labels import RowLabels
+from .spool import Kept, Spool
+from .timestamps import UNREADABLE
+from .vocabulary import VOLTAGE, WHOLE, Measure
+
+Plane = tuple[str, int]  # a quantity and a channel
+
+_METERS_A_BUCKET = 256  # their readings of two months take a few tens of megabytes
+_MOST_BUCKETS = 1024
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Readings of one bucket's meters from one piece of the export.
+
+    Long: `codes`, `when` and each of `values` have an item for each reading, and `when` points into `stamps`.
+    Wide: `when` is None, and each of `values` is `codes` x `stamps`.
+    """
+
+    codes: Kept  # of `IdMatcher`
+    stamps: Kept
+    when: Kept | None
+    values: dict[Plane, Kept]
+
+
+class Intake:
+    def __init__(self, matcher: IdMatcher, spool: Spool, options: ReadingOptions) -> None:
+        self.matcher, self.spool, self.options = matcher, spool, options
+        self.bucket_size = max(_METERS_A_BUCKET, len(matcher.wanted) // _MOST_BUCKETS + 1)
+        self.buckets: dict[int, list[Batch]] = defaultdict(list)
+        self.quantities = {VOLTAGE}
+        self.rows = RowLabels(options)
+        self._stamps: list[pd.Series] = []
+        self._notes: dict[str, None] = {}  # in order, each once
+        self._damage: Counter[str] = Counter()
+        self._example = ""
+        self._layouts: dict[tuple[str, ...], Layout] = {}
+
+    def read(self, source: VoltageSource, progress: Progress) -> list[str]:
+        """Take in the whole export. Returns notes on how it was read."""
+        passed_over: list[NotReadings] = []
+        tables = 0
+        for part in parts(source, self.options):
+            try:
+                with damage_explained(part.name):
+                    for table in part.tables():
+                        try:
+                            self._read_table(table, progress.part(part.start, part.stop))
+                            tables += 1
+                        except NotReadings as reason:
+                            passed_over.append(reason)
+            except NotReadings as reason:
+                passed_over.append(reason)
+        if not tables:
+            nothing = f"{source_name(source)} holds no table with readings. Export the meters' voltages as CSV."
+            raise InputError(str(passed_over[0]) if passed_over else nothing)
+        notes = [f"Read {tables:,} files or tables as one history."] if tables > 1 else []
+        if passed_over:
+            notes.append(f"Passed over {counted(len(passed_over), 'table')}. The first: {passed_over[0]}")
+        if cells := self._damage["cells"]:
+            notes.append(f"Took {counted(cells, 'cell')} with no number, such as {self._example[:40]!r}, as missing.")
+        if lines := self._damage["lines"]:
+            notes.append(f"Dropped {counted(lines, 'line')} with more fields than the header.")
+        return [*self._notes, *notes, *self.rows.notes()]
+
+    def stamp_counts(self) -> pd.Series:
+        """How many readings bear each stamp, sorted by stamp."""
+        merged = pd.concat(self._stamps or [pd.Series([], np.array([], np.int64), float)]).groupby(level=0).sum()
+        self._stamps = [merged]
+        return merged
+
+    def _read_table(self, table: RawTable, progress: Progress) -> None:
+        if table.header not in self._layouts:
+            self._layouts[table.header] = find_layout(table, self.matcher, self.options)
+        layout = self._layouts[table.header]
+        self._notes |= dict.fromkeys((*table.notes, layout.note))
+        if layout.meters:
+            named = {column: self.matcher.code(table.header[column]) for column in layout.meters}
+            wanted = [column for column, (code, _) in named.items() if self.matcher.targets[code] >= 0]
+            numbers = sorted(wanted, key=lambda column: self.matcher.targets[named[column][0]])
+        else:
+            numbers = list(layout.across or layout.measures)
+        own_id = "" if layout.meters or layout.meter is not None else self._id_from_name(table)
+        for piece in table.pieces(layout.labels, numbers) if numbers else ():
+            progress(piece.done)
+            self._damage.update(cells=len(piece.unreadable), lines=piece.broken_lines)
+            self._example = self._example or next(iter(piece.unreadable), "")
+            if layout.meters:
+                self._file_wide(piece, layout, table.header, np.array([named[column] for column in piece.columns]))
+            elif layout.across:
+                self._file_long(*_as_long(piece, layout, table.header), table.header, own_id)
+            else:
+                self._file_long(piece, layout, table.header, own_id)
+
+    def _id_from_name(self, table: RawTable) -> str:
+        path = PurePath(table.name)
+        stem = path.name.rpartition(", sheet ")[2]
+        found = self.matcher.id_in(stem) or self.matcher.id_in(path.parent.name)
+        self._notes["Took each table's meter id from its name, as it has no column of ids (--id-column)."] = None
+        return found or stem.partition(".")[0]
+
+    def _file_wide(self, piece: Piece, layout: Layout, header: Sequence[str], named: Ints) -> None:
+        when, distinct = self.rows.stamps(piece, layout, has_reading=lambda: np.isfinite(piece.numbers).any(axis=0))
+        stamps = np.where(self.rows.measured(piece, layout, header), distinct[when], UNREADABLE)
+        self._count(stamps, np.count_nonzero(piece.numbers > 0, axis=0))
+        codes, channels = named[:, 0], np.maximum(named[:, 1], 0)
+        for group, rows in _groups(self._buckets_of(codes) * 3 + channels):
+            values = {(VOLTAGE, group % 3): self.spool.put(piece.numbers[rows])}
+            self.buckets[group // 3].append(Batch(codes[rows], self.spool.put(stamps), None, values))
+
+    def _file_long(self, piece: Piece, layout: Layout, header: Sequence[str], own_id: str) -> None:
+        count = piece.numbers.shape[1]
+        ids = (
+            piece.labels[layout.meter] if layout.meter is not None else Labels(np.zeros(count, int), pd.Index([own_id]))
+        )
+        codes, id_channels = np.array([self.matcher.code(text) for text in ids.texts()], np.int32).reshape(-1, 2).T
+        when, stamps = self.rows.stamps(piece, layout, has_reading=lambda: np.isfinite(piece.numbers).any(axis=0))
+        buckets = self._buckets_of(codes)[ids.codes]
+        usable: Bools = (buckets >= 0) & self.rows.measured(piece, layout, header)
+        for channel, chosen in self._channels(piece, layout, id_channels, ids.codes):
+            planes = [_plane(layout.measures[column], channel) for column in piece.columns]
+            self.quantities.update(quantity for quantity, _ in planes)
+            groups = np.where(usable & chosen, buckets, -1)
+            self._count(stamps, np.bincount(when[groups >= 0], minlength=len(stamps)))
+            for bucket, rows in _groups(groups):
+                values = {
+                    plane: self.spool.put(_scaled(numbers[rows], layout.measures[column].factor))
+                    for plane, column, numbers in zip(planes, piece.columns, piece.numbers)
+                }
+                own_when, own_stamps = when[rows], stamps
+                if len(stamps) > len(own_when):
+                    own_when, own_stamps = np.arange(len(own_when)), stamps[own_when]
+                kept = map(self.spool.put, (codes[ids.codes[rows]], own_stamps, own_when.astype(np.int32)))
+                self.buckets[bucket].append(Batch(next(kept), next(kept), next(kept), values))
+
+    def _channels(self, piece: Piece, layout: Layout, id_channels: Ints, ids: Ints) -> Iterator[tuple[int, Bools]]:
+        """Each channel that a reading type or an id names, and its rows."""
+        if not layout.types and (id_channels == WHOLE).all():
+            yield WHOLE, np.ones(len(ids), bool)
+            return
+        channels = id_channels[ids]
+        if layout.types:
+            typed = self.rows.channels(piece, layout)
+            channels = np.where(typed == WHOLE, channels, typed)
+        yield from ((channel, chosen) for channel in (WHOLE, 0, 1, 2) if (chosen := channels == channel).any())
+
+    def _buckets_of(self, codes: Ints) -> Ints:
+        targets = np.array([self.matcher.targets[code] for code in codes.tolist()], np.int64)
+        return (targets // self.bucket_size).astype(np.int16)
+
+    def _count(self, stamps: Ints, counts: Ints) -> None:
+        used = (counts > 0) & (stamps != UNREADABLE)
+        self._stamps.append(pd.Series(counts[used], stamps[used]))
+        if len(self._stamps) > 50:
+            self.stamp_counts()
+
+
+def _plane(measure: Measure, row_channel: int) -> Plane:
+    channel = row_channel if measure.channel == WHOLE else measure.channel
+    return measure.quantity, max(channel, 0) if measure.quantity == VOLTAGE else channel
+
+
+def _scaled(values: Floats, factor: float) -> Floats:
+    return values if factor == 1 else values * factor
+
+
+def _groups(keys: Ints) -> Iterator[tuple[int, slice | Ints]]:
+    """The rows of each key but the negative ones; as a slice, which copies nothing, where the keys are sorted."""
+    if not len(keys):
+        return
+    order = None if (keys[1:] >= keys[:-1]).all() else np.argsort(keys, kind="stable")
+    keys = keys if order is None else keys[order]
+    edges = [0, *(np.flatnonzero(keys[1:] != keys[:-1]) + 1).tolist(), len(keys)]
+    for start, stop in zip(edges, edges[1:]):
+        if keys[start] >= 0:
+            yield int(keys[start]), slice(start, stop) if order is None else order[start:stop]
+
+
+def _as_long(piece: Piece, layout: Layout, header: Sequence[str]) -> tuple[Piece, Layout]:
+    """A piece with a column for each time, laid out with a row for each reading."""
+    times, count = piece.numbers.shape
+    labels = {column: Labels(np.tile(codes, times), values) for column, (codes, values) in piece.labels.items()}
+    column = layout.across[0]
+    labels[column] = Labels(np.repeat(np.arange(times), count), pd.Index([header[c] for c in piece.columns]))
+    long = replace(piece, labels=labels, columns=[column], numbers=piece.numbers.reshape(1, -1))
+    return long, replace(layout, time=(*layout.time, column), measures={column: Measure(VOLTAGE)})

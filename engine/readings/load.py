@@ -1,0 +1,146 @@
+"""Reading a voltage export, as a list of steps."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Ints
+from ..errors import InputError
+from ..progress import SILENT, Progress
+from .finish import clean_arrays
+from .formats.sources import TablePieces, VoltageSource, source_files, source_name
+from .grid import Grid, choose_grid
+from .gridding import Gridder
+from .health.checkup import Checkup, Sites
+from .health.screen import Channels
+from .ids import IdMatcher
+from .intake import Intake
+from .limits import MAX_READINGS, MIN_READINGS
+from .options import ReadingOptions
+from .phrases import counted, duration, moment
+from .rows import rows_of
+from .spool import open_spool
+from .store import RowStore
+from .table import Readings
+from .timeline import Period, Timeline, settle_times
+
+if TYPE_CHECKING:
+    from ..network.model import Network
+
+__all__ = ["TablePieces", "VoltageSource", "load_readings", "source_files", "source_name"]
+
+
+def load_readings(
+    voltages: VoltageSource, network: Network, options: ReadingOptions, scratch: Path, progress: Progress = SILENT
+) -> Readings:
+    """The clean table of the network's meters. A large one is mapped from `scratch`, which must outlive it."""
+    name, period, sites = source_name(voltages), Period.of(options), _sites(network)
+    with open_spool(scratch) as spool:
+        intake = Intake(IdMatcher(sites.ids), spool, options)
+        notes = intake.read(voltages, progress.part(0, 0.65))
+        targets, unmatched = intake.matcher.settle(name, notes)
+        timeline = _timeline(name, intake, period, notes)
+        gridder = Gridder(intake, targets, timeline)
+        intervals = gridder.intervals(every_meter=options.interval_min is not None, progress=progress)
+        grid = choose_grid(name, timeline, intervals, options.interval_min, notes)
+        _check_size(name, len(np.unique(targets)), grid)
+        store = RowStore(spool, grid.count)
+        owners, channel, facts = _fill(name, store, intake, gridder, grid, notes, progress.part(0.65, 0.8))
+        health = Checkup(name, store, owners, facts, sites, grid.step).run(options, progress.part(0.8, 0.93))
+        arrays = clean_arrays(store, health, sorted(intake.quantities), grid.averaged, scratch, progress.part(0.93, 1))
+    times = grid.times[: grid.count // grid.averaged * grid.averaged : grid.averaged]
+    first, last = times[[0, -1]].astype(np.int64).tolist()
+    notes.append(
+        f"The period runs from {moment(first)} to {moment(last)} UTC, at every {duration(grid.step * grid.averaged)}."
+    )
+    return Readings(
+        times=times,
+        meter_ids=sites.ids[owners[health.rows]],
+        channel=channel[health.rows],
+        nominal_v=health.nominal_v,
+        step_pu=health.step_pu / grid.averaged,
+        noise_pu=health.noise_pu / math.sqrt(grid.averaged),
+        problems=health.problems,
+        unmatched_ids=unmatched,
+        notes=(*notes, *health.notes),
+        **arrays,
+    )
+
+
+def _sites(network: Network) -> Sites:
+    meters, supplies = network.meters, network.supplies
+    sides = np.concatenate([supplies.hv_meter, supplies.lv_meter])
+    ids = np.concatenate([meters.ids, supplies.ids, sides])
+    xy = np.concatenate([meters.xy, *[supplies.xy.reshape(-1, 2)] * 3])
+    firsts: dict[str, int] = {}
+    for at, text in enumerate(ids.tolist()):
+        firsts.setdefault(text, at)
+    rows = np.array([firsts[text] for text in sorted(firsts) if text], np.int64)
+    on_transformer = set(sides.tolist()) | set(supplies.ids.tolist())
+    marked = np.array([text in on_transformer for text in ids[rows].tolist()], bool)
+    return Sites(ids[rows], xy[rows], rows >= len(meters.ids), marked)
+
+
+def _timeline(name: str, intake: Intake, period: Period, notes: list[str]) -> Timeline:
+    counts, rows = intake.stamp_counts(), intake.rows
+    if rows.untimed > len(counts) and rows.untimed > counts.sum() / 4:
+        raise InputError(
+            f"{counted(rows.untimed, 'row')} of {name} have no readable time, as {rows.untimed_example!r}. "
+            "Write times as 2025-01-31 13:15, and name their column with --time-column."
+        )
+    if not len(counts):
+        raise _no_voltages(name)
+    order = intake.options.date_order
+    return settle_times(name, counts, "dotted" if order == "auto" and rows.uses_dots else order, period, notes)
+
+
+def _fill(
+    name: str, store: RowStore, intake: Intake, gridder: Gridder, grid: Grid, notes: list[str], progress: Progress
+) -> tuple[Ints, Ints, Channels]:
+    """Grid and screen each bucket into the store. Returns each row's site, channel and facts."""
+    buckets, owners, channels, facts = sorted(intake.buckets), [], [], []
+    echoes, reporting = 0, np.zeros(grid.count, np.int64)
+    for done, bucket in enumerate(buckets):
+        progress(done / len(buckets))
+        if rows := rows_of(gridder.planes(bucket, grid), intake.quantities, grid.step):
+            store.append(rows.values)
+            owners.append(rows.meters + bucket * intake.bucket_size)
+            channels.append(rows.channel)
+            facts.append(rows.facts)
+            echoes += rows.echoes
+            if np.count_nonzero(reporting > 1) < MIN_READINGS:
+                reporting += rows.reporting()
+    if not sum(map(len, owners)):
+        raise _no_voltages(name)
+    notes += gridder.notes()
+    if echoes:
+        notes.append(f"Dropped {counted(echoes, 'channel')} that only repeated another channel of the same meter.")
+    joined, all_owners = Channels.joined(facts), np.concatenate(owners)
+    if (
+        np.count_nonzero(reporting > 1) < MIN_READINGS
+        and len(np.unique(all_owners[joined.readings >= MIN_READINGS])) > 1
+    ):
+        raise InputError(
+            f"The meters in {name} have no common period: at fewer than {MIN_READINGS} times do two of them have a "
+            "reading. Export the same days for all meters."
+        )
+    return all_owners, np.concatenate(channels), joined
+
+
+def _no_voltages(name: str) -> InputError:
+    return InputError(
+        f"{name} has no voltage for any meter of the layers: the cells are empty, zero, flagged or not numbers. "
+        "Export the meters' voltage channel, or name its column with --voltage-columns."
+    )
+
+
+def _check_size(name: str, meters: int, grid: Grid) -> None:
+    if meters * grid.count > MAX_READINGS:
+        raise InputError(
+            f"{name} would make a table of {meters:,} meters by {grid.count:,} times; the limit is {MAX_READINGS:,} "
+            "readings. Choose a period with --from and --to, or run it district by district."
+        )

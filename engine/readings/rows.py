@@ -1,0 +1,84 @@
+"""From a bucket's planes to its rows: one for each voltage channel that has readings."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .health.screen import Channels, screen
+from .intake import Plane
+from .vocabulary import ANGLE, VOLTAGE, WHOLE
+
+
+@dataclass(frozen=True)
+class Rows:
+    meters: Ints  # rows of the planes
+    channel: Ints
+    values: dict[str, Floats]
+    facts: Channels
+    echoes: int  # channels that only repeated another of their meter
+
+    def reporting(self) -> Ints:
+        """How many meters have a reading at each time."""
+        return (~np.isnan(self.values[VOLTAGE][np.diff(self.meters, prepend=-1) > 0])).sum(axis=0)
+
+
+def rows_of(planes: dict[Plane, Floats], quantities: Collection[str], interval_s: int) -> Rows | None:
+    keys, volts = _stacked(planes)
+    if not len(keys):
+        return None
+    facts = screen(volts, interval_s)
+    keep = ~np.isnan(facts.level)
+    # Some single-phase meters write their one voltage into all three channels.
+    echoes = np.zeros(len(keys), bool)
+    for back in (1, 2):
+        same = (keys[back:] // 3 == keys[:-back] // 3) & (facts.digest[back:] == facts.digest[:-back])
+        for row in (np.flatnonzero(same & keep[back:] & ~facts.constant[back:]) + back).tolist():
+            echoes[row] |= np.array_equal(volts[row], volts[row - back], equal_nan=True)
+    keep &= ~echoes
+    if not keep.all():
+        keys, volts, facts = keys[keep], volts[keep], facts.take(np.flatnonzero(keep))
+    meters, channel = np.divmod(keys, 3)
+    others = {q: _beside(planes, q, meters, channel, volts.shape) for q in sorted(quantities) if q != VOLTAGE}
+    return Rows(meters, channel, {VOLTAGE: volts, **others}, facts, int(echoes.sum()))
+
+
+def _stacked(planes: dict[Plane, Floats]) -> tuple[Ints, Floats]:
+    """3 x meter + channel for each voltage channel that has anything, and those rows."""
+    volts = {channel: values for (quantity, channel), values in planes.items() if quantity == VOLTAGE}
+    filled = {channel: _filled(values) for channel, values in volts.items()}
+    keys = np.sort(np.concatenate([np.zeros(0, int), *(3 * rows + channel for channel, rows in filled.items())]))
+    first = next(iter(volts.values()), np.zeros((0, 0)))
+    if len(volts) <= 1 and len(keys) == len(first):
+        return keys, first
+    stacked = np.empty((len(keys), first.shape[1]))
+    for channel, rows in filled.items():
+        stacked[np.searchsorted(keys, 3 * rows + channel)] = volts[channel][rows]
+    return keys, stacked
+
+
+def _filled(values: Floats) -> Ints:
+    filled = ~np.isnan(values[:, 0])
+    filled[~filled] = ~np.isnan(values[~filled]).all(axis=1)
+    return np.flatnonzero(filled)
+
+
+def _beside(planes: dict[Plane, Floats], quantity: str, meters: Ints, channel: Ints, shape: tuple[int, ...]) -> Floats:
+    """Another quantity for each voltage row. A total of power is split evenly; a lone angle is the first row's."""
+    values = np.full(shape, np.nan)
+    if (quantity, WHOLE) in planes:
+        values[:] = planes[quantity, WHOLE][meters]
+        if quantity == ANGLE:
+            values[np.diff(meters, prepend=-1) == 0] = np.nan
+        else:
+            values /= np.bincount(meters)[meters, None]
+    for own in range(3):
+        if (quantity, own) in planes:
+            rows = np.flatnonzero(channel == own)
+            given = planes[quantity, own][meters[rows]]
+            values[rows] = np.where(np.isnan(given), values[rows], given)
+    values[np.isinf(values) | (values == -9999)] = np.nan
+    return values
