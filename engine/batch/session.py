@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 class Session:
     scratch: Path
     place: ThisMachine | Cluster
-    keys: set[str] = field(default_factory=set)  # of the areas finished so far
+    finished: dict[str, bool] = field(default_factory=dict)  # each area's key, and whether an earlier run did it
 
     def run(self, task: Task, readings: Readings, areas: Sequence[Area], progress: Progress) -> list[Arrays]:
         """A `Runner`."""
@@ -34,7 +35,8 @@ class Session:
         if len(areas) == 1 and isinstance(self.place, ThisMachine):  # nothing to share out, or to resume from
             return [task(take_area(readings, areas[0].rows), areas[0].inputs, progress)]
         outcomes = self.place.run(task, readings, areas, progress)
-        self.keys.update(outcome.key for outcome in outcomes)
+        for outcome in outcomes:
+            self.finished.setdefault(outcome.key, outcome.resumed)
         return [outcome.output for outcome in outcomes]
 
 
@@ -52,4 +54,8 @@ def batch_session(options: BatchOptions) -> Iterator[Session]:
         else:
             session = Session(scratch, ThisMachine(checkpoints, options.threads))
         yield session
-        checkpoints.discard(session.keys)
+        checkpoints.discard(session.finished)
+    if resumed := sum(session.finished.values()):  # not a note in the result, which must not depend on interruptions
+        logging.getLogger(__name__).info(
+            "Resumed an interrupted run: %d of %d areas were done.", resumed, len(session.finished)
+        )

@@ -1,8 +1,10 @@
-"""Flags from the engine's option groups, and the flags that several commands share."""
+"""Flags from the engine's option groups."""
 
 from __future__ import annotations
 
 import argparse
+import os
+from pathlib import Path
 from typing import Any
 
 from ...engine.options import Option, declared
@@ -25,19 +27,14 @@ def add_options(parser: argparse.ArgumentParser, title: str, group: type[Any]) -
         section.add_argument(spec.flag_for(name), dest=name, default=None, help=_help(spec), **_parsing(spec))
 
 
-def add_layers(section: argparse._ArgumentGroup) -> None:
-    section.add_argument("--meters", required=True, metavar="LAYER", help="Points: the meters.")
-    section.add_argument("--feeders", metavar="LAYER", help="Lines: the recorded cables. Or points: the feeder heads.")
-    section.add_argument("--transformers", metavar="LAYER", help="Points: the transformers or other supply points.")
+def add_path(section: argparse._ArgumentGroup, flag: str, kind: str, help: str, required: bool = True) -> None:
+    section.add_argument(flag, required=required, type=_path, metavar=kind, help=help)
 
 
-def add_voltages(section: argparse._ArgumentGroup) -> None:
-    section.add_argument(
-        "--voltages",
-        required=True,
-        metavar="PATH",
-        help="Voltage histories: a CSV, Excel or Parquet file, an archive, a folder, or a pattern in quotes.",
-    )
+def _path(text: str) -> Path:
+    if not text:  # as from a shell variable that is not set
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(os.path.expanduser(text))
 
 
 def _parsing(spec: Option) -> dict[str, Any]:

@@ -12,11 +12,18 @@ from importlib import import_module
 
 from ... import __version__
 from ...engine.errors import Cancelled, GridLassoError, InputError
-from .terminal import interruptible, progress_bar
+from .terminal import interruptible, progress_bar, remarks_after
 
 # Each is a module here, with `declare(parser)` and `run(values, progress)`, imported only when it is asked for.
 COMMANDS = {
     "estimate": "Estimate the network from voltage histories and compare it with the records",
+    "check": "Show what the inputs hold, what is wrong with them and what they can support",
+    "compare": "Show what changed between two results",
+    "apply": "Write a corrected copy of the records from the accepted findings",
+    "plan": "Plan site visits for field crews from a result's findings",
+    "answers": "Read the crews' answers back into a result",
+    "simulate": "Simulate voltages on a drawn network, to see what meters of a given quality would find",
+    "demo": "Make a small district with simulated voltages and mistakes in its records, and estimate it",
 }
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -47,6 +54,7 @@ def command_parser(name: str) -> argparse.ArgumentParser:
     module = import_module("." + name, __package__)
     parser = argparse.ArgumentParser(prog=f"gridlasso {name}", description=COMMANDS[name] + ".", allow_abbrev=False)
     module.declare(parser)
+    parser.usage = _usage(parser)
     printing = parser.add_argument_group("Printing")
     printing.add_argument("--json", action="store_true", help="Print the summary, or the error, as one line of JSON.")
     printing.add_argument("--quiet", action="store_true", help="Print no progress bar and no summary in words.")
@@ -58,12 +66,21 @@ def _run(arguments: Sequence[str]) -> None:
     name = _top_parser().parse_args(arguments[:1]).command
     values = vars(command_parser(name).parse_args(arguments[1:]))
     run, as_json, quiet = values.pop("run"), values.pop("json"), values.pop("quiet")
-    with progress_bar(sys.stderr, shown=sys.stderr.isatty() and not quiet) as progress:
+    with (
+        remarks_after(sys.stderr, shown=not quiet),
+        progress_bar(sys.stderr, shown=sys.stderr.isatty() and not quiet) as progress,
+    ):
         summary = run(values, progress)
     if as_json:
         print(json.dumps({"ok": True, **summary.facts}, default=str), flush=True)
     elif not quiet:
         print(summary.text, flush=True)
+
+
+def _usage(parser: argparse.ArgumentParser) -> str:
+    """Only the required flags: the full list would bury an error's message."""
+    required = [f"{action.option_strings[0]} {action.metavar}" for action in parser._actions if action.required]
+    return " ".join([parser.prog, *required, "[options]"])
 
 
 def _top_parser() -> argparse.ArgumentParser:

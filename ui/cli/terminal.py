@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import io
+import logging
 import shutil
 import signal
 import threading
@@ -9,17 +11,33 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TextIO
+from pathlib import Path
+from typing import Any, Protocol, TextIO
 
 from ...engine.progress import SILENT, Progress
 
 _BAR_WIDTH = 24
 
 
+class Outcome(Protocol):
+    """What every job of the engine returns."""
+
+    def summary(self) -> str: ...
+
+    def as_dict(self) -> dict[str, Any]: ...
+
+
 @dataclass(frozen=True)
 class Summary:
     text: str
     facts: dict[str, Any]  # for --json
+
+    @classmethod
+    def of(cls, outcome: Outcome, **written: Path | None) -> Summary:
+        paths = {name: str(path) for name, path in written.items() if path}
+        text = outcome.summary()
+        lines = [f"Wrote {path}" for path in paths.values() if path not in text]
+        return cls("\n".join([text, *lines]), {**paths, **outcome.as_dict()})
 
 
 @contextmanager
@@ -48,6 +66,20 @@ def progress_bar(stream: TextIO, shown: bool) -> Iterator[Progress]:
         yield Progress(report)
     finally:
         draw("")
+
+
+@contextmanager
+def remarks_after(stream: TextIO, shown: bool) -> Iterator[None]:
+    """Hold back what the engine logs until the end, where it cannot break the progress bar."""
+    remarks = io.StringIO()
+    logger, handler = logging.getLogger("gridlasso"), logging.StreamHandler(remarks)
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        stream.write(remarks.getvalue() if shown else "")
 
 
 @contextmanager

@@ -63,7 +63,8 @@ def test_progress_follows_the_work_and_comes_from_the_calling_thread(toy, tmp_pa
     assert {thread for _, thread in seen} == {threading.current_thread()}
 
 
-def test_cancel_stops_the_running_area_and_the_next_run_resumes(toy, tmp_path):
+def test_cancel_stops_the_running_area_and_the_next_run_resumes(toy, tmp_path, caplog):
+    caplog.set_level("INFO")
     (tmp_path / "hold-2").touch()
     with pytest.raises(Cancelled):
         run(toy, tmp_path, progress=Progress(cancelled=lambda: 2 in started(toy, tmp_path)))
@@ -72,6 +73,7 @@ def test_cancel_stops_the_running_area_and_the_next_run_resumes(toy, tmp_path):
 
     toy.assert_right(run(toy, tmp_path), toy.readings())
     assert started(toy, tmp_path) == {2, 3, 4, 5}
+    assert caplog.messages == ["Resumed an interrupted run: 2 of 6 areas were done."]
     assert list((tmp_path / "work").iterdir()) == []
 
 

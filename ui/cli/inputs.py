@@ -1,0 +1,57 @@
+"""The layers and voltages that several commands take."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Mapping
+from typing import Any
+
+from ...engine.batch.options import BatchOptions
+from ...engine.estimation.options import MethodOptions
+from ...engine.network.files import read_layers
+from ...engine.network.layer import Layers
+from ...engine.network.options import LayerOptions
+from ...engine.options import from_values
+from ...engine.pipeline import EstimateOptions
+from ...engine.progress import Progress
+from ...engine.readings.options import ReadingOptions
+from .flags import add_options
+
+
+def add_layers(section: argparse._ArgumentGroup) -> None:
+    section.add_argument("--meters", required=True, metavar="LAYER", help="Points: the meters.")
+    section.add_argument("--feeders", metavar="LAYER", help="Lines: the recorded cables. Or points: the feeder heads.")
+    section.add_argument("--transformers", metavar="LAYER", help="Points: the transformers or other supply points.")
+
+
+def add_voltages(section: argparse._ArgumentGroup) -> None:
+    section.add_argument(
+        "--voltages",
+        required=True,
+        metavar="PATH",
+        help="Voltage histories: a CSV, Excel or Parquet file, an archive, a folder, or a pattern in quotes.",
+    )
+
+
+def add_layer_options(parser: argparse.ArgumentParser) -> None:
+    add_options(parser, "Reading the layers", LayerOptions)
+
+
+def add_estimate_options(parser: argparse.ArgumentParser) -> None:
+    add_options(parser, "Method", MethodOptions)
+    add_options(parser, "Reading the voltages", ReadingOptions)
+    add_layer_options(parser)
+    add_options(parser, "Running", BatchOptions)
+
+
+def estimate_options(values: Mapping[str, Any]) -> EstimateOptions:
+    return EstimateOptions.from_values({name: values[name] for name in EstimateOptions.declared()})
+
+
+def input_paths(values: Mapping[str, Any]) -> list[str | None]:
+    return [values.get(name) for name in ("meters", "feeders", "transformers", "voltages")]
+
+
+def given_layers(values: Mapping[str, Any], progress: Progress) -> Layers:
+    progress.part(0, 0, "Reading the layers")(0)
+    return read_layers(values["meters"], values["feeders"], values["transformers"], from_values(LayerOptions, values))
