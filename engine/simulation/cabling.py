@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 import shapely
+from scipy.spatial import cKDTree
 from shapely import LineString
 from shapely.ops import substring
 
@@ -14,6 +16,7 @@ from ..arrays import Floats, Ints, Shapes
 from .streets import StreetPlan
 
 _SUBSTATION_OFFSET_M = np.array([7.0, 7.0])  # it stands on the corner plot
+_SUBSTATION_PLOT_M = 25  # no house is this near, among the cables that fan out
 _EXIT_M = 13  # where a cable from the substation reaches the street
 _DEAD_END_SHARE = 0.35  # of the streets that no feeder needs to pass through; the rest hold a tie
 _TIE_M = 1.5  # the link in a cabinet
@@ -62,7 +65,8 @@ def lay_mains(plan: StreetPlan, substations: Ints, rng: np.random.Generator) -> 
         first = len(cabling.mains)
         _add_mains(cabling, route, stations)
         _add_plots(cabling, route, is_long, first, np.array([metres for metres, _ in stations]), rng)
-    return cabling
+    clearance_m = cKDTree(np.array(node_xy)[substations]).query([plot.xy for plot in cabling.plots])[0]
+    return replace(cabling, plots=list(compress(cabling.plots, clearance_m > _SUBSTATION_PLOT_M)))
 
 
 def _route(street: LineString, start: Floats | None, end: Floats | None) -> LineString:
@@ -88,7 +92,7 @@ def _add_mains(cabling: Cabling, route: LineString, stations: list[tuple[float, 
 def _add_plots(
     cabling: Cabling, route: LineString, is_long: bool, first_main: int, stations_m: Floats, rng: np.random.Generator
 ) -> None:
-    """Plots alternate between the sides, and keep clear of cabinets and substations."""
+    """Plots alternate between the sides, and keep clear of cabinets."""
     along_m = np.arange(_CORNER_M[is_long], route.length - _CORNER_M[is_long], _FRONTAGE_M / 2)
     along_m += rng.uniform(-1.5, 1.5, len(along_m))
     side = (-1.0) ** (np.arange(len(along_m)) + rng.integers(2))
@@ -97,8 +101,6 @@ def _add_plots(
     xy = np.round(here + forward[:, ::-1] * (-1, 1) * (side * rng.uniform(10, 13, len(side)))[:, None], 3)
     piece = np.searchsorted(stations_m, along_m) - 1
     clear = (np.abs(along_m[:, None] - stations_m).min(axis=1) > 2) & (along_m < stations_m[-1])
-    for end in (0, -1):
-        clear &= np.hypot(*(xy - route.coords[end]).T) > 16
     for plot in np.flatnonzero(clear):
         bearing = float(np.arctan2(forward[plot, 1], forward[plot, 0]))
         cabling.plots.append(Plot(first_main + piece[plot], along_m[plot] - stations_m[piece[plot]], xy[plot], bearing))

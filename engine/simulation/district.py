@@ -14,9 +14,10 @@ from ..arrays import Floats, Ints, Shapes, Texts
 from ..network.layer import Crs
 from ..network.model import Lines, Meters, Network, Nodes, Segments, Supplies
 from ..network.plane import Plane
+from ..network.trace import trace
 from .cabling import Cabling, Plot, lay_mains
 from .streets import plan_streets, substation_corners
-from .topology import SupplyTree, switched
+from .topology import switched
 
 _CRS = Crs(
     'PROJCS["WGS 84 / UTM zone 32N",GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
@@ -134,7 +135,7 @@ def _with_loops(network: Network, loops: int, rng: np.random.Generator) -> Netwo
     """Close ties, first those within one transformer's area, as utilities do."""
     segments = network.segments
     ties = rng.permutation(np.flatnonzero(~segments.closed))
-    first, second = SupplyTree.of(network, segments.closed).supply[segments.ends[ties]].T
+    first, second = trace(network).supply[segments.ends[ties]].T
     chosen = ties[np.argsort(first != second, kind="stable")[:loops]]
     segments.closed[chosen] = network.lines.closed[segments.line[chosen]] = True
     return switched(network, segments.closed)

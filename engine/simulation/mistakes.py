@@ -48,17 +48,20 @@ def _stands_alone(mistake: Mistake, others: Sequence[Mistake]) -> bool:
 
 def draw_records(network: Network, mistakes: Sequence[Mistake] = ()) -> Layers:
     """The layers that a utility would hold of this network, had it made these mistakes."""
-    meters, supplies, phase = network.meters, network.supplies, network.meters.phase.copy()
+    meters, supplies = network.meters, network.supplies
+    points, phase = shapely.points(meters.xy), meters.phase.copy()
     for mistake in mistakes:
         if mistake.phase:
             phase[mistake.meters] = mistake.phase
+        if mistake.moved_to is not None:
+            points[mistake.meters] = mistake.moved_to
 
     def layer(name: str, geometry: Shapes, **fields: Sequence[str] | Shapes) -> Layer:
         return Layer(name, pd.DataFrame(fields), network.plane.shapes_to_crs(geometry), network.plane.crs)
 
     ids, geometry, closed = zip(*_lines(network, [each for each in mistakes if each.kind != "switching"]))
     return Layers(
-        layer("meters", shapely.points(meters.xy), meter_id=meters.ids, phase=phase),
+        layer("meters", points, meter_id=meters.ids, phase=phase),
         layer("cables", np.array(geometry), line_id=ids, state=np.where(closed, "closed", "open")),
         layer("transformers", shapely.points(supplies.xy), transformer_id=supplies.ids),
     )

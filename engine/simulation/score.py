@@ -14,6 +14,7 @@ from ..arrays import Bools, Texts
 from ..findings import Finding
 from ..network.model import Network
 from ..reconciliation.assessment import Assessment
+from ..results.contents import Contents
 from .mistakes import WIRING_KINDS
 from .sites import Mistake
 
@@ -37,10 +38,27 @@ class Score:
 
 
 def score_assessment(truth: Network, mistakes: Sequence[Mistake], records: Network, assessment: Assessment) -> Score:
-    return score(truth, mistakes, assessment.findings, assessment.supply.set_axis(records.meters.ids))
+    return _score(truth, mistakes, assessment.findings, assessment.supply.set_axis(records.meters.ids))
 
 
-def score(truth: Network, mistakes: Sequence[Mistake], findings: Sequence[Finding], supply: pd.DataFrame) -> Score:
+def score_result(truth: Network, mistakes: Sequence[Mistake], result: Contents) -> Score:
+    table, meters = result.table("findings"), result.by_finding("finding_meters")
+    findings = [
+        Finding(
+            row.kind,
+            row.cause,
+            row.confidence,
+            truth.plane.shapes_to_metres(row.geometry).coords[0],
+            tuple(each.meter_id for each in meters.get(row.finding_id, [])),
+            row.explanation,
+            row.suggestion,
+        )
+        for row in table[table["current"]].itertuples()
+    ]
+    return _score(truth, mistakes, findings, result.table("meters").set_index("meter_id"))
+
+
+def _score(truth: Network, mistakes: Sequence[Mistake], findings: Sequence[Finding], supply: pd.DataFrame) -> Score:
     """`supply` is indexed by meter id. Flaws in the drawing are not scored, nor are the meters made bad."""
     findings = [finding for finding in findings if finding.kind != "drawing"]
     hits = np.array([[_points_to(f, mistake, truth) for f in findings] for mistake in mistakes], bool)

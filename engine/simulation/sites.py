@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import shapely
@@ -13,9 +13,11 @@ from shapely import LineString
 from ..arrays import Ints
 from ..findings import Kind
 from ..network.model import Network
-from .topology import SupplyTree, feeder_groups
+from ..network.trace import trace
+from .topology import feeder_groups, on_busbar, ways_up
 
 _SERVICE_M = 50  # nobody would draw a longer service, or believe it
+_BESIDE_M = 1.5  # nearer to a main than to any other
 _LINK_M = (8, 45)  # the length of a link that is drawn and was never laid
 _FEWEST_METERS = 3  # that a moved open point or a missing cable concerns
 _MOST_METERS = 25
@@ -33,6 +35,7 @@ class Mistake:
     flipped: tuple[int, ...] = ()  # segments whose state is the other one
     erased: tuple[int, ...] = ()  # segments that are not drawn
     added: LineString | None = None
+    moved_to: shapely.Point | None = None  # where the meters are drawn
     phase: str = ""
     feeders: frozenset[int] = frozenset()  # those whose supply it rearranges
     since: np.datetime64 | None = None  # of a switching
@@ -44,9 +47,9 @@ class Sites:
 
     def __init__(self, network: Network, rng: np.random.Generator) -> None:
         self.network, self.rng, self.segments = network, rng, network.segments
-        self.tree = SupplyTree.of(network, self.segments.closed)
-        self.feeder = feeder_groups(network, self.segments.closed)
-        self.below = self.tree.meters_below(network)
+        self.tree = trace(network)
+        self.feeder = feeder_groups(network, self.tree, self.segments.closed)
+        self.below = np.bincount(self._above(network.meters.node), minlength=len(self.feeder))
         self.live = (self.tree.supply[self.segments.ends] >= 0).all(axis=1)
         self.degree = np.bincount(self.segments.ends.ravel(), minlength=len(self.feeder))
         self.line_pieces = np.bincount(self.segments.line + 1)[1:]
@@ -55,9 +58,9 @@ class Sites:
         self.is_main[[segment for service in self.services.values() for segment in service]] = False
 
     def wrong_supply(self) -> Iterator[Mistake]:
-        """A service drawn to the nearest main of another feeder."""
+        """A service drawn to the nearest main of another feeder. If none is drawn, the meter is put beside that."""
         ends, geometry = self.segments.ends, self.segments.geometry
-        at_busbar = np.isin(ends, self.network.supplies.node).any(axis=1)
+        at_busbar = on_busbar(self.tree)[ends].any(axis=1)
         mains = np.flatnonzero(self.is_main & ~at_busbar & (self.segments.length_m > 4))
         index = shapely.STRtree(geometry[mains])
         for node in self.rng.permutation([node for node, service in self.services.items() if service]):
@@ -69,24 +72,28 @@ class Sites:
                 tee = main.interpolate(np.clip(main.project(home), 2, main.length - 2))
                 erased, added = self.services[node], LineString([tee, home])
                 place = shapely.GeometryCollection([added, *geometry[list(erased)]])
-                yield Mistake("wrong_supply", place, self._fed_by(node), erased=erased, added=added)
+                mistake = Mistake("wrong_supply", place, self._fed_by(node))
+                if (self.segments.line[list(erased)] >= 0).any():
+                    yield replace(mistake, erased=erased, added=added)
+                else:
+                    yield replace(mistake, moved_to=added.interpolate(_BESIDE_M))
 
     def open_point(self) -> Iterator[Mistake]:
         """A tie closed, and a main opened further up one of its two feeders."""
         for tie in self._ties():
             for end in self.rng.permutation(self.segments.ends[tie]):
-                cuts = [node for node in self.tree.way_up(end) if self._can_cut(node)]
+                cuts = [node for node in self._above(np.array([end])) if self._can_cut(node)]
                 if cuts:
                     node = self.rng.choice(cuts)
-                    flipped = (tie, self.tree.segment[node])
+                    flipped = (tie, self.tree.via[node])
                     place = shapely.multilinestrings(self.segments.geometry[list(flipped)])
                     yield Mistake("open_point", place, self._fed_by(node), flipped, feeders=self._feeders(tie))
 
     def missing_cable(self) -> Iterator[Mistake]:
         """A stretch of main that is not drawn. It closes a loop, or it is some meters' only supply."""
         cuts = [node for node in np.flatnonzero(self.below >= _FEWEST_METERS) if self._can_cut(node)]
-        closing = np.setdiff1d(np.flatnonzero(self.is_main), self.tree.segment)
-        radial = [(self.tree.segment[node], node) for node in self.rng.permutation(cuts)]
+        closing = np.setdiff1d(np.flatnonzero(self.is_main), self.tree.via)
+        radial = [(self.tree.via[node], node) for node in self.rng.permutation(cuts)]
         for segment, node in [(segment, -1) for segment in self.rng.permutation(closing)] + radial:
             if self.segments.length_m[segment] >= _GAP_M:
                 meters = self._fed_by(node) if node >= 0 else np.zeros(0, int)
@@ -118,7 +125,7 @@ class Sites:
         """The segments that feed this node alone: guessed links, and short lines with nothing teed off."""
         service: list[int] = []
         while self.degree[node] == 1 + bool(service) and self.tree.parent[node] >= 0:
-            segment = self.tree.segment[node]
+            segment = self.tree.via[node]
             line = self.segments.line[segment]
             if line >= 0 and (self.line_pieces[line] > 1 or self.segments.length_m[segment] > _SERVICE_M):
                 break
@@ -148,12 +155,18 @@ class Sites:
         return links
 
     def _can_cut(self, node: int) -> bool:
-        segment = self.tree.segment[node]
+        segment = self.tree.via[node]
         return bool(segment >= 0 and self.is_main[segment] and _FEWEST_METERS <= self.below[node] <= _MOST_METERS)
+
+    def _above(self, nodes: Ints) -> Ints:
+        """Every node on the way from each of these to its supply."""
+        return np.concatenate([here for _, here in ways_up(self.tree, nodes)])
 
     def _fed_by(self, node: int) -> Ints:
         peers = np.flatnonzero(self.feeder[self.network.meters.node] == self.feeder[node])
-        return peers[self.tree.fed_by(node, self.network.meters.node[peers])]
+        steps = ways_up(self.tree, self.network.meters.node[peers])
+        return np.sort(np.concatenate([peers[walkers[here == node]] for walkers, here in steps]))
 
     def _feeders(self, segment: int) -> frozenset[int]:
-        return frozenset(self.feeder[np.setdiff1d(self.segments.ends[segment], self.network.supplies.node)])
+        ends = self.segments.ends[segment]
+        return frozenset(self.feeder[ends[~on_busbar(self.tree)[ends]]])

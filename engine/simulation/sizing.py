@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..network.model import Network
+from ..network.trace import trace
 from .flow import Circuit, Conductor
 from .topology import feeder_groups
 
@@ -22,6 +23,7 @@ _RATINGS_KVA = np.array([100, 160, 250, 400, 630, 1000])
 _SHORT_CIRCUIT_PU = 0.011 + 0.038j  # the usual 4 %
 _PEAK_KVA = 2.5  # a home's share of the peak of many homes
 _MOST_DROP_PU = 0.05  # at that peak, balanced; unbalance takes the rest of the 10 % that EN 50160 allows
+_MOST_OHM = 0.24  # from the supply to a home: the reference resistance of IEC 60725
 
 
 def sized_circuit(network: Network, closed: Bools) -> Circuit:
@@ -37,7 +39,8 @@ def sized_circuit(network: Network, closed: Bools) -> Circuit:
     level = _drop_per_amp(circuit(length_km, stiff, segments.closed), homes)
     carried = np.abs(level[segments.ends[:, 0]] - level[segments.ends[:, 1]]) / length_km
     ohm = _cable_ohm_km(np.where(segments.closed, carried, _CABLE_HOMES[1]), segments.length_m) * length_km
-    ohm = ohm / _reinforcement(circuit(ohm.real, stiff, segments.closed), homes, network)
+    peak_v = _drop_per_amp(circuit(ohm.real, stiff, segments.closed), homes) * _PEAK_KVA * 1000 / 3 / NOMINAL_V
+    ohm = ohm / _reinforcement(network, ohm.real, peak_v)
     return replace(circuit(ohm, stiff, closed), supply_ohm=_transformer_ohm(level[supplies.node] / stiff))
 
 
@@ -53,13 +56,15 @@ def _cable_ohm_km(homes: Floats, length_m: Floats) -> Floats:
     return _CABLE_OHM_KM[size] / np.maximum(np.ceil(homes / _CABLE_HOMES[-1]), 1)  # laid side by side
 
 
-def _reinforcement(circuit: Circuit, homes: Floats, network: Network) -> Floats:
+def _reinforcement(network: Network, ohm: Floats, peak_drop_v: Floats) -> Floats:
     """For each segment, how much stouter its feeder must be to keep the voltage at its far end."""
-    drop_pu = _drop_per_amp(circuit, homes) * (_PEAK_KVA * 1000 / 3 / NOMINAL_V) / NOMINAL_V
-    feeder = feeder_groups(network, network.segments.closed)
-    worst = np.zeros(feeder.max() + 1)
-    np.maximum.at(worst, feeder, drop_pu)
-    return np.maximum(worst[feeder[network.segments.ends]].max(axis=1) / _MOST_DROP_PU, 1)
+    segments = network.segments
+    way_ohm = trace(replace(network, segments=replace(segments, length_m=ohm))).distance_m
+    excess = np.maximum(peak_drop_v / NOMINAL_V / _MOST_DROP_PU, np.nan_to_num(way_ohm, posinf=0) / _MOST_OHM)
+    feeder = feeder_groups(network, trace(network), segments.closed)
+    worst = np.ones(feeder.max() + 1)
+    np.maximum.at(worst, feeder, excess)
+    return worst[feeder[segments.ends]].max(axis=1)
 
 
 def _transformer_ohm(homes: Floats) -> Floats:
