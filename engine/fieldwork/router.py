@@ -17,7 +17,7 @@ from ..arrays import Floats, Ints
 from ..progress import SILENT, Progress
 
 _ROUNDS = 8000  # a few seconds for 500 stops
-_ROUNDS_PER_STOP = 300  # a small problem is settled long before `_ROUNDS`
+_ROUNDS_PER_PAIR = 30  # of stops: a small problem is settled long before `_ROUNDS`
 _LONGEST_RUN = 10  # about a crew's day, so that one round can move a whole shift elsewhere
 _NEWCOMERS = 8  # unplanned stops tried in a round, from near the ruin and again from anywhere
 _SKIP = 0.1  # the chance to pass over a stop's cheapest place; greed alone cannot reach some plans
@@ -93,7 +93,7 @@ class _Search:
         planned = current.shift >= 0
         # At first the search will give up about half of a marginal stop, or drive one more leg.
         heat = np.array([0.5 * np.quantile(self.worth[planned[: self.count]], 0.25), current.leg_min[planned].mean()])
-        rounds = min(_ROUNDS, _ROUNDS_PER_STOP * self.count)
+        rounds = min(_ROUNDS, _ROUNDS_PER_PAIR * self.count**2)
         for done in range(rounds):
             if done % 100 == 0:
                 progress(done / rounds)

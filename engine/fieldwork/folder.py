@@ -1,0 +1,149 @@
+"""A plan's folder: what is written in it, and what must never be lost from it."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..errors import InputError
+from ..network.layer import Crs
+from ..network.plane import Plane
+from ..readings.phrases import counted
+from ..results import geopackage
+from ..results.contents import Contents
+from ..results.spreadsheet import csv_bytes
+from . import schema
+from .answer_files import package_visits
+from .answers import unread_answers
+from .gpx import gpx_text
+from .places import Reproject, in_degrees
+from .project import project_text
+from .styles import layer_styles, qml
+
+Tables = Mapping[str, pd.DataFrame]
+
+_CSV_FIELDS = [
+    "stop",
+    "item",
+    "title",
+    "meter_ids",
+    "outcome",
+    "phase",
+    "note",
+    "day",
+    "crew",
+    "finding_id",
+    "visit_id",
+]
+_GEOPACKAGES = {
+    schema.ROUTES_FILE: schema.OFFICE_LAYERS,
+    schema.PACKAGE_FILE: (*schema.PACKAGE_LAYERS, schema.PLAN),
+}
+_MARGIN_M = 100
+
+
+def findings_held(folder: Path, result: Path, contents: Contents) -> dict[str, str]:
+    """The findings that the folder's plan dispatched and that still wait, each with its review before.
+
+    Refuses a folder where a new plan would destroy something.
+    """
+    if not (folder / schema.PACKAGE_FILE).exists():
+        own = (schema.ROUTES_FILE, schema.ANSWERS_FILE, schema.PROJECT_FILE, *schema.ROUTE_FILES)
+        if in_the_way := [path for pattern in own for path in sorted(folder.glob(pattern))]:
+            raise InputError(
+                f"{in_the_way[0]} would be overwritten, and there is no {schema.PACKAGE_FILE} to show that an"
+                " earlier plan wrote it. Choose another folder."
+            )
+        return {}
+    visits = package_visits(folder / schema.PACKAGE_FILE)
+    if unread := unread_answers([folder / schema.PACKAGE_FILE, folder / schema.ANSWERS_FILE], contents):
+        raise InputError(
+            f"{folder} holds {counted(unread, 'answer')} that {result} lacks, and a new plan would overwrite them."
+            " Read the answers back first, or choose another folder."
+        )
+    findings = contents.table("findings")
+    waiting = visits.finding_id.isin(findings.finding_id[findings.review == "dispatched"])
+    waiting &= ~visits.visit_id.isin(contents.table("answers").visit_id) & (visits.review_before != "")
+    return dict(zip(visits.finding_id[waiting], visits.review_before[waiting]))
+
+
+@contextmanager
+def replacing(folder: Path, tables: Tables, crs: Crs) -> Iterator[Path]:
+    """A folder to write the plan in. Only when that is complete does it take the place of the earlier one."""
+    is_new = not folder.exists()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".gridlasso-", dir=folder) as staging:
+            yield Path(staging)
+            _move_in(Path(staging), folder, tables, crs)
+    except OSError as error:
+        raise InputError(
+            f"{error.filename2 or error.filename or folder} cannot be written ({error.strerror})."
+            " Close it in other programs, check the space on its disk, and plan again."
+        ) from error
+    finally:
+        if is_new:
+            with suppress(OSError):  # it goes only if nothing was put in it
+                folder.rmdir()
+
+
+def write_files(folder: Path, tables: Tables, crs: Crs, reproject: Reproject) -> None:
+    _make_folders(folder)
+    _write_geopackages(folder, tables, crs)
+    project = project_text(layer_styles(tables["routes"].name.tolist()), crs, _bounds(tables, crs))
+    (folder / schema.PROJECT_FILE).write_bytes(project.encode())
+    (folder / schema.ANSWERS_FILE).write_bytes(csv_bytes(tables["visits"][_CSV_FIELDS]))
+    if np.isfinite(tables["stops"].latitude).all():
+        _write_gpx(folder, tables, crs, reproject)
+
+
+def _make_folders(folder: Path) -> None:
+    (folder / schema.PACKAGE_FOLDER / schema.PHOTO_FOLDER).mkdir(parents=True, exist_ok=True)
+
+
+def _write_geopackages(folder: Path, tables: Tables, crs: Crs) -> None:
+    styles = layer_styles(tables["routes"].name.tolist())
+    for name, layers in reversed(_GEOPACKAGES.items()):  # the package first: it marks the folder as a plan's
+        with geopackage.writing(folder / name) as database:
+            for table in layers:
+                database.write(table, tables[table.name], crs)
+                if table.geometry:
+                    database.write_styles(table.name, {"plan": qml(styles[table.name])})
+
+
+def _write_gpx(folder: Path, tables: Tables, crs: Crs, reproject: Reproject) -> None:
+    (folder / schema.GPX_FOLDER).mkdir()
+    for route in tables["routes"].itertuples():
+        stops = tables["stops"][tables["stops"].route == route.route]
+        visits = tables["visits"][tables["visits"].stop.isin(stops.stop)]
+        track = in_degrees(shapely.get_coordinates(route.geometry), crs, reproject) if route.travel == "road" else None
+        text = gpx_text(route.name, tables["depot"].iloc[0], stops, visits, track)
+        (folder / schema.GPX_FOLDER / f"{schema.file_stem(route.day, route.crew)}.gpx").write_bytes(text.encode())
+
+
+def _move_in(staging: Path, folder: Path, tables: Tables, crs: Crs) -> None:
+    _make_folders(folder)
+    stale = {path for pattern in schema.ROUTE_FILES for path in folder.glob(pattern)}
+    for path in [*stale, folder / schema.ANSWERS_FILE]:
+        if path.exists():
+            path.open("ab").close()  # Windows locks a file that is being viewed: find out before changing any
+    _write_geopackages(folder, tables, crs)  # in place, since QGIS may have them open
+    for source in sorted(staging.rglob("*")):
+        if source.suffix in (".qgs", ".csv", ".gpx", ".pdf"):
+            target = folder / source.relative_to(staging)
+            target.parent.mkdir(exist_ok=True)
+            stale.discard(source.replace(target))
+    for path in stale:
+        path.unlink()
+
+
+def _bounds(tables: Tables, crs: Crs) -> Sequence[float]:
+    shapes = np.concatenate([tables[name].geometry.to_numpy() for name in ("routes", "depot")])
+    margin = Plane.around(crs, shapes).to_crs([_MARGIN_M, _MARGIN_M])
+    return list(shapely.total_bounds(shapes) + np.concatenate([-margin, margin]))

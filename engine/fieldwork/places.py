@@ -1,0 +1,64 @@
+"""Between the result's coordinates and others: a depot as typed, roads, and degrees for navigators."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import shapely
+
+from ..arrays import Floats, Shapes
+from ..errors import InputError
+from ..network.layer import Crs, Layer
+
+# (points, from, to) -> points, not finite where it cannot be done. A CRS is WKT or like "EPSG:4326",
+# with east first. QGIS brings its own, since pyproj is not safe there.
+Reproject = Callable[[Floats, str, str], Floats]
+
+_NUMBER = r"([-+]?\d+(?:\.\d*)?)"
+_DEPOT = re.compile(rf"\(?\s*{_NUMBER}\s*[,;\s]\s*{_NUMBER}\s*\)?\s*(?:\[?\s*(\w+:\w+)\s*\]?)?")
+_LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING)
+
+
+def with_pyproj(xy: Floats, source: str, target: str) -> Floats:
+    from pyproj import Transformer
+    from pyproj.exceptions import ProjError
+
+    try:
+        return np.column_stack(Transformer.from_crs(source, target, always_xy=True).transform(*xy.T.tolist()))
+    except ProjError:
+        return np.full_like(xy, np.nan)
+
+
+def in_degrees(xy: Floats, crs: Crs, reproject: Reproject) -> Floats:
+    """Longitude and latitude in WGS 84, to about a centimetre."""
+    return reproject(xy, crs.wkt, "EPSG:4326").round(7)
+
+
+def read_depot(text: str, crs: Crs, reproject: Reproject) -> Floats:
+    match = _DEPOT.fullmatch(text.strip())
+    if match is None:
+        raise InputError(
+            f"Depot (--depot) is {text!r}. Give X,Y in {crs.name}, with a point for decimals,"
+            " or longitude and latitude as in '7.88,48.45 [EPSG:4326]'."
+        )
+    xy = np.array([[float(match[1]), float(match[2])]])
+    if match[3]:
+        xy = reproject(xy, match[3].upper(), crs.wkt)
+    if not np.isfinite(xy).all():
+        raise InputError(f"Depot (--depot) is {text!r}, which cannot be put in {crs.name}. Check its numbers and CRS.")
+    return xy[0]
+
+
+def read_roads(roads: Layer, crs: Crs, reproject: Reproject) -> Shapes:
+    """The layer's lines, in `crs`."""
+    lines = roads.geometry[np.isin(shapely.get_type_id(roads.geometry), _LINES)]
+    lines = shapely.force_2d(lines[shapely.length(lines) > 0])
+    if not len(lines):
+        raise InputError(f"{roads.source} has no lines. Give a layer of road centre lines, or plan without roads.")
+    if roads.crs.wkt != crs.wkt:
+        lines = shapely.transform(lines, lambda xy: reproject(xy, roads.crs.wkt, crs.wkt))
+    if not np.isfinite(shapely.get_coordinates(lines)).all():
+        raise InputError(f"{roads.source} cannot be put in {crs.name}. Check the layer's CRS, or plan without roads.")
+    return lines

@@ -1,0 +1,67 @@
+"""Format 1 of a plan's folder. Fields may be added; none may be renamed or removed. See docs/fieldwork.md."""
+
+from __future__ import annotations
+
+from ..results.schema import _fields as fields
+from ..results.table import Table
+
+FORMAT_VERSION = 1
+
+ROUTES_FILE = "routes.gpkg"
+ANSWERS_FILE = "answers.csv"
+GPX_FOLDER = "gpx"
+SHEETS_FOLDER = "sheets"
+PACKAGE_FOLDER = "qfield"
+PACKAGE_FILE = f"{PACKAGE_FOLDER}/fieldwork.gpkg"
+PROJECT_FILE = f"{PACKAGE_FOLDER}/fieldwork.qgs"
+PHOTO_FOLDER = "DCIM"  # beside the project, where QField keeps photos
+
+PLAN = Table("plan", "How this GridLasso plan was made", fields("format_version:INTEGER product_version result travel"))
+ROUTES = Table(
+    "routes",
+    "Each crew's day",
+    fields(
+        "route:INTEGER name day:INTEGER crew:INTEGER stops:INTEGER findings:INTEGER"
+        " distance_km:REAL travel_min:REAL site_min:REAL travel"
+    ),
+    "LINESTRING",
+)
+STOPS = Table(
+    "stops",
+    "Where the crews stop, numbered in order through the plan",
+    fields(
+        "stop:INTEGER route:INTEGER day:INTEGER crew:INTEGER arrive_min:REAL site_min:REAL findings:INTEGER title"
+        " longitude:REAL latitude:REAL"
+    ),
+    "POINT",
+)
+DEPOT = Table("depot", "Where each shift starts and ends", fields("longitude:REAL latitude:REAL"), "POINT")
+VISITS = Table(
+    "visits",
+    "What to check at each stop, and the crew's answer",
+    fields(
+        "visit_id stop:INTEGER item:INTEGER day:INTEGER crew:INTEGER finding_id kind title confidence:REAL task"
+        " explanation suggestion meter_ids office_note review_before outcome phase note photo answered_at:DATETIME"
+    ),
+    "POINT",
+)
+CONNECTIONS = Table(
+    "connections", "The recorded and suggested connections in question", fields("stop:INTEGER action"), "LINESTRING"
+)
+METERS = Table(
+    "meters", "Meters near the stops, with the stop that each is a subject of", fields("meter_id stop:INTEGER"), "POINT"
+)
+SUPPLIES = Table("supplies", "Transformers and feeder heads", fields("supply_id"), "POINT")
+CABLES = Table("cables", "Recorded lines near the stops", fields("line_id state"), "LINESTRING")
+ROADS = Table("roads", "Roads near the routes", {}, "LINESTRING")
+
+# Each from the top of the map down.
+OFFICE_LAYERS = (STOPS, DEPOT, ROUTES)
+PACKAGE_LAYERS = (VISITS, STOPS, DEPOT, SUPPLIES, METERS, CONNECTIONS, CABLES, ROUTES, ROADS)
+
+
+def file_stem(day: int, crew: int) -> str:
+    return f"day{day}-crew{crew}"
+
+
+ROUTE_FILES = (f"{GPX_FOLDER}/day*-crew*.gpx", f"{SHEETS_FOLDER}/day*-crew*.pdf")

@@ -1,0 +1,84 @@
+"""A street with five findings, as a result file."""
+
+import sqlite3
+from contextlib import closing
+
+import pandas as pd
+import pyproj
+import pytest
+from shapely import LineString, Point
+
+from gridlasso.engine.network.layer import Crs
+from gridlasso.engine.results import schema
+from gridlasso.engine.results.contents import Run
+from gridlasso.engine.results.result import Result
+from gridlasso.engine.results.store import read_table
+
+EAST, NORTH = 500_000, 5_400_000  # on the central meridian of UTM 32, at 9 degrees east
+HOSTILE = "=1+1 <script>alert('x')</script> \"q\" [% 6*7 %] & ]]>"
+FINDINGS = [  # id, kind, confidence, meter, metres east, review
+    ("supply", "wrong_supply", 0.9, HOSTILE, 1000, "pending"),
+    ("phase", "wrong_phase", 0.99, "007", 1020, "pending"),
+    ("meter", "bad_meter", 1.0, "far", 5000, "pending"),
+    ("accepted", "wrong_supply", 0.9, "a", 2000, "accepted"),
+    ("rejected", "wrong_supply", 0.9, "r", 3000, "rejected"),
+]
+
+
+class Street:
+    hostile = HOSTILE
+    depot = f"{EAST},{NORTH}"
+
+    def __init__(self, folder):
+        self.result, self.folder = folder / "result.gpkg", folder / "plan"
+        self.package = self.folder / "qfield" / "fieldwork.gpkg"
+
+    @staticmethod
+    def crs(authority):
+        system = pyproj.CRS(authority)
+        return Crs(system.to_wkt("WKT1_GDAL"), system.name, authority, system.is_geographic, 1.0)
+
+    @staticmethod
+    def at(east, north=0):
+        return Point(EAST + east, NORTH + north)
+
+    def write(self, crs=None, move=lambda shapes: shapes):
+        found = pd.DataFrame(FINDINGS, columns=["finding_id", "kind", "confidence", "meter_id", "east", "review"])
+        found = found.assign(geometry=found.east.map(self.at), meters=1, current=True, recorded_phase="A")
+        found.loc[0, "note"] = HOSTILE
+        service = LineString([self.at(1000), self.at(1000, 15)])
+        edits = [
+            {"finding_id": "supply", "action": "add_line", "geometry": service},
+            {"finding_id": "phase", "action": "set_field", "meter_id": "007", "field": "phase", "value": "B"},
+        ]
+        tables = {name: table.frame({}) for name, table in schema.TABLES.items() if name != "run"}
+        tables |= {name: schema.TABLES[name].frame(found) for name in ("findings", "finding_meters", "meters")}
+        tables["corrections"] = schema.CORRECTIONS.rows(edits)
+        for frame in (frame for frame in tables.values() if "geometry" in frame):
+            frame["geometry"] = move(frame.geometry.to_numpy())
+        day = pd.Timestamp("2025-03-01", tz="UTC")
+        run = Run("0", "test", {}, {}, day, day, 900, (), crs or self.crs("EPSG:32632"))
+        self.result.unlink(missing_ok=True)
+        Result(run, tables).write(self.result)
+        return self
+
+    def column(self, name):
+        return read_table(self.result, "findings").set_index("finding_id")[name].to_dict()
+
+    def answer(self, finding_id, outcome=None, phase=None, note=None, photo=None, at="2025-03-02T10:00:00.000Z"):
+        with closing(self.connect()) as connection, connection:
+            connection.execute(
+                "UPDATE visits SET outcome = ?, phase = ?, note = ?, photo = ?, answered_at = ? WHERE finding_id = ?",
+                [outcome, phase, note, photo, at, finding_id],
+            )
+
+    def connect(self):
+        connection = sqlite3.connect(self.package)
+        for name in ("ST_IsEmpty", "ST_MinX", "ST_MinY", "ST_MaxX", "ST_MaxY"):  # named by the index's triggers
+            connection.create_function(name, 1, lambda blob: 0)
+        return connection
+
+
+@pytest.fixture
+def street(tmp_path):
+    return Street(tmp_path).write()

@@ -1,0 +1,187 @@
+import csv
+import json
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pyogrio
+import pytest
+import shapely
+
+from gridlasso.engine.errors import Cancelled, InputError
+from gridlasso.engine.fieldwork.options import PlanOptions
+from gridlasso.engine.fieldwork.places import with_pyproj
+from gridlasso.engine.fieldwork.plan import plan_fieldwork
+from gridlasso.engine.fieldwork.stops import gather
+from gridlasso.engine.network.layer import Crs, Layer
+
+GPX = {"": "http://www.topografix.com/GPX/1/1"}
+
+
+def plan(street, roads=None, draw=None, **options):
+    options = PlanOptions(**{"depot": street.depot, **options})
+    return plan_fieldwork(street.result, street.folder, options, roads, draw=draw)
+
+
+def files(folder):
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def to_degrees(shapes):
+    return shapely.transform(shapes, lambda xy: with_pyproj(xy, "EPSG:32632", "EPSG:4326"))
+
+
+def road_layer(street, *shapes):
+    return Layer(
+        "roads.gpkg", pd.DataFrame(index=range(len(shapes))), to_degrees(np.array(shapes)), street.crs("EPSG:4326")
+    )
+
+
+def test_pending_findings_are_planned_and_dispatched_and_neighbours_share_a_stop(street):
+    made = plan(street)
+    (route,) = json.loads(json.dumps(made.as_dict()))["routes"]
+    assert (route["stops"], route["findings"], route["travel"]) == (2, 3, "straight line")
+    assert (route["distance_km"], route["travel_min"], route["site_min"]) == (10, 20, 70)
+    assert "by straight line" in made.summary()
+    assert street.column("review") == {
+        **dict.fromkeys(["supply", "phase", "meter"], "dispatched"),
+        "accepted": "accepted",
+        "rejected": "rejected",
+    }
+    stops = pyogrio.read_dataframe(street.folder / "routes.gpkg", layer="stops")
+    assert stops.stop.tolist() == [1, 2]
+    assert stops.arrive_min.tolist() == ([2, 50] if stops.findings[0] == 2 else [10, 48])
+    assert stops.crs == "EPSG:32632"
+
+
+def test_a_short_shift_takes_what_settles_most(street):
+    made = plan(street, shift_hours=1.4)
+    assert made.tables["visits"].finding_id.tolist() == ["supply", "phase"]
+    assert made.as_dict()["findings_left"] == 1
+    assert street.column("review")["meter"] == "pending"
+
+
+@pytest.mark.parametrize(
+    ("options", "planned"),
+    [
+        ({"kinds": "Bad_meter, wrong_phase"}, {"meter", "phase"}),
+        ({"min_confidence": 0.95}, {"meter", "phase"}),
+        ({"reviews": "accepted"}, {"accepted"}),
+        ({"kinds": "open_point"}, set()),
+    ],
+)
+def test_choosing_findings(street, options, planned):
+    assert set(plan(street, **options).tables["visits"].finding_id) == planned
+
+
+def test_a_block_of_flats_is_split_into_stops_that_fit_a_shift():
+    stops = gather(np.zeros((50, 2)), np.ones(50), PlanOptions())
+    assert stops.site_min.tolist() == [240, 240, 80]
+    assert np.concatenate(stops.findings).tolist() == list(range(50))
+
+
+def test_by_road_with_roads_and_depot_in_degrees(street):
+    detour = shapely.LineString([street.at(0), street.at(0, 500), street.at(1000, 500), street.at(1000)])
+    home = to_degrees(street.at(0))
+    made = plan(street, road_layer(street, detour), kinds="wrong_supply", depot=f"{home.x}, {home.y} [EPSG:4326]")
+    assert made.tables["routes"].distance_km[0] == pytest.approx(4)
+    assert "by road" in made.summary()
+    track = ElementTree.parse(street.folder / "gpx" / "day1-crew1.gpx").findall("trk/trkseg/trkpt", GPX)
+    assert float(track[0].get("lon")) == float(track[-1].get("lon")) == pytest.approx(9)
+    assert max(float(point.get("lat")) for point in track) == pytest.approx(to_degrees(street.at(0, 500)).y)
+
+
+def test_a_result_in_degrees_is_planned_in_metres(street):
+    street.write(street.crs("EPSG:4326"), to_degrees)
+    made = plan(street, depot=f"{street.depot} [EPSG:32632]")
+    assert made.tables["routes"].distance_km[0] == pytest.approx(10, rel=0.002)
+
+
+def test_a_local_crs_gets_no_gpx_and_says_so(street):
+    street.write(Crs('LOCAL_CS["Site",UNIT["metre",1]]', "Site", "", False, 1.0))
+    assert "No GPX" in plan(street).summary()
+    assert not (street.folder / "gpx").exists()
+
+
+def test_users_text_stays_text(street):
+    plan(street)
+    gpx = ElementTree.parse(street.folder / "gpx" / "day1-crew1.gpx")
+    assert any(f"Note: {street.hostile}" in item.text for item in gpx.findall("wpt/desc", GPX))
+    with (street.folder / "answers.csv").open(encoding="utf-8-sig", newline="") as file:
+        assert "'" + street.hostile in [row["meter_ids"] for row in csv.DictReader(file)]
+    assert "script" not in (street.folder / "qfield" / "fieldwork.qgs").read_text()
+
+
+def test_the_project_is_self_contained_and_the_plan_repeats(street):
+    plan(street)
+    first = files(street.folder)
+    project = ElementTree.fromstring(first["qfield/fieldwork.qgs"])
+    assert {source.text.partition("|")[0] for source in project.iter("datasource")} == {"./fieldwork.gpkg"}
+    assert (street.folder / "qfield" / "DCIM").is_dir()
+    street.write().folder = street.folder.with_name("again")
+    plan(street)
+    assert files(street.folder) == first
+
+
+def test_planning_again_takes_back_the_earlier_plan(street):
+    plan(street, crews=2, shift_hours=1, reviews="pending,accepted")
+    assert street.column("review")["accepted"] == "dispatched"
+    (street.folder / "gpx" / "mine.gpx").write_text("mine")
+    plan(street, kinds="bad_meter")
+    reviews = street.column("review")
+    assert [reviews[name] for name in ("supply", "accepted", "meter")] == ["pending", "accepted", "dispatched"]
+    assert sorted(path.name for path in (street.folder / "gpx").iterdir()) == ["day1-crew1.gpx", "mine.gpx"]
+
+
+def test_a_draft_leaves_the_result_alone(street):
+    before = street.result.read_bytes()
+    plan(street, draft=True)
+    assert street.result.read_bytes() == before
+
+
+def test_cancelling_leaves_the_earlier_plan_and_the_reviews(street):
+    def cancel(*_):
+        raise Cancelled
+
+    with pytest.raises(Cancelled):
+        plan(street, draw=cancel)
+    assert not street.folder.exists()
+    plan(street, kinds="bad_meter")
+    before = files(street.result.parent)
+    with pytest.raises(Cancelled):
+        plan(street, draw=cancel)
+    assert files(street.result.parent) == before
+
+
+@pytest.mark.parametrize("name", ["routes.gpkg", "answers.csv", "sheets/day1-crew1.pdf"])
+def test_someone_elses_file_is_not_overwritten(street, name):
+    (street.folder / name).parent.mkdir(parents=True)
+    (street.folder / name).write_text("mine")
+    with pytest.raises(InputError, match=Path(name).name):
+        plan(street)
+    assert files(street.folder) == {name: b"mine"}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"depot": "the yard"}, "Give X,Y in WGS 84 / UTM zone 32N"),
+        ({"depot": "9,48"}, "km from the depot.*EPSG:4326"),
+        ({"depot": "9,48 [EPSG:0]"}, "cannot be put in"),
+        ({"shift_hours": 0.25}, "No stop fits in a shift of 0.25 hours"),
+        ({"kinds": "wrong"}, "--kinds.*'wrong'"),
+        ({"reviews": "resolved"}, "--reviews"),
+    ],
+)
+def test_bad_options(street, options, message):
+    with pytest.raises(InputError, match=message):
+        plan(street, **options)
+    assert not street.folder.exists()
+
+
+def test_bad_roads(street):
+    with pytest.raises(InputError, match=r"roads\.gpkg has no lines"):
+        plan(street, road_layer(street, street.at(0)))
+    with pytest.raises(InputError, match="50 km from the nearest finding"):
+        plan(street, road_layer(street, shapely.LineString([street.at(0, 50_000), street.at(5000, 50_000)])))

@@ -1,0 +1,182 @@
+"""Processing algorithms: plan field work, and read the crews' answers back."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCoordinateTransformContext,
+    QgsCsException,
+    QgsLineString,
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingOutputFile,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputVectorLayer,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFolderDestination,
+    QgsProcessingParameterPoint,
+)
+
+from ...engine.errors import InputError
+from ...engine.fieldwork.options import PlanOptions
+from ...engine.options import from_values
+from ..processing.base import Algorithm
+from ..processing.job import Job
+from ..text import tr
+
+if TYPE_CHECKING:
+    from ...engine.arrays import Floats
+
+
+class PlanFieldwork(Algorithm):
+    key = "planfieldwork"
+
+    def displayName(self) -> str:
+        return tr("Plan field work")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Picks the findings that settle most for the crews' time, and orders each crew's day: by road if a road"
+            " layer is given, else by straight line. The folder gets routes and numbered stops, PDF work sheets, GPX"
+            " files and a QField project. The planned findings become dispatched.\n\n"
+            "Planning again into the same folder replaces its plan, unless it holds answers that were not read back."
+        )
+
+    def flags(self) -> Any:
+        return super().flags() | QgsProcessingAlgorithm.Flag.FlagNoThreading  # print layouts need the main thread
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.add_result("RESULT", tr("Result"), tr("The GeoPackage that an estimate wrote."))
+        self.add(
+            QgsProcessingParameterPoint("DEPOT", tr("Depot"), optional=True),
+            tr("Where each shift starts and ends. Without it, shifts start in the middle of the findings."),
+        )
+        lines = [QgsProcessing.SourceType.TypeVectorLine]
+        self.add(
+            QgsProcessingParameterFeatureSource("ROADS", tr("Roads"), lines, optional=True),
+            tr("Road centre lines, all taken as two-way. Without them, travel is by straight line."),
+        )
+        self.add_options(PlanOptions, skip=("depot",))
+        self.add(
+            QgsProcessingParameterBoolean("SHEETS", tr("Draw PDF work sheets"), True),
+            tr("A PDF for each crew's day, with a sheet for each stop. They take most of the time."),
+        )
+        self.add(
+            QgsProcessingParameterFolderDestination("OUTPUT", tr("Plan folder")),
+            tr("Gets all that the crews need. Choose a lasting folder: the answers come back to it."),
+        )
+        self.add_outputs(
+            QgsProcessingOutputVectorLayer("ROUTES", tr("Routes")),
+            QgsProcessingOutputVectorLayer("STOPS", tr("Stops")),
+            QgsProcessingOutputFile("PROJECT", tr("QField project")),
+        )
+
+    def run_job(self, job: Job) -> dict[str, Any]:
+        from ...engine.fieldwork import schema
+        from ...engine.fieldwork.plan import plan_fieldwork
+        from ...engine.results.store import read_run
+        from .sheets import draw_sheets
+
+        result, folder = job.required_path("RESULT"), job.required_destination("OUTPUT")
+        crs = QgsCoordinateReferenceSystem(read_run(result).crs.wkt)
+        values = job.values(PlanOptions) | {"depot": self._depot(job, crs)}
+        plan = plan_fieldwork(
+            result,
+            folder,
+            from_values(PlanOptions, values),
+            job.layer("ROADS", crs),
+            job.progress,
+            reproject=partial(_reproject, job.context.transformContext()),
+            draw=draw_sheets if self.parameterAsBoolean(job.parameters, "SHEETS", job.context) else None,
+        )
+        sources = {
+            table.name: f"{folder / schema.ROUTES_FILE}|layername={table.name}" for table in schema.OFFICE_LAYERS
+        }
+        _load_afterwards(job.context, sources, tr("Field work: {folder}").format(folder=folder.name))
+        files = {"OUTPUT": str(folder), "PROJECT": str(folder / schema.PROJECT_FILE)}
+        return {**files, "ROUTES": sources["routes"], "STOPS": sources["stops"], **job.summary(plan.summary())}
+
+    def _depot(self, job: Job, crs: QgsCoordinateReferenceSystem) -> str | None:
+        """As the engine's option takes it."""
+        if not (given := job.parameters.get("DEPOT")):
+            return None
+        point = self.parameterAsPoint(job.parameters, "DEPOT", job.context, crs)
+        return str(given) if point.isEmpty() else f"{point.x():.8f},{point.y():.8f}"
+
+
+class ReadAnswers(Algorithm):
+    key = "readanswers"
+
+    def displayName(self) -> str:
+        return tr("Read crews' answers")
+
+    def shortHelpString(self) -> str:
+        return tr(
+            "Reads what the crews entered in QField or in answers.csv. A finding that they found right becomes"
+            " accepted, one that they found wrong becomes rejected, and the rest go back to pending. The next estimate"
+            " takes what they saw as known. Reading the same answers again changes nothing."
+        )
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        self.add_result("RESULT", tr("Result"), tr("The GeoPackage that the plan was made from. It is updated."))
+        folder = QgsProcessingParameterFile.Behavior.Folder
+        self.add(
+            QgsProcessingParameterFile("ANSWERS", tr("Folder with answers"), folder, optional=True),
+            tr("The plan's folder, the QField folder from a device, or a folder that holds several crews' copies."),
+        )
+        kinds = tr("Answers (*.gpkg *.zip *.csv *.xlsx)")
+        self.add(
+            QgsProcessingParameterFile("ANSWERS_FILE", tr("Or a file with answers"), optional=True, fileFilter=kinds),
+            tr("A zip of such a folder, its fieldwork.gpkg, or the filled-in answers.csv."),
+        )
+        self.add_outputs(
+            QgsProcessingOutputFile("UPDATED", tr("Updated result")),
+            QgsProcessingOutputNumber("NEW_ANSWERS", tr("New answers")),
+        )
+
+    def run_job(self, job: Job) -> dict[str, Any]:
+        from ...engine.fieldwork.answers import read_answers
+
+        given = [path for key in ("ANSWERS", "ANSWERS_FILE") if (path := job.path(key))]
+        if len(given) != 1:
+            raise InputError(tr("Give either a folder (ANSWERS) or a file (ANSWERS_FILE) with answers."))
+        result = job.required_path("RESULT")
+        read = read_answers(result, given[0], job.progress)
+        return {"UPDATED": str(result), "NEW_ANSWERS": len(read.new), **job.summary(read.summary())}
+
+
+def _load_afterwards(context: QgsProcessingContext, sources: dict[str, str], group: str) -> None:
+    """Have the layers added to the map, the first on top. Those that are there already are brought up to date."""
+    titles = {"stops": tr("Stops"), "depot": tr("Depot"), "routes": tr("Routes")}
+    project = context.project()
+    shown = {} if project is None else {layer.source(): layer for layer in project.mapLayers().values()}
+    for place, (name, source) in enumerate(sources.items()):
+        if (layer := shown.get(source)) is not None:
+            layer.reload()
+            layer.loadDefaultStyle()
+            layer.triggerRepaint()
+        else:
+            details = QgsProcessingContext.LayerDetails(titles[name], project, name.upper())
+            details.forceName, details.groupName, details.layerSortKey = True, group, -place
+            context.addLayerToLoadOnCompletion(source, details)
+
+
+def _reproject(context: QgsCoordinateTransformContext, xy: Floats, source: str, target: str) -> Floats:
+    import numpy as np
+
+    transform = QgsCoordinateTransform(*map(QgsCoordinateReferenceSystem, (source, target)), context)
+    if not transform.isValid() or not len(xy):
+        return np.full_like(xy, np.nan)
+    line = QgsLineString(*xy.T.tolist())
+    try:
+        line.transform(transform)
+    except QgsCsException:
+        return np.full_like(xy, np.nan)
+    return np.array([(line.xAt(row), line.yAt(row)) for row in range(len(xy))])

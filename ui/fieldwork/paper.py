@@ -1,0 +1,185 @@
+"""A print layout that is filled from the top down, like a sheet of paper. Sizes are millimetres."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from qgis.core import (
+    Qgis,
+    QgsExpressionContextUtils,
+    QgsFillSymbol,
+    QgsLayoutExporter,
+    QgsLayoutItem,
+    QgsLayoutItemLabel,
+    QgsLayoutItemLegend,
+    QgsLayoutItemMap,
+    QgsLayoutItemPage,
+    QgsLayoutItemScaleBar,
+    QgsLayoutItemShape,
+    QgsLayoutPoint,
+    QgsLayoutSize,
+    QgsLayoutUtils,
+    QgsLegendStyle,
+    QgsMapLayer,
+    QgsPrintLayout,
+    QgsProject,
+    QgsRectangle,
+    QgsTextFormat,
+    QgsTextRenderer,
+)
+from qgis.PyQt.QtGui import QColor, QFont
+
+from ...engine.errors import InputError
+from ..text import tr
+
+LEFT, WIDTH = 14.0, 182.0
+_A4 = (210, 297)
+_TOP, _BOTTOM = 12.0, 274.0  # with the footer, within the height of US Letter too
+_LEGEND_HEIGHT = 13.0
+_LONG_WORD = re.compile(r"\S{50}")  # QGIS wraps only at spaces
+
+
+@dataclass(frozen=True)
+class Font:
+    points: float = 9.5
+    bold: bool = False
+    colour: str = "#111111"
+
+    def format(self) -> QgsTextFormat:
+        font = QFont("Arial")
+        font.setBold(self.bold)
+        text_format = QgsTextFormat()
+        text_format.setFont(font)
+        text_format.setSize(self.points)
+        text_format.setColor(QColor(self.colour))
+        return text_format
+
+
+BODY, SMALL = Font(), Font(8, colour="#555555")
+
+
+class Paper:
+    def __init__(self, project: QgsProject, footer: str) -> None:
+        self.layout = QgsPrintLayout(project)
+        self.layout.undoStack().blockCommands(True)
+        self.y = _TOP
+        self._footer = footer
+        self._context = QgsLayoutUtils.createRenderContextForLayout(self.layout, None, 600)
+
+    def new_page(self) -> None:
+        page = QgsLayoutItemPage(self.layout)
+        page.setPageSize(QgsLayoutSize(*_A4))
+        self.layout.pageCollection().addPage(page)
+        self.y = _BOTTOM + 1
+        self.text(tr("{route}, page {page}").format(route=self._footer, page=self._page + 1), SMALL)
+        self.y = _TOP
+
+    def has_room(self, height: float) -> bool:
+        return self.y + height <= _BOTTOM
+
+    def height_of(self, text: str, font: Font = BODY, width: float = WIDTH) -> float:
+        return self._wrapped(text, font, width)[1]
+
+    def text(self, text: str, font: Font = BODY, x: float = LEFT, width: float = WIDTH) -> float:
+        """Put plain text at the current height, and return how tall it is."""
+        lines, height = self._wrapped(text, font, width)
+        label = QgsLayoutItemLabel(self.layout)
+        # A label runs what stands in [% %] in its own text, but not in a variable's.
+        QgsExpressionContextUtils.setLayoutItemVariable(label, "text", "\n".join(lines))
+        label.setText("[% @text %]")
+        label.setTextFormat(font.format())
+        label.setMargin(0)
+        self._place(label, x, self.y, width + 4, height + 2)  # room to spare, so that it neither wraps again nor clips
+        return height
+
+    def line(self, text: str, font: Font = BODY, gap: float = 1.5) -> None:
+        self.y += self.text(text, font) + gap
+
+    def box(self, x: float, width: float, height: float) -> None:
+        shape = QgsLayoutItemShape(self.layout)
+        shape.setSymbol(QgsFillSymbol.createSimple({"style": "no", "outline_color": "#444444", "outline_width": "0.2"}))
+        self._place(shape, x, self.y, width, height)
+
+    def map(
+        self, layers: Sequence[QgsMapLayer], extent: QgsRectangle, height: float, variables: Mapping[str, int]
+    ) -> QgsLayoutItemMap:
+        item = QgsLayoutItemMap(self.layout)
+        self._place(item, LEFT, self.y, WIDTH, height)
+        item.setLayers(list(layers))
+        item.setKeepLayerSet(True)
+        item.zoomToExtent(extent)
+        item.setFrameEnabled(True)
+        for name, value in variables.items():
+            QgsExpressionContextUtils.setLayoutItemVariable(item, name, value)
+        self.y += height
+        return item
+
+    def scale_bar(self, item: QgsLayoutItemMap) -> None:
+        bar = QgsLayoutItemScaleBar(self.layout)
+        bar.setStyle("Line Ticks Up")
+        bar.setLinkedMap(item)
+        bar.setTextFormat(Font(7).format())
+        bar.setUnits(Qgis.DistanceUnit.Meters)
+        bar.setUnitLabel(tr("m"))
+        bar.setNumberOfSegmentsLeft(0)
+        bar.setNumberOfSegments(1)
+        bar.setUnitsPerSegment(_round_length(item.scale() * 0.04))  # up to 40 mm on the page
+        bar.setHeight(1.5)
+        bar.setLabelBarSpace(0.8)
+        bar.setBackgroundEnabled(True)
+        self._place(bar, LEFT + 1, self.y - 9, 10, 7)
+        bar.resizeToMinimumWidth()
+
+    def legend(self, item: QgsLayoutItemMap, layers: Sequence[QgsMapLayer]) -> None:
+        """What the map shows of these layers."""
+        legend = QgsLayoutItemLegend(self.layout)
+        legend.setAutoUpdateModel(False)
+        root = legend.model().rootGroup()
+        root.clear()
+        for layer in layers:
+            root.addLayer(layer).setCustomProperty("legend/title-style", "hidden")
+        legend.setLinkedMap(item)
+        legend.setLegendFilterByMapEnabled(True)
+        legend.setColumnCount(4)
+        legend.setSplitLayer(True)
+        legend.setBoxSpace(0)
+        legend.setColumnSpace(6)
+        legend.setSymbolHeight(3)
+        legend.setSymbolWidth(9)
+        legend.setBackgroundEnabled(False)
+        legend.rstyle(QgsLegendStyle.Style.SymbolLabel).setTextFormat(Font(8).format())
+        legend.rstyle(QgsLegendStyle.Style.Symbol).setMargin(QgsLegendStyle.Side.Top, 1)
+        self._place(legend, LEFT, self.y + 1, WIDTH, _LEGEND_HEIGHT)
+        self.y += _LEGEND_HEIGHT
+
+    def export(self, path: Path) -> None:
+        settings = QgsLayoutExporter.PdfExportSettings()
+        settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText  # so that ids can be searched for and copied
+        settings.appendGeoreference = settings.exportMetadata = False
+        if QgsLayoutExporter(self.layout).exportToPdf(str(path), settings) != QgsLayoutExporter.ExportResult.Success:
+            raise InputError(tr("{path} cannot be written. Check the space on its disk.").format(path=path))
+
+    @property
+    def _page(self) -> int:
+        return int(self.layout.pageCollection().pageCount()) - 1
+
+    def _wrapped(self, text: str, font: Font, width: float) -> tuple[list[str], float]:
+        text_format, per_mm = font.format(), self._context.scaleFactor()
+        lines = [
+            line
+            for paragraph in _LONG_WORD.sub(r"\g<0> ", text).splitlines() or [""]
+            for line in QgsTextRenderer.wrappedText(self._context, paragraph, width * per_mm, text_format) or [""]
+        ]
+        return lines, len(lines) * QgsTextRenderer.fontMetrics(self._context, text_format).lineSpacing() / per_mm
+
+    def _place(self, item: QgsLayoutItem, x: float, y: float, width: float, height: float) -> None:
+        self.layout.addLayoutItem(item)
+        item.attemptResize(QgsLayoutSize(width, height))
+        item.attemptMove(QgsLayoutPoint(x, y), page=self._page)
+
+
+def _round_length(most_m: float) -> int:
+    return max((step * 10**power for power in range(7) for step in (1, 2, 5) if step * 10**power <= most_m), default=1)

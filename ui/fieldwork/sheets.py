@@ -1,0 +1,174 @@
+"""Work sheets: a PDF for each crew's day, with the route on its first page and then a sheet for each stop."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from qgis.core import QgsMapLayer, QgsProject, QgsRectangle
+
+from ...engine.errors import InputError
+from ...engine.fieldwork import schema
+from ...engine.fieldwork.plan import Plan
+from ...engine.fieldwork.project import layer_id
+from ...engine.fieldwork.styles import ROUTE_VARIABLE, STOP_VARIABLE
+from ...engine.fieldwork.wording import OUTCOMES, PHASES, hours_and_minutes, stop_title
+from ...engine.progress import Progress
+from ...engine.results.table import Table
+from ..review.words import percent
+from ..text import tr
+from .paper import BODY, LEFT, SMALL, WIDTH, Font, Paper
+
+_TITLE, _HEADING, _STRONG = Font(16, bold=True), Font(11.5, bold=True), Font(bold=True)
+_ROUTE_LAYERS = (schema.STOPS, schema.DEPOT, schema.ROUTES, schema.CABLES, schema.ROADS)
+_STOP_LAYERS = (schema.VISITS, schema.SUPPLIES, schema.METERS, schema.CONNECTIONS, schema.CABLES, schema.ROADS)
+_CLOSEST_SCALE = 500  # shows the neighbouring houses
+_CAPTION_MM = 24.0
+_TICKS_MM, _NOTE_MM = 7.0, 15.0
+_MOST_CHARACTERS, _MOST_LINES = 700, 6  # of one text, so that a finding always fits on a page
+
+
+def draw_sheets(plan: Plan, folder: Path, progress: Progress) -> None:
+    """Draw from the QField project in `folder`, so that paper and device show the same."""
+    project = QgsProject()
+    try:
+        if not project.read(str(folder / schema.PROJECT_FILE)):
+            raise InputError(project.error())
+        (folder / schema.SHEETS_FOLDER).mkdir()
+        routes = plan.tables["routes"]
+        for done, route in enumerate(routes.itertuples()):
+            path = folder / schema.SHEETS_FOLDER / f"{schema.file_stem(route.day, route.crew)}.pdf"
+            _Booklet(project, plan, route).write(path, progress.part(done / len(routes), (done + 1) / len(routes)))
+    finally:
+        project.clear()  # lets go of the files
+
+
+class _Booklet:
+    def __init__(self, project: QgsProject, plan: Plan, route: Any) -> None:
+        self.project, self.tables, self.route = project, plan.tables, route
+        self.name = tr("Day {day}, crew {crew}").format(day=route.day, crew=route.crew)
+        if plan.options.draft:
+            self.name = tr("{route} (draft)").format(route=self.name)
+        self.paper = Paper(project, self.name)
+
+    def write(self, path: Path, progress: Progress) -> None:
+        stops = self.tables["stops"][self.tables["stops"].route == self.route.route]
+        self._route_page(stops)
+        for done, stop in enumerate(stops.itertuples()):
+            progress(0.5 * done / len(stops))
+            self._stop_page(stop)
+        self.paper.export(path)
+
+    def _route_page(self, stops: pd.DataFrame) -> None:
+        paper, route = self.paper, self.route
+        paper.new_page()
+        paper.line(self.name, _TITLE)
+        distance = tr("{km} km by road") if route.travel == "road" else tr("{km} km by straight line")
+        facts = [
+            tr("Stops: {count}").format(count=route.stops),
+            distance.format(km=f"{route.distance_km:.1f}"),
+            tr("{time} of travel").format(time=hours_and_minutes(route.travel_min)),
+            tr("{time} on site").format(time=hours_and_minutes(route.site_min)),
+        ]
+        paper.line("  ·  ".join(facts), gap=3)
+        self._map(_ROUTE_LAYERS, [route.geometry], 140, {ROUTE_VARIABLE: route.route})
+        paper.y += 3
+        self._row([tr("Stop"), tr("Arrive after"), tr("On site"), tr("What"), tr("Latitude, longitude")], _STRONG)
+        for stop in stops.itertuples():
+            times = map(hours_and_minutes, (stop.arrive_min, stop.site_min))
+            self._row([str(stop.stop), *times, self._title(stop), _position(stop)], BODY)
+        back = hours_and_minutes(route.travel_min + route.site_min)
+        self._row(["D", back, "", tr("Back at the depot"), _position(self.tables["depot"].iloc[0])], BODY)
+
+    def _row(self, cells: list[str], font: Font) -> None:
+        widths, paper = (12, 25, 23, 84, 38), self.paper
+        if not paper.has_room(paper.height_of(cells[3], font, widths[3] - 2)):
+            paper.new_page()
+        lefts = LEFT + np.cumsum([0, *widths])
+        paper.y += 1 + max(paper.text(cell, font, float(x), width - 2) for cell, x, width in zip(cells, lefts, widths))
+
+    def _stop_page(self, stop: Any) -> None:
+        paper = self.paper
+        visits, connections, meters = (self._at(stop, name) for name in ("visits", "connections", "meters"))
+        paper.new_page()
+        paper.line(tr("Stop {stop}: {title}").format(stop=stop.stop, title=self._title(stop)), _TITLE)
+        facts = [self.name, tr("{time} on site").format(time=hours_and_minutes(stop.site_min)), _position(stop)]
+        paper.line("  ·  ".join(filter(None, facts)), gap=3)
+        # A few meters are places to visit. A whole feeder's would shrink the map until no cabinet could be found.
+        shown = [*visits.geometry, *connections.geometry, *(meters.geometry if len(meters) <= 2 * len(visits) else [])]
+        item = self._map(_STOP_LAYERS, shown, 120 if len(visits) == 1 else 88, {STOP_VARIABLE: stop.stop})
+        paper.legend(item, self._layers(_STOP_LAYERS[1:]))
+        for visit in visits.itertuples():
+            self._visit(visit)
+        paper.y += 2
+        paper.text(tr("Checked by:") + " " + "_" * 40 + "    " + tr("Date:") + " " + "_" * 20)
+
+    def _visit(self, visit: Any) -> None:
+        paper, width = self.paper, WIDTH - _CAPTION_MM
+        texts = {
+            tr("Check"): tr(visit.task),
+            tr("Meters"): visit.meter_ids,
+            tr("Suggested"): visit.suggestion,
+            tr("Why"): visit.explanation,
+            tr("Office note"): visit.office_note,
+        }
+        texts = {caption: _shortened(text) for caption, text in texts.items() if text}
+        ticks = [[f"{number}  {tr(caption)}" for number, caption in enumerate(OUTCOMES.values(), 1)]]
+        if visit.kind == "wrong_phase":
+            ticks.append(
+                [tr("Phase seen: {phase}").format(phase=f"{phase} (L{n})") for n, phase in enumerate(PHASES, 1)]
+            )
+        tall = sum(paper.height_of(text, BODY, width) + 1 for text in texts.values())
+        if not paper.has_room(8 + tall + _TICKS_MM * len(ticks) + _NOTE_MM + 10):
+            paper.new_page()
+            paper.line(tr("Stop {stop}, continued").format(stop=visit.stop), _TITLE, gap=4)
+        sure = tr("{finding}, confidence {percent}").format(finding=visit.finding_id, percent=percent(visit.confidence))
+        paper.text(sure, SMALL, LEFT + WIDTH - 44, 46)
+        paper.line(f"{visit.stop}.{visit.item}  {tr(visit.title)}", _HEADING)
+        for caption, text in texts.items():
+            paper.text(caption, _STRONG, LEFT, _CAPTION_MM)
+            paper.y += paper.text(text, BODY, LEFT + _CAPTION_MM, width) + 1
+        self._answer(ticks)
+
+    def _answer(self, ticks: list[list[str]]) -> None:
+        paper, step = self.paper, WIDTH / len(OUTCOMES)
+        paper.y += 2
+        for captions in ticks:
+            for place, caption in enumerate(captions):
+                paper.box(LEFT + place * step, 4, 4)
+                paper.text(caption, Font(9), LEFT + place * step + 5.5, step - 6)
+            paper.y += _TICKS_MM
+        paper.box(LEFT, WIDTH, _NOTE_MM)
+        paper.y += 1
+        paper.text(tr("Note"), SMALL, LEFT + 1.5)
+        paper.y += _NOTE_MM + 3
+
+    def _map(self, tables: tuple[Table, ...], shapes: list[Any], height: float, variables: dict[str, int]) -> Any:
+        west, south, east, north = shapely.total_bounds(shapes).tolist()
+        extent = QgsRectangle(west, south, east, north).buffered(1e-6)
+        item = self.paper.map(self._layers(tables), extent, height, variables)
+        item.setScale(max(1.25 * item.scale(), _CLOSEST_SCALE))
+        self.paper.scale_bar(item)
+        return item
+
+    def _layers(self, tables: tuple[Table, ...]) -> list[QgsMapLayer]:
+        return [self.project.mapLayer(layer_id(table)) for table in tables]
+
+    def _at(self, stop: Any, name: str) -> pd.DataFrame:
+        return self.tables[name][self.tables[name].stop == stop.stop]
+
+    def _title(self, stop: Any) -> str:
+        return stop_title(map(tr, self._at(stop, "visits").title))
+
+
+def _position(place: Any) -> str:
+    return f"{place.latitude:.5f}, {place.longitude:.5f}" if np.isfinite(place.latitude) else ""
+
+
+def _shortened(text: str) -> str:
+    lines = text.splitlines()
+    short = "\n".join(lines[:_MOST_LINES])[:_MOST_CHARACTERS]
+    return short if short == "\n".join(lines) else short + "…"
