@@ -57,3 +57,8 @@ class MethodOptions:
         "Only these meters",
         "Estimate the neighbours of these meters alone: their ids, separated by commas.",
     )
+    report_meter: str | None = option(
+        None,
+        "Meter to show in the report",
+        "The id of the meter whose lasso path the diagnostics report plots. By default a typical one.",
+    )
