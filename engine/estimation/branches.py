@@ -12,12 +12,15 @@ from ..errors import InputError
 from ..progress import SILENT, Progress
 from ..readings.table import Readings
 from .areas import MARGIN_NEIGHBOURS, plan_areas
+from .baselines import estimate_by_chow_liu, estimate_by_signs
 from .direction import across_hidden_source, oriented
 from .exact import estimate_exact
 from .graph import among, distinct, look_up
 from .model import Branches, Estimate, Priors, Problem
 from .options import MethodOptions
+from .paper import estimate_by_lasso
 from .sample import MIN_INCREMENTS, Sample, draw_sample
+from .screening import default_candidates
 
 
 def estimate_branches(
@@ -38,11 +41,13 @@ def estimate_branches(
         )
     given = priors.on(first_rows, meter_of)
     usable = given if options.method == "auto" else replace(given, xy=None, recorded=given.recorded[:0])
-    margin, planning = MARGIN_NEIGHBOURS, progress.part(0.05, 0.25)
+    candidates = options.candidates or default_candidates(len(first_rows))
+    margin = candidates if options.method in ("lasso", "joint") else MARGIN_NEIGHBOURS
+    planning = progress.part(0.05, 0.25)
     problem = _problem(meters, sample, usable, np.flatnonzero(sample.moving), runner, margin, planning)
     if len(rows := _rows_near(problem, selected)) < problem.count:
         problem = _problem(meters, sample, usable, rows, runner, margin, planning.part(1, 1))
-    method, found = _estimate(problem, options, progress.part(0.25, 1))
+    method, found = _estimate(problem, options, candidates, progress.part(0.25, 1))
 
     pairs = distinct(rows[found.pairs], given.certain)
     confidence = np.where(among(pairs, given.certain), 1, look_up(pairs, rows[found.pairs], found.confidence))
@@ -61,7 +66,13 @@ def estimate_branches(
     )
 
 
-def _estimate(problem: Problem, options: MethodOptions, progress: Progress) -> tuple[str, Estimate]:
+def _estimate(problem: Problem, options: MethodOptions, candidates: int, progress: Progress) -> tuple[str, Estimate]:
+    if options.method == "chow-liu":
+        return options.method, estimate_by_chow_liu(problem, progress)
+    if options.method == "bolognani":
+        return options.method, estimate_by_signs(problem, progress)
+    if options.method != "auto":
+        return options.method, estimate_by_lasso(problem, options, candidates, progress)
     found = estimate_exact(problem, progress)
     hidden = across_hidden_source(found.pairs, found.variance, problem.sample.changes)
     return "current balance", replace(found, pairs=found.pairs[~hidden], confidence=found.confidence[~hidden])
