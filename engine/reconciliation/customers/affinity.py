@@ -1,0 +1,86 @@
+"""How well the voltage at a node, as the other meters tell it, explains a group of meters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from .drop import DropModel
+from .signals import NOISE_FLOOR, Signals
+
+# The four witnesses at a node are its three phases and the mean of all other meters. Of them, these two
+# combinations are shared with any transformer on the same MV cable, and prove no LV connection.
+BALANCED = np.array([[1, 1, 1, 0], [0, 0, 0, 1]])
+
+
+@dataclass(frozen=True)
+class Zone:
+    """One root's fitted model, with the products that every group needs."""
+
+    model: DropModel
+    against_rows: Floats  # nodes x 3 x rows: covariance of each estimate with each row
+    innovations: Floats  # precision x covariance
+
+    @classmethod
+    def of(cls, model: DropModel, signals: Signals) -> Zone:
+        seen = signals.covariance[np.ix_(model.rows, model.rows)]
+        against_rows = (model.weights.reshape(-1, len(seen)) @ seen).reshape(model.weights.shape)
+        return cls(model, against_rows, model.precision @ seen)
+
+    def estimates(self, nodes: Ints, group: Ints, own: bool) -> tuple[Floats, Floats]:
+        """The weights at these nodes, and the estimates' covariance; without the group's rows if it is `own`."""
+        at = np.searchsorted(self.model.nodes, nodes)
+        weights, against = self.model.weights[at], self.against_rows[at]
+        if own:
+            out = np.searchsorted(self.model.rows, group)
+            precision = self.model.precision[out]
+            share = weights[:, :, out].reshape(-1, len(out)) @ np.linalg.inv(precision[:, out])
+            weights = weights - (share @ precision).reshape(weights.shape)
+            against = against - (share @ self.innovations[out]).reshape(weights.shape)
+        return weights, against @ weights.transpose(0, 2, 1)
+
+
+@dataclass(frozen=True)
+class Affinity:
+    among: Floats  # nodes x 4 x 4: covariance of the witnesses
+    with_group: Floats  # nodes x 4 x rows of the group
+    within: Floats  # rows x rows of the group
+
+    def information(self) -> Floats:
+        """Mutual information of the group with each node, in nats a reading. It does not depend on phase labels."""
+        return _information(self.among, self.with_group, self.within)
+
+    def shared_upstream(self, nodes: Ints, samples: float) -> Floats:
+        """The information that these nodes would have if they shared only the MV supply with the group."""
+        among, with_group = BALANCED @ self.among[nodes] @ BALANCED.T, BALANCED @ self.with_group[nodes]
+        return _information(among, with_group, self.within) + len(self.within) / samples  # two fewer chance fits
+
+    def phase_misfit(self, node: int) -> Floats:
+        """Rows x 3: minus the log-likelihood, for one reading, that each row is each phase's voltage at the node."""
+        apart = np.diag(self.within)[:, None] + np.diag(self.among[node])[:3] - 2 * self.with_group[node, :3].T
+        return 0.5 * np.log(np.maximum(apart, NOISE_FLOOR))
+
+
+def affinity(group: Ints, home: int, nodes: Ints, roots: Ints, zones: dict[int, Zone], signals: Signals) -> Affinity:
+    """Of the rows `group`, now under the root `home`, with `nodes`, which are under `roots`."""
+    to_group = signals.covariance[group]
+    others = max(len(signals.covariance) - len(group), 1)
+    to_mean = (signals.row_sums - to_group.sum(axis=0)) / others
+    among, with_group = np.zeros((len(nodes), 4, 4)), np.zeros((len(nodes), 4, len(group)))
+    among[:, 3, 3], with_group[:, 3] = (to_mean.sum() - to_mean[group].sum()) / others, to_mean[group]
+    for root in zones.keys() & set(roots.tolist()):
+        here, rows = np.flatnonzero(roots == root), zones[root].model.rows
+        weights, among[here, :3, :3] = zones[root].estimates(nodes[here], group, root == home)
+        flat = weights.reshape(-1, len(rows))
+        with_group[here, :3] = (flat @ to_group[:, rows].T).reshape(len(here), 3, -1)
+        among[here, :3, 3] = among[here, 3, :3] = (flat @ to_mean[rows]).reshape(-1, 3)
+    return Affinity(among, with_group, to_group[:, group])
+
+
+def _information(among: Floats, with_group: Floats, within: Floats) -> Floats:
+    among = among + 1e-3 * NOISE_FLOOR * np.eye(among.shape[1])  # few meters cannot tell three phases apart
+    explained = (with_group.reshape(-1, len(within)) @ np.linalg.inv(within)).reshape(with_group.shape)
+    left = among - explained @ with_group.transpose(0, 2, 1)
+    return 0.5 * (np.linalg.slogdet(among)[1] - np.linalg.slogdet(left)[1])

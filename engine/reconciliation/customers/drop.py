@@ -1,0 +1,98 @@
+"""The voltage-drop model: what a wiring says about how the meters' voltages move together.
+
+Each load pulls down the voltage at a node by the impedance that the two share, and loads change
+independently. Only the loads' sizes and the meters' noise are fitted; impedance follows length.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csc_matrix
+from scipy.sparse.linalg import splu
+
+from ...arrays import Floats, Ints
+from .fleet import Fleet
+from .wiring import SHORTEST_M, Wiring
+
+# A load's current returns in the neutral, whose drop is 120 degrees off for the other two phases and lifts them.
+COUPLING = np.array([[1, -0.25, -0.25], [-0.25, 1, -0.25], [-0.25, -0.25, 1]])
+TRANSFORMER_M = 25.0  # a 400 kVA transformer drops as much as this length of 150 mm2 cable and its neutral
+ROUNDS = 10
+STEP = 0.8  # of the multiplicative update: 0.5 always improves the fit, and 1 can swing
+
+
+@dataclass(frozen=True)
+class DropModel:
+    nodes: Ints  # sorted
+    rows: Ints  # sorted
+    shared_m: Floats  # nodes x rows: the cable that a node's supply shares with a row's
+    precision: Floats  # rows x rows
+    weights: Floats  # nodes x 3 x rows: the best estimate of each phase's voltage at each node from the rows
+    misfit: float  # negative log-likelihood of one reading, up to a constant
+
+
+def fit(wiring: Wiring, nodes: Ints, supplies: Ints, fleet: Fleet, phases: Ints) -> DropModel:
+    """Fit the closed edges among `nodes`, loops included, to the meters on them. `supplies` are among them."""
+    rows = np.flatnonzero(np.isin(fleet.leaf, nodes))
+    seen, phase = fleet.signals.covariance[np.ix_(rows, rows)], phases[rows]
+    at, roots = np.searchsorted(nodes, fleet.leaf[rows]), np.searchsorted(nodes, supplies)
+    shared_m, upstream = _shared_impedance(wiring, nodes, roots, at)
+    effects = _effects(shared_m, upstream, at, phase)
+    observed = effects[at, phase]
+    variance, noise = _variances(observed, seen)
+    precision = np.linalg.inv((observed * variance) @ observed.T + np.diag(noise))
+    weights = effects.reshape(-1, len(variance)) @ ((observed * variance).T @ precision)
+    misfit = 0.5 * (np.vdot(precision, seen) - np.linalg.slogdet(precision)[1])
+    return DropModel(nodes, rows, shared_m, precision, weights.reshape(len(nodes), 3, -1), float(misfit))
+
+
+def _shared_impedance(wiring: Wiring, nodes: Ints, roots: Ints, loads: Ints) -> tuple[Floats, Floats]:
+    """Nodes x loads in metres of cable, and nodes x roots: how far each node follows each root's voltage."""
+    inside = np.zeros(len(wiring.xy), bool)
+    inside[nodes] = True
+    edges = np.flatnonzero(wiring.closed & inside[wiring.ends].all(axis=1))
+    first, second = np.searchsorted(nodes, wiring.ends[edges].T)
+    per_m = 1 / np.maximum(wiring.length_m[edges], SHORTEST_M)
+    values = np.r_[per_m, per_m, -per_m, -per_m, np.full(len(roots), 1 / TRANSFORMER_M)]
+    places = (np.r_[first, second, first, second, roots], np.r_[first, second, second, first, roots])
+    injected = np.zeros((len(nodes), len(loads) + len(roots)))
+    injected[np.r_[loads, roots], np.arange(injected.shape[1])] = 1
+    impedance_m = splu(csc_matrix((values, places), shape=(len(nodes),) * 2)).solve(injected)
+    upstream = impedance_m[:, len(loads) :] / TRANSFORMER_M
+    return impedance_m[:, : len(loads)] - TRANSFORMER_M * upstream @ upstream[loads].T, upstream
+
+
+def _effects(shared_m: Floats, upstream: Floats, at: Ints, phase: Ints) -> Floats:
+    """Nodes x 3 x causes: what each independent cause does to each voltage. The last cause is the source."""
+    transformer_m = TRANSFORMER_M * upstream @ upstream[at].T
+    single = shared_m[:, None] * COUPLING[:, phase] + transformer_m[:, None] * np.eye(3)[:, phase]
+    _, first, channels = np.unique(at, return_index=True, return_counts=True)
+    three = first[channels == 3]
+    balanced = np.c_[shared_m[:, three] * COUPLING[0].sum() + transformer_m[:, three], 100 * upstream]
+    unmetered = 100 * (upstream[:, None, :, None] * np.eye(3)[:, None]).reshape(len(upstream), 3, -1)
+    source = np.full((len(upstream), 3, 1), 1000.0)
+    return np.concatenate([single, np.repeat(balanced[:, None], 3, axis=1), unmetered, source], axis=2) / 100
+
+
+def _variances(observed: Floats, seen: Floats) -> tuple[Floats, Floats]:
+    """Maximum-likelihood variances of the causes and of each row's noise, by minorise-maximise steps."""
+    own = np.diag(seen)
+    apart = own[:, None] + own - 2 * seen
+    np.fill_diagonal(apart, np.inf)
+    noise = np.minimum(apart.min(axis=1) / 2, own)
+    variance = np.full(observed.shape[1], max(own.mean() - seen.mean(), noise.mean()))
+    variance /= (observed[:, :-1] ** 2).sum(axis=1).mean()
+    variance[-1] = own.mean() / observed[0, -1] ** 2
+    for _ in range(ROUNDS):
+        precision = np.linalg.inv((observed * variance) @ observed.T + np.diag(noise))
+        pull, spread = precision @ observed, precision @ seen
+        variance *= _growth(np.einsum("ij,ij->j", seen @ pull, pull), np.einsum("ij,ij->j", pull, observed))
+        noise *= _growth(np.einsum("ij,ij->i", spread, precision), np.diag(precision))
+    return variance, noise
+
+
+def _growth(seen: Floats, expected: Floats) -> Floats:
+    tiny = np.finfo(float).eps
+    return (np.maximum(seen, tiny) / np.maximum(expected, tiny)) ** STEP

@@ -1,0 +1,125 @@
+"""The recorded network as the graph that the search works on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ...arrays import Bools, Floats, Ints
+from ...network.model import Network
+from ...readings.table import Readings
+from .wiring import CERTAIN_NATS, RECORD_NATS, Wiring
+
+PHASES = "ABC"
+HIGHEST_LV_V = 1000.0
+PIECE_M = 25.0  # so that a service can be moved to any stretch of a main, also where no tee is drawn
+TAIL_M = 10.0  # a service is thinner than the main, so it drops more than its drawn length says
+GUESS_M = 5.0  # a longer guessed link stands for a service that nobody drew
+GUESS_NATS = 0.2
+ON_LINE_M = 0.5  # a stored stretch has been through a CRS and back, and may have been snapped anew
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The wiring's first nodes are the network's. Then come the ends of pieces, and then a leaf for each meter."""
+
+    wiring: Wiring
+    leaf: Ints  # for each meter
+    segment: Ints  # for each edge; -1 for a leaf's, and for a cable that a crew found
+    span_m: Floats  # for each edge of a segment, its start and end along that
+
+
+def lay_out(network: Network) -> Layout:
+    segments, meters = network.segments, network.meters
+    pieces = np.where(segments.closed & (segments.line >= 0), np.ceil(segments.length_m / PIECE_M), 1)
+    pieces = np.maximum(pieces, 1).astype(np.int64)
+    segment = np.repeat(np.arange(len(pieces)), pieces)
+    place = np.arange(len(segment)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    span_m = np.c_[place, place + 1] * (segments.length_m / pieces)[segment, None]
+    inner = np.flatnonzero(place > 0)
+    ends = segments.ends[segment].astype(np.int64)
+    ends[inner, 0] = ends[inner - 1, 1] = len(network.nodes.xy) + np.arange(len(inner))
+    inner_xy = shapely.get_coordinates(
+        shapely.line_interpolate_point(segments.geometry[segment[inner]], span_m[inner, 0])
+    )
+    xy = np.vstack([network.nodes.xy, inner_xy, meters.xy])
+    leaf = np.arange(len(xy) - len(meters.xy), len(xy))
+
+    length_m, yes = span_m[:, 1] - span_m[:, 0], np.ones(len(leaf), bool)
+    is_link = segments.line[segment] < 0
+    is_guess = is_link & (length_m > GUESS_M) & np.isin(ends, meters.node).any(axis=1)
+    doubt = np.where(segments.known[segment], CERTAIN_NATS, np.where(is_guess, GUESS_NATS, RECORD_NATS))
+    closed = np.r_[segments.closed[segment], yes]
+    wiring = Wiring(
+        xy,
+        _mains(network, segment[inner], leaf),
+        np.unique(network.supplies.node).astype(np.int64),
+        np.vstack([ends, np.c_[meters.node, leaf]]),
+        np.r_[length_m, np.full(len(leaf), TAIL_M)],
+        closed,
+        closed,
+        np.r_[is_link & ~is_guess, yes],
+        np.r_[doubt, np.full(len(leaf), RECORD_NATS)],
+    )
+    wiring = _with_verified(wiring, network, segment)
+    return Layout(wiring, leaf, np.r_[segment, np.full(len(wiring.ends) - len(segment), -1)], span_m)
+
+
+def _with_verified(wiring: Wiring, network: Network, segment: Ints) -> Wiring:
+    """What crews have seen counts as the record, and as certain."""
+    line_ids = np.append(network.lines.ids, "")[network.segments.line[segment]]
+    closed, seen, cables = wiring.closed.copy(), np.zeros(len(wiring.closed), bool), []
+    for edit in network.verified:
+        if edit.geometry is None:
+            continue
+        if edit.action == "add_line":
+            tips = shapely.get_coordinates(edit.geometry)[[0, -1]]
+            cables.append([np.argmin(np.linalg.norm(wiring.xy - tip, axis=1)) for tip in tips])
+            continue
+        edges = np.flatnonzero(line_ids == edit.line_id)
+        middles = shapely.line_interpolate_point(network.segments.geometry[segment[edges]], 0.5, normalized=True)
+        edges = edges[shapely.distance(middles, edit.geometry) <= ON_LINE_M]
+        closed[edges], seen[edges] = edit.action == "close_line", True
+    wiring, yes = wiring.with_cables(np.array(cables, np.int64).reshape(-1, 2)), np.ones(len(cables), bool)
+    closed, doubt = np.r_[closed, yes], np.where(np.r_[seen, yes], CERTAIN_NATS, wiring.doubt)
+    return replace(wiring, closed=closed, recorded_closed=closed, doubt=doubt)
+
+
+def _mains(network: Network, cut_segments: Ints, leaf: Ints) -> Bools:
+    ends, nodes = network.segments.ends, len(network.nodes.xy)
+    is_house = np.zeros(nodes, bool)
+    is_house[network.meters.node] = True
+    links = ends[network.segments.line < 0]
+    short = links[(network.segments.length_m[network.segments.line < 0] <= GUESS_M) & is_house[links].any(axis=1)]
+    is_house[short] = True
+    is_house &= np.bincount(ends.ravel(), minlength=nodes) - np.bincount(short.ravel(), minlength=nodes) <= 1
+    is_house &= network.is_drawn  # with no drawing, the houses are the only places known
+    is_house[network.supplies.node] = False
+    return np.r_[~is_house, np.ones(len(cut_segments), bool), np.zeros(len(leaf), bool)]
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The rows of the readings that belong to meters on the LV side, and what the records say of each."""
+
+    row: Ints
+    meter: Ints
+    leaf: Ints
+    recorded_phase: Ints
+    phase_known: Bools
+
+
+def channels_of(network: Network, readings: Readings, layout: Layout) -> Channels:
+    meters = network.meters
+    meter, is_low = pd.Index(meters.ids).get_indexer(readings.meter_ids), readings.nominal_v < HIGHEST_LV_V
+    row = np.flatnonzero((meter >= 0) & (is_low == (is_low.mean() >= 0.5)))
+    meter, letters, known = meter[row], meters.phase.copy(), meters.phase_known.copy()
+    for edit in network.verified:
+        if edit.field == "phase":
+            letters[meters.ids == edit.meter_id], known[meters.ids == edit.meter_id] = edit.value, True
+    is_single = np.bincount(meter)[meter] == 1
+    recorded = np.where(is_single, pd.Index(list(PHASES)).get_indexer(letters[meter]), readings.channel[row])
+    return Channels(row, meter, layout.leaf[meter], recorded, known[meter] & is_single & (recorded >= 0))

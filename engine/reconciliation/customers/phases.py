@@ -1,0 +1,59 @@
+"""Which phase each channel is on."""
+
+from __future__ import annotations
+
+from itertools import permutations
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from ...arrays import Floats, Ints
+from .fleet import Fleet
+
+PHASE_RECORD_NATS = 3.0  # about one recorded phase in ten is wrong, with two ways to be so
+VOTERS = 4  # a channel's best few partners are nearly always on its phase
+SPREAD = 0.9  # how much of a vote is passed on, so that it reaches some ten partners away
+
+
+def first_guess(fleet: Fleet, zone: Ints) -> Ints:
+    """Let recorded phases and three-phase meters vote among correlated channels. `zone` is each row's transformer."""
+    labels = fleet.recorded_phase.copy()
+    for name in np.unique(zone):
+        rows = np.flatnonzero(zone == name)
+        if (labels[rows] < 0).all():
+            labels[rows] = three_clusters(fleet.signals.covariance[np.ix_(rows, rows)])
+    phase = spread_votes(labels, fleet.signals.partners, 3).argmax(axis=1)
+    return np.where(fleet.phase_known, fleet.recorded_phase, phase)
+
+
+def spread_votes(labels: Ints, partners: Ints, choices: int) -> Floats:
+    """Rows x choices: each row's share of the labels of its partners, of theirs, and so on. A label of -1 abstains."""
+    voters = partners[:, :VOTERS]
+    pull = np.tile(1 / np.arange(1, voters.shape[1] + 1), len(voters))
+    links = csr_matrix((pull, voters.ravel(), np.arange(len(voters) + 1) * voters.shape[1]), shape=(len(voters),) * 2)
+    links = links + links.T
+    links = csr_matrix(links.multiply(SPREAD / links.sum(axis=1)))
+    votes = seeds = (labels[:, None] == np.arange(choices)).astype(float)
+    for _ in range(round(3 / (1 - SPREAD))):
+        votes = seeds + links @ votes
+    return links @ votes
+
+
+def three_clusters(covariance: Floats) -> Ints:
+    """Unnamed phases, from how the channels stray from their mean."""
+    from scipy.cluster.hierarchy import fcluster, linkage
+
+    if len(covariance) < 3:
+        return np.zeros(len(covariance), np.int64)
+    strays = covariance - covariance.mean(axis=0) - covariance.mean(axis=1)[:, None] + covariance.mean()
+    spread = np.sqrt(np.diag(strays))
+    apart = 1 - (strays / spread / spread[:, None])[np.triu_indices(len(strays), 1)]
+    return fcluster(linkage(np.maximum(apart, 0), "average"), 3, "maxclust") - 1
+
+
+def choose(evidence: Floats, recorded: Ints) -> tuple[Ints, float]:
+    """The likeliest phases of one meter's channels, from rows x 3 nats, and the log odds against the runner-up."""
+    orders = np.array(list(permutations(range(3), len(evidence))))
+    nats = evidence[np.arange(len(evidence)), orders].sum(axis=1) + PHASE_RECORD_NATS * (orders == recorded).all(axis=1)
+    second, best = np.argsort(nats, kind="stable")[-2:]
+    return orders[best], float(nats[best] - nats[second])

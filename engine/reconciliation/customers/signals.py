@@ -1,0 +1,95 @@
+"""Readings -> their increments, and the covariance of those."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...progress import Progress
+
+PARTNERS = 12  # a channel's best partners explain all of it that others can
+DAYS_FOR_PROFILE = 14  # with fewer, the mean day holds too much of each single day
+BLOCK = 256  # rows at a time, between checks for cancel
+# No meter resolves less than a thousandth of the voltage's own movement; exact data needs this to stay invertible.
+NOISE_FLOOR = 1e-4
+# Past about this many readings, the errors of a plain cable model outweigh chance, and more days add no certainty.
+MOST_USEFUL_SAMPLES = 1000
+
+
+@dataclass(frozen=True)
+class Signals:
+    steps: Floats  # rows x increments, less the fleet's mean; gaps are filled
+    covariance: Floats  # rows x rows, scaled to a median variance of one
+    samples: Ints  # increments that each row really has
+    partners: Ints  # rows x PARTNERS: the most correlated rows, best first
+
+    @cached_property
+    def row_sums(self) -> Floats:
+        return self.covariance.sum(axis=1)
+
+    def weight(self, rows: Ints) -> float:
+        """What one nat a reading is worth, in nats of evidence about these rows."""
+        samples = float(self.samples[rows].max())
+        return samples / (1 + samples / MOST_USEFUL_SAMPLES)
+
+
+def measure(vm_pu: Floats, per_day: int, progress: Progress) -> Signals:
+    steps = (100 * np.diff(vm_pu, axis=1)).astype(np.float32)
+    gaps = np.isnan(steps)
+    samples = (~gaps).sum(axis=1)
+    steps[gaps] = 0
+    common = steps.sum(axis=0) / np.maximum((~gaps).sum(axis=0), 1).astype(np.float32)
+    steps -= common  # so that a gap starts from the fleet's movement, and float32 loses nothing
+    steps[gaps] = 0
+    partners = _fill(steps, gaps, progress.part(0, 0.5))
+    if steps.shape[1] >= DAYS_FOR_PROFILE * per_day and per_day > 1:
+        for slot in range(per_day):  # what all homes do at one time of day is no sign of a shared cable
+            steps[:, slot::per_day] -= steps[:, slot::per_day].mean(axis=1, keepdims=True)
+    shared = (steps @ common).astype(float)
+    covariance = _gram(steps, progress.part(0.5, 1)).astype(float)
+    covariance += shared[:, None]
+    covariance += shared + float(common.astype(float) @ common)
+    covariance /= np.median(np.diag(covariance)) or 1
+    covariance[np.diag_indices_from(covariance)] += NOISE_FLOOR
+    return Signals(steps, covariance, samples, partners)
+
+
+def _gram(steps: Floats, progress: Progress) -> Floats:
+    gram = np.empty((len(steps),) * 2, np.float32)
+    for start in range(0, len(steps), BLOCK):
+        progress(start / len(steps))
+        rows = slice(start, start + BLOCK)
+        gram[rows, start:] = steps[rows] @ steps[start:].T
+        gram[start:, rows] = gram[rows, start:].T
+    return gram
+
+
+def _fill(steps: Floats, gaps: Bools, progress: Progress) -> Ints:
+    """Fill each gap from the row's partners, plus noise of the size that they leave unexplained.
+
+    The regression is learned where the row has readings, and the noise keeps the row as loosely
+    tied to its partners as it really is, so the filling adds no correlation.
+    """
+    gram = _gram(steps, progress)
+    spread = np.sqrt(np.diag(gram)) + np.finfo(np.float32).tiny ** 0.5
+    gram /= spread
+    np.fill_diagonal(gram, -np.inf)
+    count = min(PARTNERS, len(steps) - 1)
+    partners = np.argpartition(-gram, count, axis=1)[:, :count]
+    partners = np.take_along_axis(partners, np.argsort(-np.take_along_axis(gram, partners, 1), kind="stable"), 1)
+    rng = np.random.default_rng(0)
+    for _ in range(2):  # the second pass learns from partners whose own gaps are filled
+        for row in np.flatnonzero(gaps.any(axis=1)):
+            progress.check()
+            missing, others = gaps[row], steps[partners[row]]
+            absent = others[:, missing]
+            steps[row, missing] = 0
+            normal = (others @ others.T - absent @ absent.T).astype(float)
+            target = (others @ steps[row]).astype(float)
+            weights = np.linalg.solve(normal + 1e-5 * (np.trace(normal) or 1) * np.eye(count), target)
+            unexplained = max(steps[row] @ steps[row] - weights @ target, 0) / max((~missing).sum() - count, 1)
+            steps[row, missing] = weights @ absent + np.sqrt(unexplained) * rng.standard_normal(absent.shape[1])
+    return partners

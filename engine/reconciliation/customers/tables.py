@@ -1,0 +1,91 @@
+"""An estimate as the rows of the result: branches, each meter's supply, and each segment's verdict."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ...arrays import Floats, Texts
+from .estimate import Estimate, chance
+from .layout import PHASES
+from .phases import PHASE_RECORD_NATS
+from .wiring import CERTAIN_NATS, SHORTEST_M
+
+CONFIRMING_NATS = 4.0  # the voltages alone make it fifty times likelier than the next best supply
+
+
+def branches(estimate: Estimate) -> pd.DataFrame:
+    wiring, outcome, ids = estimate.wiring, estimate.outcome, estimate.node_ids
+    edges = np.flatnonzero(wiring.closed & (ids[wiring.ends[:, 0]] != ids[wiring.ends[:, 1]]))
+    first, last = estimate.runs(edges)
+    ends, shapes = np.c_[wiring.ends[first, 0], wiring.ends[last, 1]], estimate.geometry(first, last)
+    for stub in np.flatnonzero(shapely.length(shapes) == 0):  # a line of no length is not valid
+        shapes[stub] = shapely.linestrings(wiring.xy[ends[stub]] + [[0, 0], [SHORTEST_M, 0]])
+    backwards = wiring.tree.depth_m[ends[:, 0]] > wiring.tree.depth_m[ends[:, 1]]
+    ends[backwards], shapes[backwards] = ends[backwards, ::-1], shapely.reverse(shapes[backwards])
+    status = np.where(outcome.support[first] >= CONFIRMING_NATS, "confirmed", "unverified").astype(object)
+    status[estimate.is_cable[first] | ~np.append(estimate.network.segments.closed, True)[estimate.segment[first]]] = (
+        "new"
+    )
+    return pd.DataFrame(
+        {
+            "from_id": ids[ends[:, 0]],
+            "to_id": ids[ends[:, 1]],
+            "status": status if estimate.network.is_drawn else "estimated",
+            "confidence": chance(outcome.odds[first]),
+            "line_id": estimate.line_ids[first],
+            "transformer_id": estimate.transformer_ids[ends[:, 1]],
+            "feeder_id": estimate.feeder_ids[ends[:, 1]],
+            "geometry": shapes,
+        }
+    )
+
+
+def verdicts(estimate: Estimate) -> tuple[Texts, Floats]:
+    segments, outcome = estimate.network.segments, estimate.outcome
+    edges = np.flatnonzero(estimate.segment >= 0)
+    segment = estimate.segment[edges]
+    is_changed = outcome.closed[edges] != segments.closed[segment]
+    edges = edges[np.lexsort((outcome.support[edges], ~is_changed, segment))]
+    edges = edges[np.unique(segment, return_index=True)[1]]  # of each segment a changed piece, else the weakest
+    verdict = np.where(outcome.support[edges] >= CONFIRMING_NATS, "confirmed", "unverified").astype(object)
+    verdict[outcome.closed[edges] != segments.closed] = "contradicted"
+    return verdict, chance(outcome.odds[edges])
+
+
+def supply(estimate: Estimate) -> pd.DataFrame:
+    meters, channels, leaf = estimate.network.meters, estimate.channels, estimate.layout.leaf
+    letters = np.array(
+        ["".join(name for bit, name in enumerate(PHASES) if bits >> bit & 1) for bits in range(8)], object
+    )
+    found = letters[
+        np.bitwise_or.reduceat(1 << estimate.outcome.phase, np.unique(channels.meter, return_index=True)[1])
+    ]
+    read, phase = np.unique(channels.meter), meters.phase.copy()
+    keeps = np.array(
+        [len(old) > len(new) for old, new in zip(phase[read], found)], bool
+    )  # not all its channels were read
+    phase[read] = np.where(keeps, phase[read], found)
+    phase_odds = np.where(meters.phase == "", CERTAIN_NATS, PHASE_RECORD_NATS - np.log(2))
+    is_open = (np.bincount(channels.meter)[channels.meter] == 1) & ~channels.phase_known
+    phase_odds[channels.meter] = np.where(is_open, estimate.outcome.phase_odds, CERTAIN_NATS)
+    return pd.DataFrame(
+        {
+            "transformer_id": estimate.transformer_ids[leaf],
+            "feeder_id": estimate.feeder_ids[leaf],
+            "phase": phase,
+            "confidence": chance(np.minimum(supply_odds(estimate)[leaf], phase_odds)),
+        }
+    )
+
+
+def supply_odds(estimate: Estimate) -> Floats:
+    """For each node, the log odds that its feeder is right: those of the weakest link on the way to its supply."""
+    wiring, outcome = estimate.wiring, estimate.outcome
+    above = np.where(wiring.tree.parent < 0, np.arange(len(wiring.xy)), wiring.tree.parent)
+    # With no drawing, a cable's own odds are about the very joint, and only its support is about the feeder.
+    odds = np.append(outcome.odds if estimate.network.is_drawn else outcome.support, np.inf)[wiring.tree.edge]
+    while (above[above] != above).any():
+        odds, above = np.minimum(odds, odds[above]), above[above]
+    return np.where(estimate.transformer_ids + estimate.feeder_ids == "", -np.inf, odds)
