@@ -18,8 +18,8 @@ import shapely
 
 from ..arrays import Floats, Shapes
 from ..errors import InputError
-from ..readings.formats.delimited import _chunks
 from ..readings.formats.numbers import parse_number
+from ..readings.formats.text import text_chunks
 from .fields import as_texts, flag, plain_name
 from .limits import check_table_size
 from .options import LayerOptions
@@ -42,7 +42,7 @@ def read_table(path: Path, sheet: str | None, options: LayerOptions, notes: list
         return _below_header(path.name, _sheets(path, sheet), options)
     pieces: list[bytes] = []
     with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as stream:
-        for piece, _ in _chunks(path.name, stream, lambda taken: 0.0, None, []):  # type: ignore[arg-type]
+        for piece, _ in text_chunks(path.name, stream, lambda taken: 0.0, None, []):  # type: ignore[arg-type]
             pieces.append(piece)
             check_table_size(path.name, sum(map(len, pieces)))
     text = b"".join(pieces).decode()
