@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..errors import InputError
 from ..progress import Progress
 from .grid import Grid, interval_of
 from .intake import Batch, Intake, Plane
@@ -16,6 +17,7 @@ from .timeline import DROPPED, Timeline
 from .vocabulary import VOLTAGE
 
 _SURVEYED_BUCKETS, _SURVEYED_METERS = 12, 32  # of each; some 400 meters show any interval that 1 in 20 has
+_MOSTLY_CONFLICTS = 0.3  # share of the readings; corrections and clock changes touch far fewer
 _CONFLICT = np.inf  # equals no reading, so a third reading for the time cannot undo it
 
 
@@ -62,7 +64,13 @@ class Gridder:
                 self._moved.update([int(meters[rows.start])] if moved else [])
         return dict(planes)
 
-    def notes(self) -> list[str]:
+    def notes(self, name: str) -> list[str]:
+        if self._conflicts > _MOSTLY_CONFLICTS * self._timeline.counts[self._timeline.seconds != DROPPED].sum():
+            raise InputError(
+                f"{name} has several different values for one meter at one time, {self._conflicts:,} times over. "
+                "If a column tells them apart, name it with --type-column and its voltages with --phase-types. "
+                "If the time of day has a column of its own, name both with --time-column."
+            )
         notes = []
         if self._moved:
             notes.append(f"The readings of {counted(len(self._moved), 'meter')} were moved to the grid's nearest time.")

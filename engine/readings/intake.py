@@ -94,7 +94,7 @@ class Intake:
         if table.header not in self._layouts:
             self._layouts[table.header] = find_layout(table, self.matcher, self.options)
         layout = self._layouts[table.header]
-        self._notes |= dict.fromkeys((*table.notes, layout.note))
+        self._notes |= dict.fromkeys((*table.notes, layout.described(table.header)))
         if layout.meters:
             named = {column: self.matcher.code(table.header[column]) for column in layout.meters}
             wanted = [column for column, (code, _) in named.items() if self.matcher.targets[code] >= 0]

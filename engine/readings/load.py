@@ -116,7 +116,7 @@ def _fill(
                 reporting += rows.reporting()
     if not sum(map(len, owners)):
         raise _no_voltages(name)
-    notes += gridder.notes()
+    notes += gridder.notes(name)
     if echoes:
         notes.append(f"Dropped {counted(echoes, 'channel')} that only repeated another channel of the same meter.")
     joined, all_owners = Channels.joined(facts), np.concatenate(owners)

@@ -15,7 +15,17 @@ from .layout import Layout
 from .options import ReadingOptions, listed
 from .phrases import counted, some
 from .timestamps import CLOCK, LOCAL, SUMMER, UNREADABLE, WINTER, joined_stamp, parse_stamp, stamps_of
-from .vocabulary import VOLTAGE, WHOLE, YES, is_bare_phase, is_estimated, is_other_quantity, measure_of, phase_in
+from .vocabulary import (
+    VOLTAGE,
+    WHOLE,
+    YES,
+    is_bare_phase,
+    is_between_phases,
+    is_estimated,
+    is_other_quantity,
+    measure_of,
+    phase_in,
+)
 
 _NOT_VOLTAGE = -2
 _SUMMER_FLAGS = YES | {"s", "summer", "d", "dst", "sommer"}
@@ -66,28 +76,32 @@ class RowLabels:
 
     def measured(self, piece: Piece, layout: Layout, header: Sequence[str]) -> Bools:
         """The rows that no quality flag rules out."""
-        if layout.quality is None:
-            return np.ones(piece.numbers.shape[1], bool)
-        labels, column = piece.labels[layout.quality], header[layout.quality]
-        flags = labels.texts()
-        drop = [flag.casefold() in self._drop if self._drop else is_estimated(flag, column) for flag in flags]
-        for flag, dropped, count in zip(flags, drop, np.bincount(labels.codes, minlength=len(flags)).tolist()):
-            if dropped:
-                self._dropped[flag] += count
-            elif flag and len(self._kept_flags) < 100:
-                self._kept_flags.add(flag)
-        return ~np.array(drop, bool)[labels.codes]
+        measured = np.ones(piece.numbers.shape[1], bool)
+        for column in layout.quality:
+            labels, flags = piece.labels[column], piece.labels[column].texts()
+            drop = [f.casefold() in self._drop if self._drop else is_estimated(f, header[column]) for f in flags]
+            for flag, dropped, count in zip(flags, drop, np.bincount(labels.codes, minlength=len(flags)).tolist()):
+                if dropped:
+                    self._dropped[flag] += count
+                elif flag and len(self._kept_flags) < 100:
+                    self._kept_flags.add(flag)
+            measured &= ~np.array(drop, bool)[labels.codes]
+        return measured
 
     def channels(self, piece: Piece, layout: Layout) -> Ints:
         """For each row a channel, WHOLE for a voltage of no stated phase, or less for something else."""
         codes, texts = _combined([piece.labels[column] for column in layout.types])
-        named = layout.names_voltage
-        return np.array([self._channel(parts, named) for parts in texts], np.int32)[codes]
+        # Voltages to neutral first: where an export has them, those between phases are left out.
+        for parts in sorted(texts, key=lambda parts: is_between_phases(" ".join(parts))):
+            self._channel(parts, layout.names_voltage)
+        return np.array([self._channel(parts, layout.names_voltage) for parts in texts], np.int32)[codes]
 
     def _channel(self, parts: tuple[str, ...], names_voltage: bool) -> int:
         label = " ".join(part for part in parts if part)
         if label not in self._types:
-            self._types[label] = self._given(parts) if self._phase_types else _guessed(label, names_voltage)
+            channel = self._given(parts) if self._phase_types else _guessed(label, names_voltage)
+            is_second = channel in self._types.values() and is_between_phases(label) and not self._phase_types
+            self._types[label] = _NOT_VOLTAGE if is_second else channel
         return self._types[label]
 
     def _given(self, parts: tuple[str, ...]) -> int:

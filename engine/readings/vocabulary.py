@@ -30,7 +30,12 @@ _OTHER = _set(
     "unbalance imbalance battery count quality status flag unit units rad std apparent export neutral id type"
 )
 _ENERGY = _set("kwh wh mwh kvarh energy energie consumption verbrauch")
-_PHASES = [_set("1 a an r l1 l1n ab 12 red"), _set("2 b bn s l2 l2n bc 23 yellow"), _set("3 c cn t l3 l3n ca 31 blue")]
+_PHASES = [
+    _set("1 a an r l1 l1n ab 12 l12 red"),
+    _set("2 b bn s l2 l2n bc 23 l23 yellow"),
+    _set("3 c cn t l3 l3n ca 31 l31 blue"),
+]
+_BETWEEN = _set("ab bc ca 12 23 31 l12 l23 l31")
 _JOINED = re.compile(
     r"(v|u|i|p|q|volts?|voltage|vrms|urms|kw|kvar|angle|phase|ph)(l?[123]n?|l?(?:12|23|31)|[abc]n?|ab|bc|ca|[rst])"
 )
@@ -102,6 +107,16 @@ def measure_of(name: str) -> Measure | None:
     return None
 
 
+def is_voltage(name: str) -> bool:
+    measure = measure_of(name)
+    return measure is not None and measure.quantity == VOLTAGE
+
+
+def is_between_phases(name: str) -> bool:
+    present = set(words(name))
+    return bool(present & _BETWEEN) or len(present & {"l1", "l2", "l3"}) > 1
+
+
 def is_bare_phase(name: str) -> bool:
     """As `L1` or `Phase B`."""
     rest = [word for word in words(name) if word not in ("phase", "ph", "n")]
@@ -118,7 +133,9 @@ def is_energy(name: str) -> bool:
 
 
 def is_column_name(name: str) -> bool:
-    return len(name) < 40 and (any(rank(name, role) for role in ROLES) or (len(name) > 3 and bool(measure_of(name))))
+    return len(name) < 40 and (
+        any(rank(name, role) for role in ROLES) or (len(name) > 3 and measure_of(name) is not None)
+    )
 
 
 def is_estimated(flag: str, column: str) -> bool:
