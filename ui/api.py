@@ -11,6 +11,7 @@ from ..engine.batch.outputs import check_output
 from ..engine.network.files import read_layers
 from ..engine.pipeline import EstimateOptions, estimate_topology
 from ..engine.progress import SILENT, Progress
+from ..engine.readings.load import source_files
 from ..engine.results.result import Result
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ def estimate(
     plain = {name: os.fspath(value) if isinstance(value, os.PathLike) else value for name, value in options.items()}
     checked = EstimateOptions.from_values(plain)
     if report is not None:
-        check_output(Path(report), (meters, voltages, feeders, transformers, earlier))
+        check_output(Path(report), (meters, feeders, transformers, earlier, *source_files(voltages)))
     return estimate_topology(
         read_layers(meters, feeders, transformers, checked.layers),
         voltages,

@@ -12,19 +12,24 @@ from ..errors import InputError
 
 
 def check_output(output: Path, inputs: Iterable[object] = (), *, folder: bool = False) -> None:
-    """Leaves no trace. `inputs` are paths, folders or patterns; anything else among them is passed over."""
+    """Leaves no trace. `inputs` are paths or patterns; anything else among them is passed over."""
     try:
+        if any(_is_same(output, path) for source in inputs for path in _files(source)):
+            raise InputError(f"The output {output} is also an input, and inputs are never changed. Name another.")
         if output.exists():
-            _check_existing(output, inputs, folder)
+            _check_existing(output, folder)
         _probe(output if folder and output.exists() else _home(output, folder))
     except OSError as error:
         raise InputError(f"Cannot write {output}: {error.strerror or error}. Choose another place.") from error
 
 
-def _check_existing(output: Path, inputs: Iterable[object], folder: bool) -> None:
-    for source in inputs:
-        if any(output.samefile(path) for path in _files(source)):
-            raise InputError(f"The output {output} is also an input, and inputs are never changed. Name another.")
+def _is_same(output: Path, path: str) -> bool:
+    if output.exists() and os.path.exists(path):
+        return output.samefile(path)
+    return os.path.realpath(output) == os.path.realpath(path)
+
+
+def _check_existing(output: Path, folder: bool) -> None:
     if output.is_dir() != folder:
         found, wanted = ("a file", "a folder") if folder else ("a folder", "a file")
         raise InputError(f"The output {output} is {found}. Name {wanted}.")
@@ -33,14 +38,12 @@ def _check_existing(output: Path, inputs: Iterable[object], folder: bool) -> Non
 
 
 def _files(source: object) -> Iterator[str]:
-    if not isinstance(source, (str, os.PathLike)):
-        return
-    name = os.fspath(source)
-    for path in (name, name.partition("|")[0]):  # "file.gpkg|layername=cables" names a layer
-        if os.path.exists(path):
-            yield path
-            return
-    yield from glob.iglob(name, recursive=True)
+    if isinstance(source, (str, os.PathLike)):
+        name = os.path.expanduser(source)
+        yield name
+        if not os.path.exists(name):
+            yield name.partition("|")[0]  # "file.gpkg|layername=cables" names a layer
+            yield from glob.iglob(name, recursive=True)
 
 
 def _home(output: Path, folder: bool) -> Path:

@@ -14,6 +14,7 @@ from ...engine.network.options import LayerOptions
 from ...engine.options import from_values
 from ...engine.pipeline import EstimateOptions
 from ...engine.progress import Progress
+from ...engine.readings.load import source_files
 from ...engine.readings.options import ReadingOptions
 from .flags import add_options
 
@@ -48,8 +49,8 @@ def estimate_options(values: Mapping[str, Any]) -> EstimateOptions:
     return EstimateOptions.from_values({name: values[name] for name in EstimateOptions.declared()})
 
 
-def input_paths(values: Mapping[str, Any]) -> list[str | None]:
-    return [values.get(name) for name in ("meters", "feeders", "transformers", "voltages")]
+def input_paths(values: Mapping[str, Any]) -> list[object]:
+    return [values["meters"], values["feeders"], values["transformers"], *source_files(values["voltages"])]
 
 
 def given_layers(values: Mapping[str, Any], progress: Progress) -> Layers:

@@ -9,6 +9,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import NoReturn
 
 from ... import __version__
 from ...engine.errors import Cancelled, GridLassoError, InputError
@@ -28,6 +29,13 @@ COMMANDS = {
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """Bad usage is told like any bad input, so that --json still prints its line."""
+        self.print_usage(sys.stderr)
+        raise InputError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     for stream in (sys.stdout, sys.stderr):
@@ -38,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with interruptible():
             _run(arguments)
     except (KeyboardInterrupt, Cancelled):
-        return _fail("Stopped. Repeating the command keeps the areas that were finished.", INTERRUPTED, as_json)
+        return _fail("Stopped. Repeat the command to carry on from what was finished.", INTERRUPTED, as_json)
     except GridLassoError as error:
         return _fail(str(error), BAD_INPUT if isinstance(error, InputError) else FAILED, as_json)
     except BrokenPipeError:
@@ -52,7 +60,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def command_parser(name: str) -> argparse.ArgumentParser:
     module = import_module("." + name, __package__)
-    parser = argparse.ArgumentParser(prog=f"gridlasso {name}", description=COMMANDS[name] + ".", allow_abbrev=False)
+    parser = _Parser(prog=f"gridlasso {name}", description=COMMANDS[name] + ".", allow_abbrev=False)
     module.declare(parser)
     parser.usage = _usage(parser)
     printing = parser.add_argument_group("Printing")
@@ -85,9 +93,9 @@ def _usage(parser: argparse.ArgumentParser) -> str:
 
 def _top_parser() -> argparse.ArgumentParser:
     listing = "\n".join(f"  {name:<10}{purpose}" for name, purpose in COMMANDS.items())
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="gridlasso",
-        usage="gridlasso COMMAND [options]    (gridlasso --help lists the commands)",
+        usage="gridlasso COMMAND [options]",
         description=f"Estimate what is really connected to what from smart-meter voltages.\n\ncommands:\n{listing}",
         epilog="`gridlasso COMMAND --help` explains one. To see a first result, run `gridlasso demo`.",
         formatter_class=argparse.RawDescriptionHelpFormatter,
