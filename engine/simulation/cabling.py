@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from itertools import compress
 from typing import NamedTuple
@@ -20,6 +21,7 @@ _SUBSTATION_PLOT_M = 25  # no house is this near, among the cables that fan out
 _EXIT_M = 13  # where a cable from the substation reaches the street
 _DEAD_END_SHARE = 0.35  # of the streets that no feeder needs to pass through; the rest hold a tie
 _TIE_M = 1.5  # the link in a cabinet
+_STUB_M = 5
 _FRONTAGE_M = 17.0
 _CORNER_M = {True: 17.0, False: 29.0}  # kept free along long and short streets, so that plots do not overlap
 
@@ -67,6 +69,25 @@ def lay_mains(plan: StreetPlan, substations: Ints, rng: np.random.Generator) -> 
         _add_plots(cabling, route, is_long, first, np.array([metres for metres, _ in stations]), rng)
     clearance_m = cKDTree(np.array(node_xy)[substations]).query([plot.xy for plot in cabling.plots])[0]
     return replace(cabling, plots=list(compress(cabling.plots, clearance_m > _SUBSTATION_PLOT_M)))
+
+
+def without_spare_ends(cabling: Cabling, plots: list[Plot], substations: Ints) -> tuple[Cabling, list[Plot]]:
+    """A main that leads nowhere stops just past its last house."""
+    node_xy, mains = list(cabling.node_xy), list(cabling.mains)
+    degree = np.bincount([*(node for main in mains for node in main[:2]), *substations])
+    tees, cut_m = defaultdict(list), np.zeros(len(mains))
+    for plot in plots:
+        tees[plot.main].append(plot.along_m)
+    for row, main in enumerate(cabling.mains):
+        if 1 in degree[[main.start, main.end]]:
+            length_m = main.geometry.length
+            cut_m[row] = max(min(tees[row], default=length_m) - _STUB_M, 0) if degree[main.start] == 1 else 0
+            end_m = max(tees[row], default=0) + _STUB_M if degree[main.end] == 1 else length_m
+            geometry = substring(main.geometry, cut_m[row], end_m)
+            node_xy[main.start], node_xy[main.end] = np.array(geometry.coords)[[0, -1]]
+            mains[row] = main._replace(geometry=geometry)
+    moved = [plot._replace(along_m=plot.along_m - cut_m[plot.main]) for plot in plots]
+    return replace(cabling, node_xy=node_xy, mains=mains), moved
 
 
 def _route(street: LineString, start: Floats | None, end: Floats | None) -> LineString:

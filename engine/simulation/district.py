@@ -15,7 +15,7 @@ from ..network.layer import Crs
 from ..network.model import Lines, Meters, Network, Nodes, Segments, Supplies
 from ..network.plane import Plane
 from ..network.trace import trace
-from .cabling import Cabling, Plot, lay_mains
+from .cabling import Cabling, Plot, lay_mains, without_spare_ends
 from .streets import plan_streets, substation_corners
 from .topology import switched
 
@@ -66,6 +66,7 @@ def make_district(habits: Habits, rng: np.random.Generator) -> District:
             break
         streets += streets // 20 + 1
     plots = [cabling.plots[plot] for plot in rng.choice(len(cabling.plots), len(households), replace=False)]
+    cabling, plots = without_spare_ends(cabling, plots, substations)
     node_xy, segments, lines, homes = _connect(cabling, plots, habits.services_drawn, rng)
     meter_nodes = np.arange(len(node_xy)) if habits.meter_at_every_bus else np.repeat(homes, households)
     meters = _meters(rng.permutation(meter_nodes), node_xy, habits, rng)

@@ -25,6 +25,7 @@ REACH_M = 30  # a crew sent this near will come upon the mistake
 class Score:
     found: tuple[Mistake, ...]
     missed: tuple[Mistake, ...]
+    misnamed: tuple[Mistake, ...]  # found, but under another kind
     true_findings: tuple[Finding, ...]
     false_findings: tuple[Finding, ...]
     right: dict[str, float]  # the shares of meters given their true transformer, feeder and phase
@@ -70,12 +71,17 @@ def _score(truth: Network, mistakes: Sequence[Mistake], findings: Sequence[Findi
     supply = supply.reindex(meters.ids)[["transformer_id", "feeder_id", "phase"]].fillna("")
     right = {
         "transformer": _share((supply["transformer_id"].to_numpy() == meters.transformer_id)[scored]),
-        "feeder": _best_naming(meters.feeder_id[scored], supply["feeder_id"].to_numpy()[scored]),
+        "feeder": best_naming(meters.feeder_id[scored], supply["feeder_id"].to_numpy()[scored]),
         "phase": _share((supply["phase"].to_numpy() == meters.phase)[single]),
     }
     return Score(
         tuple(compress(mistakes, hits.any(axis=1))),
         tuple(compress(mistakes, ~hits.any(axis=1))),
+        tuple(
+            mistake
+            for mistake, row in zip(mistakes, hits)
+            if row.any() and mistake.kind not in {finding.kind for finding in compress(findings, row)}
+        ),
         tuple(compress(findings, hits.any(axis=0))),
         tuple(compress(findings, ~hits.any(axis=0))),
         right,
@@ -94,7 +100,7 @@ def _share(right: Bools) -> float:
     return float(right.mean()) if len(right) else 1.0
 
 
-def _best_naming(true: Texts, estimated: Texts) -> float:
+def best_naming(true: Texts, estimated: Texts) -> float:
     """The share that agrees when names are paired one to one in the best way."""
     from scipy.optimize import linear_sum_assignment
 

@@ -99,6 +99,7 @@ def test_scoring_counts_near_findings_and_named_meters():
 
     assert [score.counts(kind) for kind in (*counts, "extra_cable")] == [(2, 1, 0), (2, 1, 0), (0, 0, 1)]
     assert [finding.kind for finding in score.false_findings] == ["extra_cable", "switching"]
+    assert [mistake.kind for mistake in score.misnamed] == ["missing_cable"]
     supplied = 1 - (len(cable.meters) + len(far_cable.meters)) / 400
     phases = 1 - 2 / (truth.meters.phase != "ABC").sum()
     assert score.right == pytest.approx({"transformer": supplied, "feeder": supplied, "phase": phases})

@@ -1,0 +1,1 @@
+"""Readings -> what was read, and what it can support."""

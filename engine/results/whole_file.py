@@ -1,0 +1,25 @@
+"""Writing a plain file whole or not at all."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from ..errors import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """An earlier file stays as it is until the new one is complete."""
+    partial = path.with_name(f".gridlasso-{uuid.uuid4().hex[:12]}.part")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        partial.replace(path.resolve())
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
+    finally:
+        partial.unlink(missing_ok=True)
