@@ -18,7 +18,9 @@ def missing_packages(names: Iterable[str] = CORE) -> str:
     if not wanted:
         return ""
     where = tr("the OSGeo4W Shell") if sys.platform == "win32" else tr("a terminal, with the Python that QGIS uses")
-    message = tr("GridLasso needs Python packages that this QGIS lacks: {names}. Run this in {where}, then restart QGIS:")
+    message = tr(
+        "GridLasso needs Python packages that this QGIS lacks: {names}. Run this in {where}, then restart QGIS:"
+    )
     command = "python3 -m pip install " + " ".join(f'"{requirement}"' for requirement in wanted)
     return message.format(names=", ".join(wanted), where=where) + "\n" + command
 

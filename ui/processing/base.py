@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.core import (
+    QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputString,
     QgsProcessingParameterDefinition,
+    QgsProcessingParameterFeatureSource,
     QgsProcessingParameterFile,
 )
 from qgis.PyQt.QtGui import QIcon
@@ -57,9 +59,28 @@ class Algorithm(QgsProcessingAlgorithm):
                 if spec.in_qgis and name not in skip:
                     self.add(parameter_for(name, spec), tr(spec.help), spec.advanced)
 
+    def add_records(self, transformers: bool = True) -> None:
+        """The layers that `Job.layers` reads."""
+        points, lines = QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorLine
+        self.add(
+            QgsProcessingParameterFeatureSource("METERS", tr("Meters"), [points]),
+            tr("Points with a meter id and, if they are on record, the phase, transformer and feeder."),
+        )
+        self.add(
+            QgsProcessingParameterFeatureSource("FEEDERS", tr("Feeders"), [lines, points], optional=True),
+            tr("The recorded cables (lines), or the feeder heads (points)."),
+        )
+        if transformers:
+            self.add(
+                QgsProcessingParameterFeatureSource("TRANSFORMERS", tr("Transformers"), [points], optional=True),
+                tr("Transformers or other supply points."),
+            )
+
     def add_result(self, key: str, label: str, help: str, optional: bool = False) -> None:
         """An input that is a GridLasso result."""
-        self.add(QgsProcessingParameterFile(key, label, optional=optional, fileFilter=geopackage_filter()), help, optional)
+        self.add(
+            QgsProcessingParameterFile(key, label, optional=optional, fileFilter=geopackage_filter()), help, optional
+        )
 
     def add_outputs(self, *outputs: Any) -> None:
         """Declare these outputs, and SUMMARY, which `Job.summary` fills."""

@@ -10,18 +10,21 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
-    QgsProcessingFeatureSource,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
+    QgsVectorLayer,
 )
 
 from ...engine.errors import InputError
 from ...engine.options import Group, declared, from_values
 from ...engine.progress import Progress
+from ..origins import file_of
 from ..text import tr
 from .parameters import value_of
 
 if TYPE_CHECKING:
     from ...engine.network.layer import Layer, Layers
+    from ..sources import Source
 
 
 class Job:
@@ -68,32 +71,56 @@ class Job:
     def options(self, group: type[Group]) -> Group:
         return from_values(group, self.values(group))
 
-    def source(self, key: str) -> QgsProcessingFeatureSource | None:
-        source = self.algorithm.parameterAsSource(self.parameters, key, self.context)
-        if source is None and self.parameters.get(key):
+    def source(self, key: str) -> Source | None:
+        from ..sources import Source
+
+        features = self.algorithm.parameterAsSource(self.parameters, key, self.context)
+        if features is None and self.parameters.get(key):
             raise InputError(self.algorithm.invalidSourceError(self.parameters, key))
-        return source
+        return None if features is None else Source(self._vector_layer(key), features)
 
     def layer(self, key: str, crs: QgsCoordinateReferenceSystem | None = None) -> Layer | None:
         """The vector input `key`, in `crs` or else its own; None if it was left out."""
-        from ..sources import read_source
+        from ..crs import in_one_crs
 
-        source = self.source(key)
-        if source is None:
-            return None
-        return read_source(source, crs, self.context.transformContext(), self.progress)
+        layer = self._as_stored(key)
+        return None if layer is None else in_one_crs([layer], self.context.transformContext(), crs)[0]
 
     def layers(self) -> Layers:
         """METERS, FEEDERS and TRANSFORMERS, in the meter layer's CRS."""
         from ...engine.network.layer import Layers
+        from ..crs import in_one_crs
 
-        crs = self._required("METERS", self.source("METERS")).sourceCrs()
-        return Layers(self._required("METERS", self.layer("METERS")), self.layer("FEEDERS", crs), self.layer("TRANSFORMERS", crs))
+        self.progress.part(0, 0, tr("Reading the layers"))(0)
+        read = {"meters": self._required("METERS", self._as_stored("METERS"))}
+        read |= {role: layer for role in ("feeders", "transformers") if (layer := self._as_stored(role.upper()))}
+        return Layers(**dict(zip(read, in_one_crs(list(read.values()), self.context.transformContext()))))
+
+    def input_files(self, but: str = "") -> list[Path]:
+        """The files, folders and patterns among the inputs, which no output may replace."""
+        files = []
+        for parameter in self.algorithm.parameterDefinitions():
+            key = parameter.name()
+            if parameter.type() == "file" and key != but:
+                files.append(self.path(key))
+            elif parameter.type() == "source" and (layer := self._vector_layer(key)) is not None:
+                files.append(file_of(layer))
+        return [file for file in files if file is not None]
 
     def summary(self, text: str) -> dict[str, Any]:
         """Log the job's summary, and return it as the output SUMMARY."""
         self.feedback.pushInfo(text)
         return {"SUMMARY": text}
+
+    def _as_stored(self, key: str) -> Layer | None:
+        source = None if self.algorithm.parameterDefinition(key) is None else self.source(key)
+        return None if source is None else source.as_layer(self.context.transformContext(), self.progress)
+
+    def _vector_layer(self, key: str) -> QgsVectorLayer | None:
+        value = self.parameters.get(key)
+        if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            value = value.source
+        return self.algorithm.parameterAsVectorLayer({key: value}, key, self.context)
 
     def _required(self, key: str, value: Any) -> Any:
         if value is None or value == "":

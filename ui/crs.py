@@ -1,0 +1,100 @@
+"""Coordinate systems with QGIS's own classes, by the rules that the command line follows with pyproj."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import shapely
+from qgis.core import (
+    Qgis,
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCoordinateTransformContext,
+    QgsCsException,
+    QgsDistanceArea,
+    QgsLineString,
+    QgsPointXY,
+    QgsUnitTypes,
+)
+
+from ..engine.arrays import Floats, Shapes
+from ..engine.errors import InputError
+from ..engine.network.guess_crs import UNKNOWN, assumed, ground_scale, middle
+from ..engine.network.layer import Crs, Layer
+from ..engine.network.shapes import usable
+from .text import tr
+
+_STEP = 100.0  # in the CRS's units, over which its scale on the ground is measured
+
+
+def describe_crs(crs: QgsCoordinateReferenceSystem, shapes: Shapes, context: QgsCoordinateTransformContext) -> Crs:
+    if not crs.isValid() or crs.description().startswith("Undefined"):
+        return UNKNOWN
+    scale = 1.0 if crs.isGeographic() else _metres_per_unit(crs, middle(shapes), context)
+    if scale == 1 and not (crs.isGeographic() or crs.ellipsoidAcronym()):  # a local grid in metres
+        return UNKNOWN
+    authority = "" if crs.authid().startswith("USER:") else crs.authid()  # those mean nothing on another computer
+    wkt = crs.toWkt() or crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED)
+    return Crs(wkt, crs.description() or "unknown", authority, crs.isGeographic(), scale)
+
+
+def qgis_crs(crs: Crs) -> QgsCoordinateReferenceSystem:
+    if crs == UNKNOWN:
+        return QgsCoordinateReferenceSystem()
+    named = QgsCoordinateReferenceSystem(crs.authority)
+    return named if named.isValid() else QgsCoordinateReferenceSystem.fromWkt(crs.wkt)
+
+
+def in_one_crs(
+    layers: list[Layer], context: QgsCoordinateTransformContext, target: QgsCoordinateReferenceSystem | None = None
+) -> list[Layer]:
+    """The layers in `target`, or else in the first one's CRS."""
+    crs = None if target is None else describe_crs(target, np.empty(0, object), context)
+    others = layers if crs is None else [replace(layers[0], crs=crs)]
+    layers = [assumed(layer, others) if layer.crs == UNKNOWN else layer for layer in layers]
+    layers = [_reprojected(layer, crs or layers[0].crs, context) for layer in layers]
+    if target is None:
+        return layers
+    return [replace(layer, crs=describe_crs(target, layer.geometry, context)) for layer in layers]  # now with its scale
+
+
+def moved(xy: Floats, transform: QgsCoordinateTransform) -> Floats:
+    """The points, with NaN for those that the transform does not reach."""
+    if not len(xy):
+        return xy
+    line = QgsLineString(*xy.T.tolist())
+    try:
+        line.transform(transform)
+    except QgsCsException:
+        if len(xy) == 1:
+            return np.full_like(xy, np.nan)
+        return np.vstack([moved(half, transform) for half in np.array_split(xy, 2)])
+    return np.frombuffer(bytes(line.asWkb())[-16 * len(xy) :]).reshape(-1, 2).copy()  # WKB ends with the coordinates
+
+
+def _metres_per_unit(crs: QgsCoordinateReferenceSystem, xy: Floats, context: QgsCoordinateTransformContext) -> float:
+    nominal = QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), Qgis.DistanceUnit.Meters)
+    ruler = QgsDistanceArea()
+    ruler.setSourceCrs(crs, context)
+    if not (np.isfinite(xy).all() and crs.ellipsoidAcronym() and ruler.setEllipsoid(crs.ellipsoidAcronym())):
+        return float(nominal)
+    try:
+        return ground_scale(ruler.measureLine(QgsPointXY(*xy), QgsPointXY(xy[0] + _STEP, xy[1])) / _STEP, nominal)
+    except QgsCsException:
+        return float(nominal)
+
+
+def _reprojected(layer: Layer, crs: Crs, context: QgsCoordinateTransformContext) -> Layer:
+    source, target = qgis_crs(layer.crs), qgis_crs(crs)
+    if source == target:
+        return replace(layer, crs=crs)
+    transform, before = QgsCoordinateTransform(source, target, context), usable(layer.geometry)
+    if transform.isValid():
+        with np.errstate(invalid="ignore"):
+            after = usable(shapely.transform(before, partial(moved, transform=transform)))
+        if 2 * shapely.is_geometry(after).sum() >= shapely.is_geometry(before).sum():
+            return replace(layer, geometry=after, crs=crs)
+    message = tr("{layer} cannot be brought from its CRS, {source}, to {target}. Check that both are right.")
+    raise InputError(message.format(layer=layer.source, source=layer.crs.name, target=crs.name))

@@ -1,0 +1,72 @@
+"""Layers and their files: how a result names its inputs, and finding them again."""
+
+from __future__ import annotations
+
+from itertools import count
+from pathlib import Path
+
+from qgis.core import QgsMapLayer, QgsProject, QgsProviderRegistry, QgsVectorLayer
+
+_CORRECTS = "gridlasso/corrected_"
+
+
+def file_of(layer: QgsMapLayer) -> Path | None:
+    path = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path")
+    return Path(path) if path and Path(path).is_file() else None
+
+
+def free_path(folder: Path, stem: str, suffix: str = "") -> Path:
+    """A name to suggest for an output, so that nothing is replaced unasked."""
+    paths = (folder / (f"{stem}-{number}{suffix}" if number > 1 else stem + suffix) for number in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def name_in_file(layer: QgsMapLayer) -> str:
+    return QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("layerName") or ""
+
+
+def origin_of(layer: QgsMapLayer) -> str:
+    """The file and the layer in it, else the layer's name: a database's address may hold a password."""
+    file, name = file_of(layer), name_in_file(layer)
+    if file is None:
+        return str(layer.name())
+    return str(file) if name in ("", file.stem) else f"{file}|layername={name}"
+
+
+def find_layer(origin: str) -> QgsVectorLayer | None:
+    """The project's layer of this origin. The command line gives a file's name alone."""
+    layers = [layer for layer in QgsProject.instance().mapLayers().values() if isinstance(layer, QgsVectorLayer)]
+    for spelling in (origin_of, _short_origin):
+        if found := [layer for layer in layers if layer.isValid() and spelling(layer) == origin]:
+            return found[0] if spelling is origin_of or len(found) == 1 else None
+    return None
+
+
+def add_layer(origin: str) -> QgsVectorLayer | None:
+    """The project's layer of this origin, or else its file, added below the other layers."""
+    if (layer := find_layer(origin)) is not None:
+        return layer
+    file, _, name = origin.partition("|layername=")
+    if not (Path(file).is_absolute() and Path(file).is_file()):
+        return None
+    layer = QgsVectorLayer(origin, name or Path(file).stem, "ogr")
+    if not (layer.isValid() and QgsProject.instance().addMapLayer(layer, False)):
+        return None
+    QgsProject.instance().layerTreeRoot().addLayer(layer).setItemVisibilityChecked(False)
+    return layer
+
+
+def _short_origin(layer: QgsMapLayer) -> str:
+    return Path(origin_of(layer)).name.replace("|layername=", ", layer ")
+
+
+def mark_corrected(result: Path, role: str, layer: QgsMapLayer) -> None:
+    """Note, in the project, that this is the latest corrected copy of the result's meters or feeders."""
+    while (earlier := corrected_layer(result, role)) is not None:
+        earlier.removeCustomProperty(_CORRECTS + role)
+    layer.setCustomProperty(_CORRECTS + role, str(result.resolve()))
+
+
+def corrected_layer(result: Path, role: str) -> QgsVectorLayer | None:
+    layers = QgsProject.instance().mapLayers().values()
+    return next((layer for layer in layers if layer.customProperty(_CORRECTS + role) == str(result.resolve())), None)

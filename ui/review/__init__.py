@@ -1,0 +1,1 @@
+"""The review panel: findings, evidence, decisions and supply paths."""

@@ -1,0 +1,114 @@
+"""What the panel says about a run, a finding or a supply path, as rich text. Every value from a file is escaped."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from ...engine.results.supply_paths import Reach
+from ..text import as_html, tr
+from . import colours
+from .opened import OpenedResult
+from .tracer import Traced
+from .words import kind_names, outcome_names, percent
+
+_METERS_NAMED = 12
+
+
+def of_run(result: OpenedResult) -> str:
+    figures, run = result.figures, result.contents.run
+    read = tr(
+        "{used:,} of {count:,} meters used, from {start} to {end}, every {minutes:g} minutes. Method: {method}."
+    ).format(
+        used=figures["meters_used"],
+        count=figures["meters"],
+        start=_time(run.period_start),
+        end=_time(run.period_end),
+        minutes=run.interval_s / 60,
+        method=run.method,
+    )
+    return _paragraphs(_bold(tr("About this run")), *map(as_html, (read, *run.notes)))
+
+
+def of_finding(result: OpenedResult, finding_id: str) -> str:
+    finding = result.findings.loc[finding_id]
+    title = _bold(kind_names().get(finding.kind, finding.kind))
+    facts = tr("confidence {share}").format(share=percent(finding.confidence))
+    meter_ids = result.meter_ids(finding_id)
+    meters = ", ".join(meter_ids[:_METERS_NAMED]) + (", …" if len(meter_ids) > _METERS_NAMED else "")
+    return _paragraphs(
+        f"{title} · {as_html(facts)} · {as_html(finding_id)}",
+        "" if finding.current else f"<i>{escape(tr('From an earlier run. The latest run did not find it.'))}</i>",
+        as_html(finding.explanation),
+        _labelled(tr("Suggestion:"), finding.suggestion),
+        _labelled(tr("Since:"), _time(finding.since)),
+        _labelled(tr("Until:"), _time(finding.until)),
+        *(_labelled(tr("Crew's answer:"), _answer(answer)) for answer in result.answers.get(finding_id, ())),
+        _labelled(tr("Meters:"), meters if len(meter_ids) > 1 else ""),
+    )
+
+
+def of_many(result: OpenedResult, finding_ids: list[str]) -> str:
+    counts, names = result.findings.kind[finding_ids].value_counts(), kind_names()
+    return _paragraphs(
+        _bold(tr("{count:,} findings picked").format(count=len(finding_ids))),
+        as_html("\n".join(f"{names.get(kind, kind)}: {count:,}" for kind, count in counts.items())),
+        as_html(tr("A decision or a note goes to all of them.")),
+    )
+
+
+def of_trace(result: OpenedResult, traced: Traced) -> str:
+    recorded = _reach(traced.supply.recorded) if len(result.contents.table("stretches")) else ""
+    estimated = _reach(traced.supply.estimated)
+    if traced.table == "meters":
+        title, meter = tr("Meter {id}").format(id=traced.name), result.meters.loc[traced.name]
+        recorded += " " + _wiring(meter.recorded_transformer_id, meter.recorded_feeder_id, meter.recorded_phase)
+        estimated += " " + _wiring(meter.transformer_id, meter.feeder_id, meter.phase)
+    elif traced.table == "supplies":
+        title = tr("Supply point {id}").format(id=traced.name)
+    else:
+        title = tr("Cable {id}").format(id=traced.name) if traced.name else tr("A connection that is not drawn")
+    return _paragraphs(
+        _bold(title),
+        _labelled(tr("Recorded (dotted):"), recorded.strip(), colours.RECORDED),
+        _labelled(tr("Estimated (solid):"), estimated.strip(), colours.ESTIMATED),
+        as_html(tr("All that it feeds, by the estimate, is yellow.")),
+    )
+
+
+def _reach(reach: Reach) -> str:
+    if not reach.supply_id and reach.path.is_empty and reach.fed.is_empty:
+        return tr("No path to a supply point.")
+    text = tr("{length:,.0f} m from {source}. Meters fed: {count:,}.")
+    source = reach.supply_id or tr("the top of its network")
+    return text.format(length=reach.length_m, source=source, count=len(reach.meter_ids))
+
+
+def _wiring(transformer_id: str, feeder_id: str, phase: str) -> str:
+    parts = ((tr("Transformer {}."), transformer_id), (tr("Feeder {}."), feeder_id), (tr("Phase {}."), phase))
+    return " ".join(text.format(value) for text, value in parts if value)
+
+
+def _answer(answer: Any) -> str:
+    phase = tr("phase {}").format(answer.phase) if answer.phase else ""
+    outcome = outcome_names().get(answer.outcome, answer.outcome)
+    return " · ".join(filter(None, (outcome, phase, answer.note, answer.photo, answer.crew, _time(answer.answered_at))))
+
+
+def _time(moment: pd.Timestamp) -> str:
+    return "" if pd.isna(moment) else f"{moment:%Y-%m-%d %H:%M}"
+
+
+def _bold(text: str) -> str:
+    return f"<b>{escape(text)}</b>"
+
+
+def _labelled(label: str, text: str, colour: str = "") -> str:
+    style = f' style="color:{colour}"' if colour else ""
+    return f"<b{style}>{escape(label)}</b> {as_html(text)}" if text else ""
+
+
+def _paragraphs(*parts: str) -> str:
+    return "".join(f'<p style="margin-top:0; margin-bottom:4px">{part}</p>' for part in parts if part)

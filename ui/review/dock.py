@@ -1,0 +1,181 @@
+"""The review dock: it follows the project's results, and leads on to the next steps."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis.core import QgsProject
+from qgis.gui import QgsDockWidget, QgsMapCanvas
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
+from qgis.PyQt.QtWidgets import (
+    QAction,
+    QComboBox,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QStackedWidget,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ...engine.errors import GridLassoError
+from .. import result_layers
+from ..messages import errors_shown
+from ..text import as_html, tr
+from .opened import OpenedResult
+from .panel import ReviewPanel
+from .supply_tool import SupplyTool
+from .words import view_names
+
+_LOOK_EVERY_MS = 1500  # at the file's time stamp; a file watcher misses changes on network shares
+
+
+class ReviewDock(QgsDockWidget):
+    step_wanted = pyqtSignal(str)  # apply, plan, answers or estimate
+
+    def __init__(self, canvas: QgsMapCanvas, trace_action: QAction, parent: QWidget) -> None:
+        super().__init__(tr("GridLasso Review"), parent)
+        self.setObjectName("GridLassoReview")
+        self._canvas = canvas
+        self.panel = ReviewPanel(canvas)
+        self.tool = SupplyTool(canvas)
+        self.tool.setAction(trace_action)
+        self.tool.clicked.connect(self.panel.trace)
+        self.tool.dismissed.connect(self.panel.describe)
+        self.results, self.views, self.notice = QComboBox(), QComboBox(), QLabel()
+        self.steps: dict[str, QPushButton] = {}
+        self._pages = QStackedWidget()
+        self._lay_out(trace_action)
+        self.results.activated.connect(lambda row: self.review(Path(self.results.itemData(row))))
+        self.views.activated.connect(self._set_view)
+        self._soon, self._watch = QTimer(self), QTimer(self)
+        self._soon.setSingleShot(True)  # layers come and go in bursts
+        self._soon.timeout.connect(self.follow_project)
+        self._watch.timeout.connect(self.follow_file)
+        self._watch.start(_LOOK_EVERY_MS)
+        QgsProject.instance().layersAdded.connect(self._follow_soon)
+        QgsProject.instance().layersRemoved.connect(self._follow_soon)
+        self.closed.connect(self._put_away)
+        self.follow_project()
+
+    @property
+    def path(self) -> Path | None:
+        return None if self.panel.result is None else self.panel.result.path
+
+    def review(self, path: Path) -> None:
+        """Show this result, as its file is now."""
+        self.panel.bar.commit_note()
+        path, opened = path.resolve(), self.panel.result
+        try:
+            result = opened.reread() if opened is not None and opened.path == path else OpenedResult(path)
+        except GridLassoError as error:
+            self._show_notice(str(error))
+            return
+        if path != self.path:
+            self.panel.filters.clear()
+        self.panel.review(result)
+        self._list_results()
+        self.views.setCurrentIndex(self.views.findData(result_layers.current_view(path)))
+        self._pages.setCurrentIndex(1)
+
+    def follow_project(self) -> None:
+        paths = list(result_layers.results_in_project())
+        if self.path in paths:
+            self._list_results()
+        elif paths:
+            self.review(paths[0])
+        else:
+            self._show_notice(
+                tr(
+                    "This project has no GridLasso result. In the menu Vector > GridLasso, "
+                    "estimate a network, open a result, or run the demo."
+                )
+            )
+
+    def follow_file(self) -> None:
+        """Take in what a run, a crew's answers or an attribute table have written to the file."""
+        opened = self.panel.result
+        if opened is not None and self.isVisible() and opened.is_stale():
+            with errors_shown():
+                self.panel.bar.commit_note()
+                self.panel.review(opened.reread())
+                result_layers.reload_layers(opened.path)
+
+    def shut_down(self) -> None:
+        self._watch.stop()
+        self._soon.stop()
+        QgsProject.instance().layersAdded.disconnect(self._follow_soon)
+        QgsProject.instance().layersRemoved.disconnect(self._follow_soon)
+        self.closed.disconnect(self._put_away)
+        self._put_away()
+        self.panel.highlight.remove()
+        sip.delete(self.tool)
+
+    def _follow_soon(self) -> None:
+        self._soon.start(0)
+
+    def _put_away(self) -> None:
+        self.panel.bar.commit_note()
+        self.panel.list.pick(())
+        self.panel.highlight.clear()
+        self._canvas.unsetMapTool(self.tool)
+
+    def _show_notice(self, text: str) -> None:
+        self.panel.review(None)
+        self.notice.setText(as_html(text))
+        self._pages.setCurrentIndex(0)
+
+    def _list_results(self) -> None:
+        self.results.clear()
+        for row, path in enumerate(result_layers.results_in_project()):
+            self.results.addItem(f"{path.name} ({path.parent.name})", str(path))
+            self.results.setItemData(row, as_html(str(path)), Qt.ItemDataRole.ToolTipRole)
+        self.results.setCurrentIndex(self.results.findData(str(self.path)))
+
+    def _set_view(self) -> None:
+        if self.path is not None:
+            with errors_shown():
+                result_layers.set_view(self.path, self.views.currentData())
+
+    def _lay_out(self, trace_action: QAction) -> None:
+        self.notice.setWordWrap(True)
+        self.notice.setMargin(12)
+        self.notice.setAlignment(Qt.AlignmentFlag.AlignTop)
+        page = QWidget()
+        layout = QVBoxLayout(page)
+        layout.setContentsMargins(4, 4, 4, 4)
+        layout.addLayout(self._top_row(trace_action))
+        layout.addWidget(self.panel, 1)
+        layout.addLayout(self._next_steps())
+        self._pages.addWidget(self.notice)
+        self._pages.addWidget(page)
+        self.setWidget(self._pages)
+
+    def _top_row(self, trace_action: QAction) -> QHBoxLayout:
+        self.results.setToolTip(tr("The result under review"))
+        self.results.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.views.setToolTip(tr("What the map's colours show"))
+        for view, name in view_names().items():
+            self.views.addItem(name, view)
+        trace = QToolButton()
+        trace.setDefaultAction(trace_action)
+        row = QHBoxLayout()
+        for widget in (self.results, self.views, trace):
+            row.addWidget(widget, int(widget is self.results))
+        return row
+
+    def _next_steps(self) -> QHBoxLayout:
+        row = QHBoxLayout()
+        for step, text, tip in (
+            ("apply", tr("Apply…"), tr("Write a corrected copy of the records, from the accepted findings")),
+            ("plan", tr("Plan visits…"), tr("Plan site visits for field crews")),
+            ("answers", tr("Read answers…"), tr("Read back what the crews saw on site")),
+            ("estimate", tr("Run again…"), tr("Run again with new readings or corrected records. Decisions are kept.")),
+        ):
+            button = self.steps[step] = QPushButton(text)
+            button.setToolTip(tip)
+            button.clicked.connect(lambda _, step=step: self.step_wanted.emit(step))
+            row.addWidget(button)
+        return row

@@ -1,0 +1,210 @@
+"""Reviewing one result: the list, the evidence and the decisions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import pandas as pd
+import shapely
+from qgis.core import QgsCoordinateTransform, QgsCsException, QgsProject, QgsRectangle
+from qgis.gui import QgsMapCanvas
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QSplitter, QTextBrowser, QVBoxLayout, QWidget
+
+from ...engine.results.evidence import read_evidence
+from ..crs import qgis_crs
+from ..messages import errors_shown
+from ..result_layers import layers_of
+from ..text import as_html, tr
+from . import accounts
+from .decision_bar import DecisionBar
+from .findings_list import FindingsList
+from .header import Filters, Summary
+from .highlight import Highlight, marks_of_findings, marks_of_trace
+from .opened import OpenedResult
+from .plot import EvidencePlot
+
+
+class ReviewPanel(QWidget):
+    def __init__(self, canvas: QgsMapCanvas) -> None:
+        super().__init__()
+        self.result: OpenedResult | None = None
+        self._canvas = canvas
+        self._following = True  # whether a change of selection is the user's
+        self.highlight = Highlight(canvas)
+        self.summary, self.filters, self.bar = Summary(), Filters(), DecisionBar()
+        self.account, self.plot = QTextBrowser(), EvidencePlot()
+        self.list = FindingsList(self._connect_decisions())
+        self.list.selectionModel().selectionChanged.connect(self._follow)
+        self.list.doubleClicked.connect(self.highlight.zoom)
+        self.list.horizontalHeader().sortIndicatorChanged.connect(self._follow)
+        self.filters.changed.connect(self._filter)
+        self.filters.search.returnPressed.connect(self._enter_list)
+        self.bar.note.returnPressed.connect(self.list.setFocus)
+        self._lay_out()
+
+    def _connect_decisions(self) -> dict[str, Callable[[], None]]:
+        """Connects the buttons, and returns the same by key."""
+        bar = self.bar
+        commands = (
+            (bar.accept, ("A",), partial(self.decide, "accepted")),
+            (bar.reject, ("R",), partial(self.decide, "rejected")),
+            (bar.reopen, ("W",), partial(self.decide, "pending")),
+            (bar.undo, ("Ctrl+Z",), partial(self._step, OpenedResult.undo)),
+            (bar.redo, ("Ctrl+Y", "Ctrl+Shift+Z"), partial(self._step, OpenedResult.redo)),
+        )
+        for button, _, command in commands:
+            button.clicked.connect(lambda _, command=command: command())
+        bar.noted.connect(self._note)
+        others = {"N": bar.start_note, "Ctrl+F": self.filters.search.setFocus, "Esc": lambda: self.list.pick(())}
+        return {key: command for _, keys, command in commands for key in keys} | others
+
+    def _lay_out(self) -> None:
+        line = self.fontMetrics().height()
+        self.account.setOpenLinks(False)
+        self.account.setMinimumHeight(3 * line)
+        splitter = QSplitter(Qt.Orientation.Vertical)
+        for widget in (self.list, self.account, self.plot):
+            splitter.addWidget(widget)
+        splitter.setChildrenCollapsible(False)
+        splitter.setSizes([13 * line, 8 * line, 12 * line])
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for widget in (self.summary, self.filters, splitter, self.bar):
+            layout.addWidget(widget, int(widget is splitter))
+
+    def review(self, result: OpenedResult | None) -> None:
+        """What is picked stays picked, if this result has it too."""
+        self.bar.commit_note()
+        with self._keeping_place():
+            self.result = result
+            self.list.findings.show(result)
+        self.describe()
+
+    def zoom_to_result(self) -> None:
+        if self.result is not None:
+            shapes = [*self.result.meters.geometry, *self.result.contents.table("supplies").geometry]
+            self.highlight.zoom_to(shapes, self.result.contents.run.crs, 1.1)
+
+    def decide(self, review: str) -> None:
+        """Give the picked findings this review, and move on to the next."""
+        self.bar.commit_note()
+        picked, shown = self.list.picked(), self.list.findings.ids
+        if self.result is None or not picked:
+            return
+        with self._saving():
+            self.result.decide(picked, review)
+            after = shown.index(picked[-1]) + 1
+            with self._keeping_place():
+                self.list.findings.refresh()
+            if len(picked) == 1 or not self.list.picked():
+                self.list.pick(shown[after : after + 1] or picked)
+        self.list.setFocus()
+
+    def trace(self, area: QgsRectangle) -> None:
+        """Show the supply of what is in this area of the map."""
+        if self.result is None:
+            return
+        crs = self.result.contents.run.crs
+        transform = QgsCoordinateTransform(
+            self._canvas.mapSettings().destinationCrs(), qgis_crs(crs), QgsProject.instance()
+        )
+        try:
+            area = transform.transformBoundingBox(area)
+        except QgsCsException:  # the click is far outside the result's CRS
+            return
+        traced = self.result.tracer.at(shapely.Point(area.center().x(), area.center().y()), area.width() / 2)
+        self.list.pick(())
+        if traced is None:
+            self.highlight.clear()
+            self._say(as_html(tr("No meter, transformer or cable of this result is there.")))
+        else:
+            self.highlight.show(marks_of_trace(self.result, traced), crs)
+            self._say(accounts.of_trace(self.result, traced))
+
+    def describe(self) -> None:
+        """Bring all but the list up to date with what is picked."""
+        result, picked = self.result, self.list.picked()
+        self.highlight.clear()
+        if len(picked) != 1:
+            self.plot.plot(())
+        if result is None:
+            return
+        self.summary.describe(result)
+        self.bar.describe(result, picked)
+        if not picked:
+            self._say(accounts.of_run(result))
+            return
+        self.highlight.show(marks_of_findings(result, picked), result.contents.run.crs)
+        if len(picked) > 1:
+            self._say(accounts.of_many(result, picked))
+            return
+        self._say(accounts.of_finding(result, picked[0]))
+        times = result.findings.loc[picked[0], ["since", "until"]]
+        traces = []
+        with errors_shown():
+            traces = read_evidence(result.path, picked[0])
+        self.plot.plot(traces, [time.to_datetime64() for time in times if pd.notna(time)])
+
+    def _say(self, html: str) -> None:
+        self.account.setHtml(html)  # noqa: QGS202 - not a web page
+
+    def _follow(self) -> None:
+        if self._following:
+            self.bar.commit_note()
+            self.describe()
+            if len(self.list.picked()) == 1:
+                self.highlight.zoom()
+
+    def _filter(self) -> None:
+        with self._keeping_place():
+            self.list.findings.set_filter(self.filters.wanted())
+        self.describe()
+
+    def _enter_list(self) -> None:
+        self.list.pick(self.list.picked() or self.list.findings.ids[:1])
+        self.list.setFocus()
+
+    def _note(self, finding_ids: list[str], note: str) -> None:
+        if self.result is None:
+            return
+        self.bar.note.setModified(True)  # the text stays in the box if it cannot be saved
+        with self._saving():
+            self.result.decide(finding_ids, note=note)
+            self.bar.note.setModified(False)
+            self.list.findings.take_notes()
+
+    def _step(self, move: Callable[[OpenedResult], list[str]]) -> None:
+        self.bar.commit_note()
+        if self.result is None:
+            return
+        with self._saving():
+            if changed := move(self.result):
+                self.list.findings.refresh()
+                self.list.pick(changed)
+
+    @contextmanager
+    def _saving(self) -> Iterator[None]:
+        self._canvas.stopRendering()  # drawing holds a read lock, which a write would wait for
+        with errors_shown():
+            yield
+        if self.result is not None:
+            for name, layer in layers_of(self.result.path).items():
+                if name in ("findings", "corrections"):
+                    layer.reload()
+                    layer.triggerRepaint()
+        self._canvas.refresh()
+        self.describe()
+
+    @contextmanager
+    def _keeping_place(self) -> Iterator[None]:
+        picked, scrolled = self.list.picked(), self.list.verticalScrollBar().value()
+        self._following = False
+        try:
+            yield
+            self.list.verticalScrollBar().setSliderPosition(scrolled)
+            self.list.pick(picked)
+        finally:
+            self._following = True

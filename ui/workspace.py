@@ -1,0 +1,141 @@
+"""What the menu's entries do. Loaded on first use, since it needs the engine's packages."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from qgis import processing, utils
+from qgis.core import Qgis, QgsApplication, QgsMessageLog
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QObject, Qt, QUrl
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QAction, QDialog, QFileDialog
+
+from ..engine.results.store import read_run
+from .estimate.dialog import EstimateDialog
+from .messages import complain, errors_shown, tell, tell_meanwhile
+from .origins import add_layer, free_path
+from .processing.base import geopackage_filter
+from .processing.simulate import MakeDemo
+from .result_layers import layers_of, show_result
+from .review.dock import ReviewDock
+from .task import Run, stop_all
+from .text import tr
+
+_ALGORITHMS = {"apply": "applycorrections", "plan": "planfieldwork", "answers": "readanswers"}
+
+
+def demo_folder() -> Path:
+    return Path(QgsApplication.qgisSettingsDirPath()) / "gridlasso-demo"
+
+
+class Workspace(QObject):
+    def __init__(self, trace_action: QAction) -> None:
+        super().__init__()
+        self.demo_run: Run | None = None
+        self.step_dialog: QDialog | None = None
+        self.dock = ReviewDock(utils.iface.mapCanvas(), trace_action, utils.iface.mainWindow())
+        self.dock.step_wanted.connect(self._take_step)
+        utils.iface.addTabifiedDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock, [], False)
+        self.dock.hide()
+
+    @cached_property
+    def dialog(self) -> EstimateDialog:
+        dialog = EstimateDialog(utils.iface.mainWindow())
+        dialog.estimated.connect(self._show_estimate)
+        return dialog
+
+    def estimate(self) -> None:
+        self.dialog.offer()
+
+    def review(self) -> None:
+        self.dock.setUserVisible(True)
+        self.dock.panel.list.setFocus()
+
+    def trace(self) -> None:
+        self.review()
+        utils.iface.mapCanvas().setMapTool(self.dock.tool)
+
+    def open_result(self) -> None:
+        if file := QFileDialog.getOpenFileName(utils.iface.mainWindow(), tr("Open a result"), "", geopackage_filter())[
+            0
+        ]:
+            self.show(file)
+
+    def demo(self) -> None:
+        if self.demo_run is None:
+            self.demo_run = Run(MakeDemo(), {"FOLDER": str(demo_folder())})
+            self.demo_run.succeeded.connect(self._show_demo)
+            self.demo_run.failed.connect(complain)
+            self.demo_run.ended.connect(self._end_demo)
+            self.demo_run.start()
+            self.demo_run.ended.connect(tell_meanwhile(tr("Making the demo district. This takes a few seconds.")))
+
+    def show(self, file: str) -> None:
+        """Put a result on the map and under review."""
+        path = Path(file)
+        with errors_shown():
+            is_new = not layers_of(path)
+            show_result(path)
+            self.dock.review(path)
+            self.review()
+            if is_new:
+                self.dock.panel.zoom_to_result()
+
+    def shut_down(self) -> None:
+        stop_all()
+        self.dock.shut_down()
+        utils.iface.removeDockWidget(self.dock)
+        for widget in (self.dock, vars(self).get("dialog"), self.step_dialog):
+            if widget is not None and not sip.isdeleted(widget):
+                widget.close()
+                widget.deleteLater()
+
+    def _show_estimate(self, outputs: dict[str, Any]) -> None:
+        QgsMessageLog.logMessage(outputs["SUMMARY"], "GridLasso", Qgis.MessageLevel.Info, False)
+        self.show(outputs["OUTPUT"])
+        tell(tr("The result is in {file}.").format(file=outputs["OUTPUT"]))
+        if "REPORT" in outputs:
+            QDesktopServices.openUrl(QUrl.fromLocalFile(outputs["REPORT"]))
+
+    def _show_demo(self, outputs: dict[str, Any]) -> None:
+        for key in ("METERS", "TRANSFORMERS", "FEEDERS", "ROADS"):
+            add_layer(outputs[key])
+        self.show(outputs["OUTPUT"])
+        tell(tr("A made-up district with simulated voltages. Its files are in {folder}.").format(folder=demo_folder()))
+
+    def _end_demo(self) -> None:
+        self.demo_run = None
+
+    def _take_step(self, step: str) -> None:
+        path = self.dock.path
+        if path is None:
+            return
+        self.dock.panel.bar.commit_note()
+        with errors_shown():
+            if step == "estimate":
+                self.dialog.offer_again(path)
+            elif "processing" in utils.active_plugins:
+                self.step_dialog = processing.createAlgorithmDialog(
+                    f"gridlasso:{_ALGORITHMS[step]}", _filled_in(step, path)
+                )
+                self.step_dialog.show()
+            else:
+                complain(
+                    tr("This step needs the Processing plugin. Turn it on under Plugins > Manage and Install Plugins.")
+                )
+
+
+def _filled_in(step: str, result: Path) -> dict[str, Any]:
+    parameters: dict[str, Any] = {"RESULT": str(result)}
+    if step == "apply":
+        inputs = read_run(result).inputs
+        for role in ("meters", "feeders", "transformers"):
+            if role in inputs and (layer := add_layer(inputs[role])) is not None:
+                parameters[role.upper()] = layer.id()
+        parameters["OUTPUT"] = str(free_path(result.parent, "corrected-records", ".gpkg"))
+    elif step == "plan":
+        parameters["OUTPUT"] = str(free_path(result.parent, "field-work"))
+    return parameters
