@@ -39,6 +39,12 @@ _NAMES = {
     "lv_meter_field": "lv_meter lv_meter_id secondary_meter",
 }
 _SHAPEFILE_LETTERS = 10
+LAYER_WORDS = {
+    "meters": ("meter", "customer", "servicepoint", "zaehler", "zähler", "compteur"),
+    "feeders": ("feeder", "cable", "line", "conductor", "kabel", "leitung"),
+    "transformers": ("transformer", "trafo", "station"),
+    "roads": ("road", "street", "highway"),
+}
 
 
 def plain_name(name: Any) -> str:

@@ -18,8 +18,9 @@ import shapely
 
 from ..arrays import Shapes
 from ..errors import InputError
-from . import crs as coordinates
-from .fields import flag, plain_name
+from .crs import describe, reprojected
+from .fields import LAYER_WORDS, flag, plain_name
+from .guess_crs import UNKNOWN, WGS84, assumed, middle
 from .layer import Crs, Layer, Layers
 from .limits import check_size
 from .options import LayerOptions
@@ -30,12 +31,6 @@ from .tables import TEXT_SUFFIXES, read_table, table_geometry
 LayerSource = Union[str, "os.PathLike[str]", pd.DataFrame]
 
 _DEFAULTS = LayerOptions()
-_LAYER_WORDS = {
-    "meters": ("meter", "customer", "servicepoint", "zaehler", "zähler", "compteur"),
-    "feeders": ("feeder", "cable", "line", "conductor", "kabel", "leitung"),
-    "transformers": ("transformer", "trafo", "station"),
-    "roads": ("road", "street", "highway"),
-}
 _CONNECTION = re.compile(r"[A-Za-z][\w+]+:|/vsi")  # as PG:dbname=grid; a drive's letter is one character
 _PASSWORD = re.compile(r"(?i)((?:password|pwd)\s*=\s*)(?:'[^']*'|[^\s;&]+)|(://[^:/@]+:)[^@]+(?=@)")
 
@@ -50,9 +45,9 @@ def read_layers(
     sources = {"meters": meters, "feeders": feeders, "transformers": transformers}
     read = {role: _as_stored(source, role, options) for role, source in sources.items() if source is not None}
     for role, layer in read.items():
-        if layer.crs == coordinates.UNKNOWN:
-            read[role] = coordinates.assumed(layer, list(read.values()))
-    return Layers(**{role: coordinates.reprojected(layer, read["meters"].crs) for role, layer in read.items()})
+        if layer.crs == UNKNOWN:
+            read[role] = assumed(layer, list(read.values()))
+    return Layers(**{role: reprojected(layer, read["meters"].crs) for role, layer in read.items()})
 
 
 def read_layer(
@@ -63,9 +58,9 @@ def read_layer(
     A path may name a layer in its file, as `grid.gpkg|layername=cables`.
     """
     layer = _as_stored(source, role, options)
-    if layer.crs == coordinates.UNKNOWN:
-        layer = coordinates.assumed(layer, [replace(layer, crs=crs)] if crs else [])
-    return coordinates.reprojected(layer, crs) if crs else layer
+    if layer.crs == UNKNOWN:
+        layer = assumed(layer, [replace(layer, crs=crs)] if crs else [])
+    return reprojected(layer, crs) if crs else layer
 
 
 def _as_stored(source: LayerSource, role: str, options: LayerOptions) -> Layer:
@@ -124,22 +119,22 @@ def _from_frame(name: str, frame: pd.DataFrame, options: LayerOptions, notes: li
         column = frame[active if active in shaped else shaped[0]].array
         return _layer(name, table, np.array(column, object), column.crs, options, notes)
     table, geometry, degrees = table_geometry(name, table, options)
-    stated = coordinates.DEGREES if degrees and not _is_degrees(options.crs, name) else None
+    stated = WGS84.authority if degrees and not _is_degrees(options.crs, name) else None
     return _layer(name, table, geometry, stated, options, notes)
 
 
 def _is_degrees(definition: str | None, name: str) -> bool:
-    return coordinates.describe(definition or None, np.empty(0, object), name).geographic
+    return describe(definition or None, np.empty(0, object), name).geographic
 
 
 def _layer(
     name: str, table: pd.DataFrame, shapes: Shapes, stated: Any, options: LayerOptions, notes: list[str]
 ) -> Layer:
-    crs = coordinates.describe(stated, shapes, name)
+    crs = describe(stated, shapes, name)
     # GeoJSON with no CRS is in degrees by its standard, whatever its numbers are.
-    impossible = crs.geographic and bool((np.abs(coordinates.middle(shapes)) > [360, 90]).any())
-    if options.crs and (crs == coordinates.UNKNOWN or impossible):
-        crs = coordinates.describe(options.crs, shapes, name)
+    impossible = crs.geographic and bool((np.abs(middle(shapes)) > [360, 90]).any())
+    if options.crs and (crs == UNKNOWN or impossible):
+        crs = describe(options.crs, shapes, name)
     return Layer(name, table, shapes, crs, tuple(notes))
 
 
@@ -176,7 +171,7 @@ def _choose_layer(name: str, available: dict[str, str | None], wanted: str, role
         problem = f"has no layer '{wanted}'"
     else:
         spatial = [title for title, kind in available.items() if kind] or list(available)
-        named = [title for title in spatial if any(word in plain_name(title) for word in _LAYER_WORDS.get(role, ()))]
+        named = [title for title in spatial if any(word in plain_name(title) for word in LAYER_WORDS.get(role, ()))]
         lines = role in ("feeders", "roads")
         shaped = [title for title in spatial if bool(re.search("Line|Curve", available[title] or "")) == lines]
         exact = [title for title in spatial if title.lower() == role]

@@ -14,7 +14,7 @@ from .graph import Graph, components
 from .model import Network
 from .nearby import close_pairs, nearest, point_at
 from .options import LayerOptions
-from .remarks import LIKELY, POSSIBLE, Remarks
+from .remarks import LIKELY, POSSIBLE, Remarks, listed
 
 _NEAR_MISS_M = 2.0  # at least; farther than this, an end was hardly aimed at the other line
 _NOTHING_NEAR_M = 30.0  # a line's end with a meter this near may feed it through a service that is not drawn
@@ -26,7 +26,7 @@ def near_misses(graph: Graph, free: Bools, meter_xy: Floats, snap_m: float) -> p
     gaps = gaps_within(graph, free, max(_NEAR_MISS_M, 4 * snap_m)).query("plain").drop_duplicates("node")
     gaps = gaps[gaps["gap_m"] < nearest(meter_xy, graph.xy[gaps["node"]])[0]]
     node, other, segment = (gaps[name].to_numpy() for name in ("node", "other", "segment"))
-    line_at, place, tee = _line_at(graph.ends, graph.line, len(graph.xy)), graph.xy[other], segment >= 0
+    line_at, place, tee = _at_nodes(graph.ends, graph.line, len(graph.xy)), graph.xy[other], segment >= 0
     place[tee] = point_at(graph, segment[tee], gaps["at_m"].to_numpy()[tee])
     other_line = np.where(tee, graph.line[segment], line_at[other])
     gaps = gaps.assign(line=line_at[node], other_line=other_line, x=place[:, 0], y=place[:, 1])
@@ -34,11 +34,11 @@ def near_misses(graph: Graph, free: Bools, meter_xy: Floats, snap_m: float) -> p
     return gaps[(gaps["line"] >= 0) & (gaps["other_line"] >= 0) & ~mirrored]
 
 
-def _line_at(ends: Ints, line: Ints, count: int) -> Ints:
-    """One of the drawn lines at each node."""
-    line_at = np.full(count, -1)
-    np.maximum.at(line_at, ends.ravel(), line.repeat(2))
-    return line_at
+def _at_nodes(ends: Ints, values: Ints, count: int) -> Ints:
+    """For each node, the greatest of its segments' values; -1 if it has none."""
+    greatest = np.full(count, -1)
+    np.maximum.at(greatest, ends.ravel(), values.repeat(2))
+    return greatest
 
 
 def find_flaws(network: Network, circuit: Ints, misses: pd.DataFrame, options: LayerOptions, remarks: Remarks) -> None:
@@ -121,8 +121,14 @@ def _neighbourhoods(xy: Floats, size_m: float) -> list[Ints]:
 def _flag_dead_ends(network: Network, ends: Ints, remarks: Remarks) -> None:
     segments, xy = network.segments, network.nodes.xy
     served = nearest(np.vstack([network.meters.xy, network.supplies.xy]), xy[ends])[0] <= _NOTHING_NEAR_M
-    line = _line_at(segments.ends, segments.line, len(xy))[ends]
-    dead = np.flatnonzero(~served & network.lines.closed[line])
+    line = _at_nodes(segments.ends, segments.line, len(xy))[ends]
+    # A cable straight from a substation is a spare way; with no supplies given, any one end may be the supply.
+    segment = _at_nodes(segments.ends, np.arange(len(segments.line)), len(xy))[ends]
+    at_supply = np.isin(segments.ends[segment], network.supplies.node).any(axis=1)
+    meant = at_supply if len(network.supplies.ids) else ~np.isin(segments.ends[segment], ends).all(axis=1)
+    spare = network.lines.ids[line[~served & at_supply]]
+    remarks.note(f"Took {{}} from a transformer to nothing as spare: {listed(spare)}.", len(spare), "cable")
+    dead = np.flatnonzero(~served & ~meant & network.lines.closed[line])
     if len(dead) > max(_FEW, served.sum() / 10):  # then the meters are a selection, or spare ends are the habit
         remarks.note("The drawing has {} near no meter: too many to be slips.", len(dead), "line end")
         return

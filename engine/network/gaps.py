@@ -73,12 +73,13 @@ def _needed(graph: Graph, gaps: pd.DataFrame, snap_m: float) -> Bools:
                 continue
             sides = {circuits.find(circuit[node]), circuits.find(circuit[other])}
             is_tee = segment >= 0 and plain and node not in joined  # open points are drawn end to end
-            if is_tee or (len(sides) == 2 and (plain or touching or 0 in sides)):
+            conducts = segment < 0 or graph.closed[segment]
+            if is_tee or (len(sides) == 2 and (plain or touching or (conducts and 0 in sides))):
                 needed[row] = True
                 joined.update([node] if segment >= 0 else [node, other])
                 if segment < 0:
                     joints.unite(cabinet[node], cabinet[other])
-                if segment < 0 or graph.closed[segment]:
+                if conducts:
                     circuits.unite(circuit[node], circuit[other])
             elif len(sides) == 2:
                 later.append(row)

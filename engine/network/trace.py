@@ -20,7 +20,7 @@ _TAIL_M = 3.0  # a transformer's only cable, if no longer than this, leads to it
 
 @dataclass(frozen=True)
 class Trace:
-    """For each node, with -1 where there is none. In a loop, the shortest way from a supply counts."""
+    """For each node, with -1 where there is none. In a loop, the nearest feeder's first cable counts."""
 
     supply: Ints  # row of `Supplies`
     head: Ints  # the segment by which its feeder leaves the busbar; -1 on the busbar itself
@@ -46,14 +46,17 @@ def trace_graph(ends: Ints, length_m: Floats, closed: Bools, guessed: Bools, met
     live = np.flatnonzero(closed)
     live = live[np.argsort(length_m[live], kind="stable")]
     live = live[np.unique(ends[live].min(axis=1) * count + ends[live].max(axis=1), return_index=True)[1]]
-    matrix = csr_matrix((np.maximum(length_m[live], EXACT_M), tuple(ends[live].T)), shape=(count, count))
     roots, first = np.unique(sources, return_index=True)
-    distance_m, before, root = dijkstra(matrix, False, roots, return_predecessors=True, min_only=True)
+    # In a ring, each cable that leaves a supply heads its own feeder, however long it is.
+    cost = np.maximum(length_m[live], EXACT_M) * np.where(np.isin(ends[live], roots).any(axis=1), 1e-6, 1)
+    matrix = csr_matrix((cost, tuple(ends[live].T)), shape=(count, count))
+    _, before, root = dijkstra(matrix, False, roots, return_predecessors=True, min_only=True)
     supply[root >= 0] = first[np.searchsorted(roots, root[root >= 0])]
     parent[before >= 0] = before[before >= 0]
     for upper, lower in (ends[live].T, ends[live].T[::-1]):
         via[lower[parent[lower] == upper]] = live[parent[lower] == upper]
 
+    distance_m = np.where(root >= 0, along_paths(np.add, np.append(length_m, 0)[via], parent), np.inf)
     fed = np.flatnonzero(parent >= 0)
     only_child = np.bincount(parent[fed], minlength=count)[parent[fed]] == 1
     inside = guessed[via[fed]] | (
@@ -67,6 +70,14 @@ def trace_graph(ends: Ints, length_m: Floats, closed: Bools, guessed: Bools, met
         top = top[top]
     head[fed] = via[top[fed]]
     return Trace(supply, head, parent, via, distance_m)
+
+
+def along_paths(combine: np.ufunc, values: Floats, parent: Ints) -> Floats:
+    """Each node's value combined with those of all the nodes above it."""
+    values, above = values.copy(), parent.copy()
+    while len(rows := np.flatnonzero(above >= 0)):
+        values[rows], above[rows] = combine(values[rows], values[above[rows]]), above[above[rows]]
+    return values
 
 
 def _grown(roots: Ints, candidates: Ints, parent: Ints) -> Bools:
