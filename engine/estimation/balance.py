@@ -11,8 +11,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..progress import SILENT, Progress
-from .gram import difference_variances, ridged
+from ..progress import Progress
+from .gram import ridged
 
 MAX_TERMS = 16  # a busbar with more feeders is still found, from the feeders' ends
 ROUNDS = 3 * MAX_TERMS
@@ -23,9 +23,11 @@ def with_stiff_source(cov: Floats) -> Floats:
     return np.pad(cov, (0, 1))
 
 
-def choose_neighbours(cov: Floats, buses: Ints, least_gain: float, progress: Progress = SILENT) -> tuple[Ints, Floats]:
-    """Stepwise choice. Returns (bus, chosen) pairs, and the rise in log residual variance if each were left out."""
-    apart = difference_variances(cov)
+def choose_neighbours(apart: Floats, buses: Ints, least_gain: float, progress: Progress) -> tuple[Ints, Floats]:
+    """Stepwise choice. Returns (bus, chosen) pairs, and the rise in log residual variance if each were left out.
+
+    `apart` holds the variance of every pair's difference. Its last series is the stiff source.
+    """
     distance = apart[buses]
     distance[np.arange(len(buses)), buses] = np.inf
     terms = np.full((len(buses), MAX_TERMS), -1)
@@ -42,9 +44,11 @@ def choose_neighbours(cov: Floats, buses: Ints, least_gain: float, progress: Pro
     return np.column_stack([buses[row], terms[row, slot]]), gains[row, slot]
 
 
-def term_gains(apart: Floats, bus: int, terms: Ints) -> Floats:
-    """Each term's gain when `bus` is regressed on just these; negative where its weight is."""
-    return _fit(apart, np.array([bus]), terms[None])[2][0]
+def substitutes(apart: Floats, bus: int, others: Ints) -> Floats:
+    """The gain that each series would give `bus` beside these `others`."""
+    buses, terms = np.array([bus]), others[None]
+    inverse, weights, _ = _fit(apart, buses, terms)
+    return np.log1p(_offers(apart, buses, terms, inverse, weights)[0])
 
 
 def _fit(apart: Floats, buses: Ints, terms: Ints) -> tuple[Floats, Floats, Floats]:

@@ -21,8 +21,17 @@ TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
+class Fit:
+    flows: Floats  # each branch's conductance times the standard deviation of its drop
+    # The share of a current between its ends that each branch carries: 1 on no loop, about 1 - 1/n on a loop of n like
+    # branches, and 0 if the voltages do not need it.
+    shares: Floats
+    cost: float  # minus twice the log likelihood of one reading
+
+
+@dataclass(frozen=True)
 class _Model:
-    """Conductances are in units that give each branch's flow a variance of 1."""
+    """Its conductances g are in the units of `Fit.flows`."""
 
     incidence: Floats  # buses x branches, +1 and -1
     scaled: Floats  # the same, such that L = scaled diag(g) scaled'
@@ -48,12 +57,8 @@ class _Model:
         return pulls.sum(axis=0) - transfer.diagonal(), convex, 2 * pulls.T @ pulls
 
 
-def current_shares(cov: Floats, pairs: Ints, start: Floats, progress: Progress) -> Floats:
-    """For each pair, the share of a current between its ends that it carries in the fitted network.
-
-    That is 1 for a branch on no loop, about 1 - 1/n on a loop of n like branches, and 0 for one that the voltages do not
-    need. The last series of `cov` is the stiff source; the pairs must join every bus to it.
-    """
+def fit_conductances(cov: Floats, pairs: Ints, start: Floats, progress: Progress) -> Fit:
+    """The last series of `cov` is the stiff source. The pairs with a positive `start` must join every bus to it."""
     incidence = np.zeros((len(cov), len(pairs)))
     incidence[pairs.T, np.arange(len(pairs))] = [[1], [-1]]
     drops = incidence.T @ ridged(cov) @ incidence
@@ -73,7 +78,7 @@ def current_shares(cov: Floats, pairs: Ints, start: Floats, progress: Progress) 
         caution = max(caution / 3, 1e-4) if length == 1 else min(2 * caution, 1)
         if fall < TOLERANCE:
             break
-    return np.clip(g * model.transfer(g).diagonal(), 0, 1)
+    return Fit(g, np.clip(g * model.transfer(g).diagonal(), 0, 1), cost)
 
 
 def _newton_step(model: _Model, g: Floats, caution: float) -> tuple[Floats, float]:

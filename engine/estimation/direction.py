@@ -37,10 +37,15 @@ def across_hidden_source(pairs: Ints, variance: Floats, changes: Floats) -> Bool
     """
     count, arcs = len(variance), np.vstack([pairs, pairs[:, ::-1]])
     claims = _looks_supplied(count, arcs, variance, changes)
-    mutual = np.tile(claims[: len(pairs)] & claims[len(pairs) :], 2)
-    supplied = np.zeros(count, dtype=bool)
-    supplied[arcs[claims & ~mutual, 0]] = True
-    return mutual[: len(pairs)] & ~supplied[pairs].any(axis=1)
+    hidden = claims[: len(pairs)] & claims[len(pairs) :]
+    # A tie between two feeders looks the same, but its ends are not the tops of what is left without it.
+    rank = np.where(np.bincount(arcs[:, 0], minlength=count) > 1, variance, np.inf)
+    while hidden.any():
+        heads = np.isin(pairs, lowest_of_each(components(count, pairs[~hidden]), rank)).all(axis=1)
+        if heads[hidden].all():
+            break
+        hidden &= heads
+    return hidden
 
 
 def _looks_supplied(count: int, arcs: Ints, variance: Floats, changes: Floats) -> Bools:

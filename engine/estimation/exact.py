@@ -16,13 +16,13 @@ from ..batch.area import Arrays
 from ..progress import Progress
 from ..readings.table import Readings
 from .areas import by_row, gathered
-from .balance import choose_neighbours, with_stiff_source
-from .gram import covariance
-from .graph import among, components, distinct, joining, look_up, on_loops
+from .balance import choose_neighbours, substitutes, with_stiff_source
+from .gram import covariance, difference_variances
+from .graph import among, components, distinct, joining, look_up
 from .increments import increments, steps_per_day
 from .loops import LEAST_SHARE, weigh_loops
 from .model import Estimate, Problem
-from .screening import chow_liu_tree, mutual_information
+from .screening import mutual_information
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,10 @@ class Bar:
 
 
 TERM = Bar(0.004, 4)  # to stay in a regression
-MUTUAL = Bar(0.02, 12)  # from both ends, for a branch
+MUTUAL = Bar(0.02, 25)  # from both ends, for a branch
 HINT = Bar(0.05, 12)  # from one end, to be looked into
-SURE = Bar(0.1, 20)  # from both ends, to need no looking into; from one end, to join two pieces
+SURE = Bar(0.1, 40)  # from both ends, to need no looking into; from one end, to join two pieces
+EQUAL_GAIN = 0.9
 
 
 @dataclass(frozen=True)
@@ -57,63 +58,69 @@ class _Choices:
     def mutual(self, pairs: Ints, bar: Bar) -> Floats:
         return np.minimum(*self.strength(pairs, bar))
 
-    def passing(self, bar: Bar) -> Ints:
-        return self.pairs[self.strength(self.pairs, bar)[0] >= 1]
-
 
 def regress_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
     cov = covariance(increments(readings.vm_pu), steps_per_day(readings), progress)
-    core, source = inputs["core"], len(cov)
-    pairs, gains = choose_neighbours(with_stiff_source(cov), core, float(TERM.at(len(readings.times))), progress)
-    to_source = pairs[:, 1] == source
+    core, source, apart = inputs["core"], len(cov), difference_variances(with_stiff_source(cov))
+    pairs, gains = choose_neighbours(apart, core, float(TERM.at(len(readings.times))), progress)
+    metered = pairs[:, 1] != source
     information = mutual_information(cov)
-    offers = np.vstack([chow_liu_tree(information), pairs[~to_source]])
+    nearest = _nearest_equals(apart, information, pairs, gains)[metered]
     return {
-        "choices": pairs[~to_source],
-        "gains": gains[~to_source],
+        "choices": pairs[metered],
+        "gains": gains[metered],
+        "nearest": nearest,
+        "information": information[tuple(nearest.T)],
         "source_gain": look_up(np.column_stack([core, np.full(len(core), source)]), pairs, gains),
         "variance": cov.diagonal()[core],
-        "offers": offers,
-        "information": information[tuple(offers.T)],
     }
 
 
+def _nearest_equals(apart: Floats, information: Floats, pairs: Ints, gains: Floats) -> Ints:
+    """For each choice that is not returned, the bus with the most mutual information that would do about as well.
+
+    From the far end of a long cable or a transformer, the buses at the near end all look alike, and unlike R/X
+    ratios tip the regression towards the wrong one.
+    """
+    nearest = pairs.copy()
+    returned = look_up(pairs[:, ::-1], pairs, gains, directed=True) >= SURE.floor
+    for row in np.flatnonzero(~returned & (gains >= HINT.floor) & (pairs[:, 1] < len(information))):
+        bus, chosen = pairs[row]
+        others = pairs[(pairs[:, 0] == bus) & (pairs[:, 1] != chosen) & (gains >= HINT.floor), 1]
+        if len(others):
+            offers = substitutes(apart, bus, others)[:-1]
+            nearest[row, 1] = np.where(offers >= EQUAL_GAIN * offers[chosen], information[bus], -1).argmax()
+    return nearest
+
+
 def estimate_exact(problem: Problem, progress: Progress) -> Estimate:
-    areas, priors, count = problem.areas, problem.priors, problem.count
+    areas, count = problem.areas, problem.count
     outputs = problem.run(regress_area, areas, progress.part(0, 0.85))
     choices = _Choices(gathered(areas, outputs, "choices"), gathered(areas, outputs, "gains"), problem.sample.counts)
     fed = np.flatnonzero(by_row(areas, outputs, "source_gain") >= SURE.at(choices.samples))
     chosen = problem.allowed(distinct(choices.pairs))
-    sure = distinct(chosen[choices.mutual(chosen, SURE) >= 1], priors.certain)
-    offers, information = gathered(areas, outputs, "offers"), gathered(areas, outputs, "information")
-    usable = _may_join(count, choices, sure, offers) & ~among(offers, priors.known_open)
-    offers, information = offers[usable], information[usable]
-    links = offers[joining(count, sure, offers, -information)]
+    sure = distinct(chosen[choices.mutual(chosen, SURE) >= 1], problem.priors.certain)
 
-    steps = links[_changes_level(problem, links)]
-    doubtful = _doubtful(problem, choices, distinct(sure, steps), links[~among(links, steps)])
-    weighed, shares = weigh_loops(problem, distinct(sure, steps), doubtful, fed, progress.part(0.85, 1))
+    # Islands share habits and weather, so correlation alone must not join them: a bus has to feel the other side.
+    nearest = gathered(areas, outputs, "nearest")
+    felt = (choices.strength(choices.pairs, SURE)[0] >= 1) | (choices.mutual(choices.pairs, MUTUAL) >= 1)
+    felt &= ~among(nearest, problem.priors.known_open)
+    offers, costs = nearest[felt], -gathered(areas, outputs, "information")[felt]
+    links = offers[joining(count, sure, offers, costs)]
+    fixed = distinct(sure, links[_changes_level(problem, links)])
+
+    doubts = np.column_stack([choices.pairs, nearest[:, 1]])[_is_doubtful(problem, choices, fixed, links)]
+    weighed, shares = weigh_loops(problem, fixed, doubts, fed, progress.part(0.85, 1))
     tried = problem.allowed(distinct(weighed))
     share = look_up(tried, weighed, shares)
     closing = tried[(share >= LEAST_SHARE) | ((share >= LEAST_SHARE / 2) & (choices.mutual(tried, MUTUAL) >= 1))]
-    pairs = distinct(sure, _still_on_loops(count, distinct(sure, steps), closing, fed))
-    offers, information = np.vstack([offers, closing]), np.r_[information, np.full(len(closing), -1)]
-    pairs = distinct(pairs, offers[joining(count, pairs, offers, -information)])
+    pairs = distinct(fixed, closing)
+    pairs = distinct(pairs, offers[joining(count, pairs, offers, costs)])
 
     rejected = tried[~among(tried, pairs)]
     confidence = _confidence(choices, pairs, look_up(pairs, weighed, shares, np.nan))
-    doubts = 0.5 * np.minimum(look_up(rejected, weighed, shares) / LEAST_SHARE, 1) ** 3
-    return Estimate(pairs, confidence, by_row(areas, outputs, "variance"), rejected, doubts)
-
-
-def _may_join(count: int, choices: _Choices, sure: Ints, offers: Ints) -> Bools:
-    """Islands share habits and weather, so correlation alone must not join them: one end has to feel the other side."""
-    piece = components(count, sure)
-    chosen = distinct(choices.pairs)
-    felt = np.vstack([choices.passing(SURE), chosen[choices.mutual(chosen, MUTUAL) >= 1]])
-    felt = felt[piece[felt[:, 0]] != piece[felt[:, 1]]]
-    island = components(count, np.vstack([sure, felt]))
-    return np.isin(offers, felt[:, 0]).any(axis=1) & (island[offers[:, 0]] == island[offers[:, 1]])
+    chance = 0.5 * np.minimum(look_up(rejected, weighed, shares) / LEAST_SHARE, 1) ** 3
+    return Estimate(pairs, confidence, by_row(areas, outputs, "variance"), rejected, chance)
 
 
 def _changes_level(problem: Problem, pairs: Ints) -> Bools:
@@ -121,22 +128,16 @@ def _changes_level(problem: Problem, pairs: Ints) -> Bools:
     return np.abs(np.diff(np.log(problem.readings.nominal_v[problem.rows[pairs]]), axis=1))[:, 0] > np.log(2.5)
 
 
-def _doubtful(problem: Problem, choices: _Choices, sure: Ints, links: Ints) -> Ints:
-    """(chooser, chosen) pairs that are neither sure nor explained by a transformer."""
-    pairs = np.vstack([choices.passing(HINT), choices.pairs[choices.mutual(choices.pairs, MUTUAL) >= 1]])
+def _is_doubtful(problem: Problem, choices: _Choices, sure: Ints, links: Ints) -> Bools:
+    """Which choices are worth looking into: neither sure, nor explained by a transformer."""
+    pairs = choices.pairs
+    hinted = (choices.strength(pairs, HINT)[0] >= 1) | (choices.mutual(pairs, TERM) >= 1)
     is_step = _changes_level(problem, sure) | among(sure, problem.priors.transformers)
-    zone = components(problem.count, np.vstack([sure[~is_step], links]))
+    zone = components(problem.count, np.vstack([sure[~is_step], links[~among(links, sure)]]))
     # A transformer's R/X is so unlike a cable's that its ends choose far buses on the other side at random.
     astray = np.isin(pairs[:, 0], sure[is_step]) & (zone[pairs[:, 0]] != zone[pairs[:, 1]])
-    pairs = pairs[~astray & ~_changes_level(problem, pairs)]
-    pairs = np.vstack([pairs, links[~among(links, pairs)]])
-    return problem.allowed(np.unique(pairs[~among(pairs, sure)], axis=0))
-
-
-def _still_on_loops(count: int, sure: Ints, closing: Ints, fed: Ints) -> Ints:
-    """A branch on no loop is better placed by mutual information, which unlike R/X ratios do not mislead."""
-    pairs = distinct(sure, closing, np.column_stack([fed, np.full(len(fed), count)]))
-    return closing[among(closing, pairs[on_loops(count + 1, pairs)])]
+    settled = among(pairs, sure) | among(pairs, problem.priors.known_open)
+    return hinted & ~astray & ~settled & ~_changes_level(problem, pairs)
 
 
 def _confidence(choices: _Choices, pairs: Ints, shares: Floats) -> Floats:

@@ -7,48 +7,50 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csgraph, csr_matrix
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
 from ..batch.area import Area, Arrays
 from ..progress import Progress
 from ..readings.table import Readings
 from .areas import gathered, pairs_within
-from .balance import term_gains, with_stiff_source
-from .conductance import current_shares
-from .gram import covariance, difference_variances
-from .graph import adjacency, among, components, distinct, groups, look_up, neighbours_of, on_loops, with_neighbours
+from .balance import with_stiff_source
+from .conductance import Fit, fit_conductances
+from .gram import covariance
+from .graph import adjacency, among, components, distinct, groups, look_up, lowest_of_each, on_loops, with_neighbours
 from .increments import increments, steps_per_day
 from .model import Problem
-from .screening import mutual_information
 
 # A branch that is the best way between its ends carries half or more of a current between them. One that only mops up
 # a flaw of the model carries little.
 LEAST_SHARE = 0.4
 PATCH_BUSES = 240  # the fit's cost grows with the cube of this
-KEPT_GAIN = 0.9
-FELT_GAIN = 0.1
+# Where cables of unlike R/X meet, the cost of a branch attached a few buses too far away differs by up to about 0.1.
+NEARNESS_WORTH = 0.2
 
 
-def weigh_loops(problem: Problem, sure: Ints, doubtful: Ints, fed: Ints, progress: Progress) -> tuple[Ints, Floats]:
+def weigh_loops(problem: Problem, sure: Ints, doubts: Ints, fed: Ints, progress: Progress) -> tuple[Ints, Floats]:
     """The doubtful pairs on loops, with those tried in their place, and the current share of each.
 
-    Doubtful pairs are (chooser, chosen). `fed` are the buses next to a stiff source, through which loops close too.
+    A doubt is a chooser, the bus it chose, and the nearest that would do about as well. `fed` are the buses next to a
+    stiff source, through which loops close too.
     """
     count = problem.count
-    feeds = np.column_stack([fed, np.full(len(fed), count)])
-    pairs = distinct(sure, doubtful, feeds)
-    looped = pairs[on_loops(count + 1, pairs)]
-    open_questions = doubtful[among(doubtful, looped)]
-    if not len(open_questions):
-        return open_questions, np.empty(0)
-    whole = adjacency(count, distinct(sure, doubtful))
-    areas = []
-    for buses, questions in _patches(count, looped[looped[:, 1] < count], open_questions):
+    pairs = distinct(sure, doubts[:, :2], doubts[:, ::2])
+    looped = distinct(pairs, _feeds(fed, count))
+    looped = looped[on_loops(count + 1, looped)]
+    questions = doubts[among(doubts[:, :2], looped)]
+    if not len(questions):
+        return questions[:, :2], np.empty(0)
+    whole, areas = adjacency(count, pairs), []
+    for buses, asked in _patches(count, looped[looped[:, 1] < count], questions):
         rows = with_neighbours(whole, buses)
-        inputs = {"sure": sure, "doubtful": doubtful, "questions": questions}
-        inputs = {name: pairs_within(rows, value) for name, value in inputs.items()}
-        areas.append(Area(rows, {**inputs, "fed": np.flatnonzero(np.isin(rows, fed))}))
+        inputs = {"sure": sure, "doubts": doubts, "questions": asked, "fed": fed[:, None]}
+        areas.append(Area(rows, {name: pairs_within(rows, value) for name, value in inputs.items()}))
     outputs = problem.run(weigh_patch, areas, progress)
     return gathered(areas, outputs, "pairs"), gathered(areas, outputs, "share")
+
+
+def _feeds(fed: Ints, source: int) -> Ints:
+    return np.column_stack([fed, np.full(len(fed), source)])
 
 
 def _patches(count: int, looped: Ints, questions: Ints) -> Iterator[tuple[Ints, Ints]]:
@@ -64,26 +66,39 @@ def _patches(count: int, looped: Ints, questions: Ints) -> Iterator[tuple[Ints, 
 
 
 def weigh_patch(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
-    cov = covariance(increments(readings.vm_pu), steps_per_day(readings), progress)
-    count, sure, questions = len(cov), inputs["sure"], inputs["questions"]
+    cov = with_stiff_source(covariance(increments(readings.vm_pu), steps_per_day(readings), progress))
+    count, sure, choices = len(cov) - 1, inputs["sure"], inputs["doubts"][:, :2]
     graph = adjacency(count, sure)
-    pairs = distinct(sure, inputs["doubtful"], _stand_ins(graph, inputs["doubtful"]))
-    fed = np.union1d(inputs["fed"], [cov.diagonal().argmin()])
-    feeds = np.column_stack([fed, np.full(len(fed), count)])
-    start = np.r_[np.where(among(pairs, sure), 1, 0.1), np.full(len(fed), 0.1)]
-    shares = current_shares(with_stiff_source(cov), np.vstack([pairs, feeds]), start, progress)[: len(pairs)]
-    asked = np.vstack([questions, _stand_ins(graph, questions)])
-    asked = asked[~among(asked, sure)]
-    share = look_up(asked, pairs, shares)
-    found = share >= LEAST_SHARE
-    kept = distinct(sure, pairs[shares >= LEAST_SHARE])
-    moved = _moved_nearer(cov, kept, inputs["fed"], asked[found], ~among(asked[found], _both_ways(questions)))
-    share[found] = np.where((moved == asked[found]).all(axis=1), share[found], 0)
-    return {"pairs": np.vstack([asked, moved]), "share": np.r_[share, look_up(asked[found], pairs, shares)]}
+    pairs = distinct(sure, choices, _stand_ins(graph, choices))
+    tops = lowest_of_each(components(count, pairs), cov.diagonal()[:-1])
+    pairs = np.vstack([pairs, _feeds(np.union1d(inputs["fed"], tops), count)])
+    fit = fit_conductances(cov, pairs, np.where(among(pairs, sure), 1, 0.1), progress)
+    shares = fit.shares
+    asked = []
+    for question in inputs["questions"]:
+        family = np.vstack([question[:2], _stand_ins(graph, question[None, :2])])
+        family = family[~among(family, sure)]
+        asked.append(family)
+        best = int(np.where(among(pairs, family), shares, -1).argmax())
+        nearest = question[None, ::2]
+        if (
+            shares[best] >= LEAST_SHARE
+            and look_up(nearest, pairs, np.where(among(pairs, sure), 1, shares)) < LEAST_SHARE
+        ):
+            if _fits_as_well(cov, pairs, fit, best, nearest[0], progress):
+                pairs[best], shares[best] = nearest[0], LEAST_SHARE
+                asked.append(nearest)
+    found = np.vstack(asked)
+    return {"pairs": found, "share": look_up(found, pairs, shares)}
 
 
-def _both_ways(choices: Ints) -> Ints:
-    return choices[look_up(choices[:, ::-1], choices, np.ones(len(choices)), directed=True) > 0]
+def _fits_as_well(cov: Floats, pairs: Ints, fit: Fit, position: int, instead: Ints, progress: Progress) -> bool:
+    """Whether a shorter branch in the place of one of the pairs explains the voltages about as well."""
+    kept = (fit.shares >= LEAST_SHARE / 2) | (pairs[:, 1] == len(cov) - 1)
+    swapped = pairs.copy()
+    swapped[position] = instead
+    before, after = (fit_conductances(cov, way[kept], fit.flows[kept], progress).cost for way in (pairs, swapped))
+    return after < before + NEARNESS_WORTH
 
 
 def _stand_ins(graph: csr_matrix, choices: Ints) -> Ints:
@@ -91,31 +106,3 @@ def _stand_ins(graph: csr_matrix, choices: Ints) -> Ints:
     row, other = graph[choices[:, 1]].nonzero()
     pairs = np.column_stack([choices[row, 0], other]).astype(np.int64)
     return pairs[pairs[:, 0] != pairs[:, 1]]
-
-
-def _moved_nearer(cov: Floats, pairs: Ints, fed: Ints, choices: Ints, movable: Bools) -> Ints:
-    """Where cables of unlike R/X meet, the fit attaches a long branch too far away.
-
-    So follow the chosen end towards the chooser, and attach it at a bus that feels the branch in its own balance.
-    """
-    count = len(cov)
-    graph = adjacency(count + 1, np.vstack([pairs, np.column_stack([fed, np.full(len(fed), count)])]))
-    apart = difference_variances(with_stiff_source(cov))
-    information = with_stiff_source(mutual_information(cov))
-
-    def gain(bus: int, term: int, without: int) -> float:
-        others = np.setdiff1d(neighbours_of(graph, bus), [term, without])
-        return float(term_gains(apart, bus, np.r_[term, others])[0])
-
-    moved = choices.copy()
-    for row in np.flatnonzero(movable):
-        bus, chosen = choices[row]
-        at, best, needed = chosen, max(gain(chosen, bus, bus), FELT_GAIN), KEPT_GAIN * gain(bus, chosen, chosen)
-        while len(steps := np.setdiff1d(neighbours_of(graph, at), np.r_[bus, neighbours_of(graph, bus)])):
-            step = steps[information[bus, steps].argmax()]
-            if information[bus, step] <= information[bus, at] or gain(bus, step, chosen) < needed:
-                break
-            at = step
-            if (felt := gain(at, bus, bus)) > best:
-                moved[row, 1], best = at, felt
-    return moved
