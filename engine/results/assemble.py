@@ -20,13 +20,13 @@ from ..readings.table import Readings
 from ..reconciliation.assessment import Assessment
 from .carry import carry_over
 from .colours import feeder_colours
-from .contents import Contents, Run
+from .contents import Run
 from .drawing import Drawing
 from .evidence import evidence_table
 from .health import bad_meter_findings, meter_quality
 from .result import Result
 from .schema import ANSWERS, BRANCHES, CORRECTIONS, FINDING_METERS, FINDINGS, METERS, SUPPLIES
-from .store import REVIEW, read_contents
+from .store import read_review
 from .verdicts import record_table, stretch_table
 
 _ID_DIGITS = 8  # short enough to read out on the phone; a clash takes more digits
@@ -63,11 +63,8 @@ def assemble_result(
         (*network.notes, *readings.notes, *assessment.notes),
         network.plane.crs,
     )
-    contents = Contents(run, tables)
-    if earlier is not None:
-        contents = carry_over(contents, read_contents(earlier, REVIEW), earlier)
-    progress(1)
-    return Result(run, contents.tables)
+    result = Result(run, tables)
+    return result if earlier is None else carry_over(result, read_review(earlier, run.crs), progress)
 
 
 def _by_id(findings: Iterable[Finding]) -> dict[str, Finding]:

@@ -9,6 +9,7 @@ import shapely
 from ..arrays import Floats, Ints
 
 _COLOURS = 7  # as many as the styles' colour-blind palette has
+_SAMPLE = 20_000  # meters; in a larger network a sample outlines the feeders well enough
 
 
 def feeder_colours(meters: pd.DataFrame, xy: Floats, branches: pd.DataFrame) -> tuple[Ints, Ints]:
@@ -30,6 +31,9 @@ def feeder_colours(meters: pd.DataFrame, xy: Floats, branches: pd.DataFrame) -> 
 def _neighbours(feeder: Ints, xy: Floats) -> list[tuple[int, int, float]]:
     """Pairs of feeders that lie side by side, weighted by nearness."""
     rows = np.flatnonzero(feeder >= 0)
+    rows = rows[np.argsort(feeder[rows], kind="stable")]
+    is_first = np.diff(feeder[rows], prepend=-1) > 0
+    rows = rows[is_first | (np.arange(len(rows)) % (len(rows) // _SAMPLE + 1) == 0)]
     rows = rows[np.unique(xy[rows] @ [1, 1j], return_index=True)[1]]
     if len(np.unique(feeder[rows])) <= _COLOURS:
         return []

@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -46,6 +47,7 @@ _JSON_FIELDS = ("options", "inputs", "notes", "crs")
 class Contents:
     run: Run
     tables: Mapping[str, pd.DataFrame]  # as in `schema`; geometry is shapely's, in `run.crs`
+    origin: Path | None = None  # the file that its decisions were read from
 
     def table(self, name: str) -> pd.DataFrame:
         """A layer or table as a plain DataFrame, which is safe to use in a QGIS worker."""
@@ -61,3 +63,6 @@ class Contents:
         for row in self.tables[name].itertuples(index=False):
             groups.setdefault(row.finding_id, []).append(row)
         return groups
+
+
+Later = TypeVar("Later", bound=Contents)  # so that a `Result` stays one when decisions are carried into it

@@ -7,23 +7,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from ..findings import Edit
 from ..network.model import Network
 from .answers import REVIEW_AFTER, latest_answers
 from .drawing import Drawing
-from .moving import moved_to
+from .moving import moved_to, network_positions
 from .schema import ANSWERS, CORRECTIONS, FINDING_METERS, FINDINGS
-from .store import REVIEW, read_contents, read_table
+from .store import read_review, read_table
 
 
 def with_crew_knowledge(network: Network, earlier: Path | None) -> Network:
     """Mark as known what a crew saw and the records have; list in `verified` what a crew saw and they lack."""
     if earlier is None or read_table(earlier, ANSWERS.name).empty:
         return network
-    positions = pd.DataFrame(network.plane.to_crs(network.meters.xy), index=network.meters.ids)
-    result = moved_to(read_contents(earlier, REVIEW), network.plane.crs, positions, earlier)
+    result = moved_to(read_review(earlier, network.plane.crs), network.plane.crs, network_positions(network))
     review = dict(zip(result.table(FINDINGS.name).finding_id, result.table(FINDINGS.name).review))
     corrections, meters = result.by_finding(CORRECTIONS.name), result.by_finding(FINDING_METERS.name)
     seen = _Seen(network)

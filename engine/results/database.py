@@ -12,11 +12,13 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..arrays import Shapes
+from ..arrays import Floats, Ints, Shapes
+from ..errors import InputError
 from ..network.layer import Crs
 from ..progress import SILENT, Progress
 from . import geopackage_sql as standard
-from .table import Table, cells, from_blobs, to_blobs, typed
+from .rtree import packed
+from .table import Table, cells, from_blobs, to_blobs, typed, unused_name
 
 _STYLE_OWNER = "GridLasso"
 _FIRST_CUSTOM_SRS = 100_000  # GDAL's choice too: above EPSG's codes
@@ -51,6 +53,17 @@ class Database:
         found = self.run("SELECT description FROM gpkg_contents WHERE table_name = ? COLLATE NOCASE", [table])
         return (found[0][0] or "") if found else ""
 
+    def require_room(self, table: Table) -> None:
+        """Refuse to replace a table that was not written as this one is."""
+        if self.has(table.name) and self.description(table.name) != table.description:
+            raise self.no_room([table.name])
+
+    def no_room(self, names: Sequence[str]) -> InputError:
+        return InputError(
+            f"{self.path} has layers of its own under names that are needed: {', '.join(names)}."
+            " They were left as they are. Choose another output, or rename them."
+        )
+
     def read(self, table: str, **equal: str) -> pd.DataFrame:
         """The table's rows, or those where one field has a given value."""
         kinds, geometry = self.fields(table), self._geometry_column(table)
@@ -58,14 +71,14 @@ class Database:
         where = " WHERE $field = ?" if equal else ""
         query = "SELECT $names FROM $table"
         rows = self.run(query + where, list(equal.values()), names=names, table=table, field=list(equal))
-        raw = pd.DataFrame(rows, columns=names, dtype=object)
+        raw = dict(zip(names, np.array(rows, dtype=object).reshape(-1, len(names)).T))
         columns = {name: typed(raw[name], kind) for name, kind in kinds.items()}
         return pd.DataFrame(columns | ({"geometry": from_blobs(raw[geometry].tolist())} if geometry else {}))
 
     def write(self, table: Table, frame: pd.DataFrame, crs: Crs | None = None, progress: Progress = SILENT) -> None:
         """Make the table, in place of any of that name."""
         self._drop(table.name)
-        fid, geom = _unused("fid", table.fields), _unused("geom", table.fields)
+        fid, geom = unused_name("fid", table.fields), unused_name("geom", table.fields)
         kinds = dict(table.fields)
         columns = [cells(frame[name], kind) for name, kind in kinds.items()]
         if table.geometry:
@@ -74,13 +87,13 @@ class Database:
             columns.append(to_blobs(shapes, srs_id))
         self.run("CREATE TABLE $table ($fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, " + _declare(kinds) + ")",
                  table=table.name, fid=fid)  # fmt: skip
-        self._insert(table.name, list(kinds), columns, progress.part(0, 0.4))
+        self._insert(table.name, list(kinds), columns, progress.part(0, 0.7))
         self._register(table.name, table.description)
         if table.geometry:
             z = 2 * int(shapely.has_z(shapes).any())  # 2: optional
             place = [table.name, geom, kinds[geom], srs_id, z]
             self.run("INSERT INTO gpkg_geometry_columns VALUES (?, ?, ?, ?, ?, 0)", place)
-            self._index(table.name, fid, geom, shapes, srs_id, progress.part(0.4, 1))
+            self._index(table.name, fid, geom, shapes, srs_id, progress.part(0.7, 1))
 
     def write_styles(self, table: str, styles: Mapping[str, str]) -> None:
         """Store QML styles by name. The first is the default, unless the user has saved a default of their own."""
@@ -135,11 +148,25 @@ class Database:
         )
         index = f"rtree_{table}_{geom}"
         self.run("CREATE VIRTUAL TABLE $index USING rtree(id, minx, maxx, miny, maxy)", index=index)
-        self._insert(index, ["id", "minx", "miny", "maxx", "maxy"], [(rows + 1).tolist(), *bounds.T.tolist()], progress)
+        self._fill_index(index, rows + 1, bounds, progress)
         self.run(standard.ADD_INDEX_EXTENSION, [table, geom])
-        for name, (event, condition, action) in standard.INDEX_TRIGGERS.items():
+        is_1_4 = self.run("PRAGMA user_version")[0][0] >= standard.VERSION_1_4
+        for name, (event, condition, action) in (
+            standard.INDEX_TRIGGERS_1_4 if is_1_4 else standard.INDEX_TRIGGERS
+        ).items():
             statement = f"CREATE TRIGGER $trigger AFTER {event} ON $table WHEN {condition} BEGIN {action} END"
             self.run(statement, trigger=f"{index}_{name}", table=table, index=index, fid=fid, geom=geom)
+
+    def _fill_index(self, index: str, ids: Ints, bounds: Floats, progress: Progress) -> None:
+        node_bytes = self.run("SELECT length(data) FROM $nodes", nodes=f"{index}_node")[0][0]
+        try:
+            for part, rows in packed(ids, bounds, node_bytes).items():
+                self.run_many("INSERT OR REPLACE INTO $table VALUES (?, ?)", rows, table=f"{index}_{part}")
+        except sqlite3.OperationalError as error:
+            if "may not be modified" not in str(error):
+                raise
+            # SQLite in its defensive mode, as Apple builds it, keeps an index's own tables to itself.
+            self._insert(index, ["id", "minx", "miny", "maxx", "maxy"], [ids.tolist(), *bounds.T.tolist()], progress)
 
     def _srs_id(self, crs: Crs | None) -> int:
         if crs is None or not crs.wkt:
@@ -169,13 +196,6 @@ def _named(statement: str, names: Mapping[str, str | Sequence[str]]) -> str:
 
 def _declare(kinds: Mapping[str, str]) -> str:
     return ", ".join(f"{_quoted(name)} {kind}" for name, kind in kinds.items()).replace("$", "$$")
-
-
-def _unused(name: str, fields: Iterable[str]) -> str:
-    taken = {field.lower() for field in fields}
-    while name in taken:
-        name += "_"
-    return name
 
 
 def _of_one_type(shapes: Shapes, kind: str) -> tuple[Shapes, str]:

@@ -19,7 +19,7 @@ class Drawing:
     """The stretches of the drawn lines, in metres. Guessed links, whose line id is "", are passed over."""
 
     def __init__(self, geometry: Shapes, line_ids: Texts, closed: Bools) -> None:
-        self._geometry = np.where(line_ids != "", geometry, None)
+        self._geometry = np.where(line_ids != "", geometry, np.array(None))
         self._tree = shapely.STRtree(self._geometry)
         self._line_ids = line_ids
         self._closed = closed

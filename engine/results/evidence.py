@@ -56,16 +56,16 @@ def _rows(witnesses: Witnesses, since: np.datetime64 | None, readings: Readings)
     ]
     vm_pu = readings.vm_pu[[row for _, row in cast]]
     start = _window_start(vm_pu, readings.times, since)
-    for (role, row), trace in zip(cast, vm_pu):
+    for (role, row), trace, correlation in zip(cast, vm_pu, _correlations(vm_pu)):
         yield {
             "meter_id": readings.meter_ids[row],
             "channel": readings.channel[row],
             "role": role,
-            "correlation": _correlation(np.diff(vm_pu[0]), np.diff(trace)),
+            "correlation": correlation,
             "nominal_v": readings.nominal_v[row],
             "start": str(readings.times[start]),
             "interval_s": readings.interval_s,
-            "vm_pu": zlib.compress(trace[start : start + _READINGS].astype(_STORED).tobytes()),
+            "vm_pu": zlib.compress(trace[start : start + _READINGS].astype(_STORED).tobytes(), level=1),
         }
 
 
@@ -80,13 +80,14 @@ def _window_start(vm_pu: Floats, times: Times, since: np.datetime64 | None) -> i
     return last - int(np.argmax(held[::-1]))
 
 
-def _correlation(first: Floats, second: Floats) -> float:
-    both = np.isfinite(first + second)
-    if not both.any():
-        return np.nan
-    first, second = first[both] - first[both].mean(), second[both] - second[both].mean()
-    scale = np.sqrt((first @ first) * (second @ second))
-    return round(float(first @ second / scale), 6) if scale else np.nan
+def _correlations(vm_pu: Floats) -> Floats:
+    """Of each row's increments with the first's, wherever both have one."""
+    steps = np.diff(vm_pu)
+    both = np.isfinite(steps + steps[0])
+    pair = np.where(both, np.broadcast_arrays(steps[0], steps), 0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        pair = (pair - pair.sum(axis=2, keepdims=True) / both.sum(axis=1, keepdims=True)) * both
+        return np.round(pair.prod(axis=0).sum(axis=1) / np.sqrt((pair**2).sum(axis=2).prod(axis=0)), 6)
 
 
 def _trace(row: Any) -> Trace:

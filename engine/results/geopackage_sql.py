@@ -41,6 +41,8 @@ ADD_INDEX_EXTENSION = """INSERT INTO gpkg_extensions VALUES
     (?, ?, 'gpkg_rtree_index', 'http://www.geopackage.org/spec120/#extension_rtree', 'write-only')"""
 _ADD = """INSERT OR REPLACE INTO $index VALUES
     (NEW.$fid, ST_MinX(NEW.$geom), ST_MaxX(NEW.$geom), ST_MinY(NEW.$geom), ST_MaxY(NEW.$geom));"""
+_MOVE = """UPDATE $index SET minx = ST_MinX(NEW.$geom), maxx = ST_MaxX(NEW.$geom),
+    miny = ST_MinY(NEW.$geom), maxy = ST_MaxY(NEW.$geom) WHERE id = NEW.$fid;"""
 _REMOVE = "DELETE FROM $index WHERE id = OLD.$fid;"
 _REMOVE_BOTH = "DELETE FROM $index WHERE id IN (OLD.$fid, NEW.$fid);"
 _SHAPED = "(NEW.$geom NOTNULL AND NOT ST_IsEmpty(NEW.$geom))"
@@ -52,6 +54,12 @@ INDEX_TRIGGERS = {  # name: event, condition, action
     "update3": ("UPDATE", "OLD.$fid != NEW.$fid AND " + _SHAPED, _REMOVE + _ADD),
     "update4": ("UPDATE", "OLD.$fid != NEW.$fid AND " + _SHAPELESS, _REMOVE_BOTH),
     "delete": ("DELETE", "OLD.$geom NOTNULL", _REMOVE),
+}
+VERSION_1_4 = 10400  # from which a file must have these instead
+INDEX_TRIGGERS_1_4 = {name: INDEX_TRIGGERS[name] for name in ("insert", "update2", "update4", "delete")} | {
+    "update5": INDEX_TRIGGERS["update3"],
+    "update6": ("UPDATE OF $geom", f"OLD.$fid = NEW.$fid AND {_SHAPED} AND {_SHAPED.replace('NEW', 'OLD')}", _MOVE),
+    "update7": ("UPDATE OF $geom", f"OLD.$fid = NEW.$fid AND {_SHAPED} AND {_SHAPELESS.replace('NEW', 'OLD')}", _ADD),
 }
 
 STYLE_TABLE = """CREATE TABLE IF NOT EXISTS layer_styles (

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ import shapely
 from ..arrays import Floats
 from ..errors import InputError
 from ..network.layer import Crs
+from ..network.model import Network
 from ..network.plane import Plane
 from .contents import Contents
 
@@ -20,16 +20,24 @@ _LEAST_METERS = 20  # twice a cubic's ten terms, so that a good fit means someth
 _MISS_M = 0.05  # under the reach within which a correction is found on its line
 
 
+def same_crs(first: Crs, second: Crs) -> bool:
+    return first.wkt == second.wkt or first.authority == second.authority != ""
+
+
 def meter_positions(result: Contents) -> pd.DataFrame:
     meters = result.table("meters")
     shapes = meters.geometry.to_numpy()
     return pd.DataFrame(np.column_stack([shapely.get_x(shapes), shapely.get_y(shapes)]), index=meters.meter_id)
 
 
-def moved_to(result: Contents, crs: Crs, positions: pd.DataFrame, path: Path) -> Contents:
-    """The result in `crs`, where meters have `positions` (x and y, by id). `path` names it in a message."""
+def network_positions(network: Network) -> pd.DataFrame:
+    return pd.DataFrame(network.plane.to_crs(network.meters.xy), index=network.meters.ids)
+
+
+def moved_to(result: Contents, crs: Crs, positions: pd.DataFrame) -> Contents:
+    """The result in `crs`, where meters have `positions` (x and y, by id)."""
     own = result.run.crs
-    if own.wkt == crs.wkt or (own.authority and own.authority == crs.authority):
+    if same_crs(own, crs):
         return result
     pairs = meter_positions(result).join(positions, how="inner", rsuffix="_").dropna().to_numpy()
     if len(pairs) >= _LEAST_METERS:
@@ -49,10 +57,10 @@ def moved_to(result: Contents, crs: Crs, positions: pd.DataFrame, path: Path) ->
                         frame.geometry.to_numpy(), lambda xy: _terms((xy - centre) / size) @ weights
                     )
                     tables[name] = frame.assign(geometry=moved)
-            return Contents(replace(result.run, crs=crs), tables)
+            return replace(result, run=replace(result.run, crs=crs), tables=tables)
     raise InputError(
-        f"{path} is in {own.name}, the meters are now in {crs.name}, and the two share too few meters to be lined up."
-        f" Give the meter layer in {own.name}, or leave that result out and choose another output."
+        f"{result.origin} is in {own.name}, the meters are now in {crs.name}, and the two share too few meters"
+        f" to be lined up. Give the meter layer in {own.name}, or leave that result out and choose another output."
     )
 
 

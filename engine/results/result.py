@@ -28,15 +28,14 @@ class Result(Contents):
     def read(cls, path: str | PathLike[str]) -> Result:
         """Open a result that was written earlier, with its decisions."""
         contents = read_contents(Path(path))
-        return cls(contents.run, contents.tables)
+        return cls(contents.run, contents.tables, contents.origin)
 
     def write(self, path: str | PathLike[str], progress: Progress = SILENT) -> Result:
         """Write a styled GeoPackage, whole or not at all, and return the result as it was written.
 
         If the file holds an earlier result, its decisions, notes and answers are kept, as are its other layers.
         """
-        written = write_contents(self, Path(path), progress)
-        return Result(written.run, written.tables)
+        return write_contents(self, Path(path), progress)
 
     def summary(self) -> str:
         """A few lines for a person."""

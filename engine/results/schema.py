@@ -90,3 +90,8 @@ RUN = Table(
 FINDING_PARTS = (CORRECTIONS, FINDING_METERS, EVIDENCE)  # rows that come and go with their finding
 REVIEW_TABLES = (FINDINGS, *FINDING_PARTS, ANSWERS)
 TABLES = {table.name: table for table in (BRANCHES, RECORDS, STRETCHES, METERS, SUPPLIES, *REVIEW_TABLES, RUN)}
+
+# A comparison's layers, which are in a file of their own.
+_CHANGE = _fields("subject id change before after confidence:REAL")
+CHANGED_POINTS = Table("changed_points", "Meters and findings that differ between two results", _CHANGE, "POINT")
+CHANGED_LINES = Table("changed_lines", "Branches and records that differ between two results", _CHANGE, "LINESTRING")

@@ -9,16 +9,16 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import InputError
+from ..network.layer import Crs
 from ..progress import SILENT, Progress
 from . import geopackage
 from .carry import carry_over
-from .contents import Contents, Run
+from .contents import Contents, Later, Run
 from .database import Database
+from .moving import same_crs
 from .schema import FORMAT_VERSION, METERS, REVIEW_TABLES, RUN, TABLES
 from .styles import styles_of
 from .table import Table, cells
-
-REVIEW = (*(table.name for table in REVIEW_TABLES), METERS.name)  # what a later run needs of an earlier one
 
 
 def read_run(path: Path) -> Run:
@@ -38,11 +38,17 @@ def read_contents(path: Path, names: Iterable[str] = TABLES) -> Contents:
         return _contents(database, names)
 
 
-def write_contents(contents: Contents, path: Path, progress: Progress = SILENT) -> Contents:
+def read_review(path: Path, crs: Crs) -> Contents:
+    """The findings, with all that belongs to them, for use on layers in `crs`."""
+    with geopackage.reading(path) as database:
+        return _review(database, crs)
+
+
+def write_contents(contents: Later, path: Path, progress: Progress = SILENT) -> Later:
     """Write in one transaction, and return what was written: `contents` with the file's own decisions."""
     with geopackage.writing(path) as database:
         if _check_room(database):
-            contents = carry_over(contents, _contents(database, REVIEW), path)
+            contents = carry_over(contents, _review(database, contents.run.crs), progress)
         database.changed_at = cells(pd.Series([contents.run.period_end]), "DATETIME")[0]
         frames = {name: contents.table(name) for name in TABLES}
         total, done = sum(map(len, frames.values())), 0
@@ -100,16 +106,20 @@ def _check_room(database: Database) -> bool:
         require_result(database)
     present = [table for table in TABLES.values() if database.has(table.name)]
     if foreign := [table.name for table in present if not (holds_result and _is_ours(database, table))]:
-        raise InputError(
-            f"{database.path} has layers of its own under names that a result needs: {', '.join(foreign)}."
-            " They were left as they are. Choose another output, or rename them."
-        )
+        raise database.no_room(foreign)
     return holds_result
 
 
 def _contents(database: Database, names: Iterable[str]) -> Contents:
     run = require_result(database)
-    return Contents(run, {name: read_own(database, TABLES[name]) for name in names if name != RUN.name})
+    return Contents(
+        run, {name: read_own(database, TABLES[name]) for name in names if name != RUN.name}, database.path.resolve()
+    )
+
+
+def _review(database: Database, crs: Crs) -> Contents:
+    landmarks = () if same_crs(require_result(database).crs, crs) else (METERS,)
+    return _contents(database, [table.name for table in (*REVIEW_TABLES, *landmarks)])
 
 
 def read_own(database: Database, table: Table, **equal: str) -> pd.DataFrame:

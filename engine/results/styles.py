@@ -36,7 +36,7 @@ def style_xml(layer: str, view: str = VIEWS[0]) -> str:
 @cache
 def styles_of(layer: str) -> Mapping[str, str]:
     """A layer's styles, by view."""
-    if layer not in DRAWING_ORDER:
+    if not (_FOLDER / f"{layer}.json").exists():
         return {}
     spec = _resource(layer)
     return {view: _qml(spec, rules) for view, rules in spec["views"].items()}

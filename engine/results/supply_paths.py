@@ -40,8 +40,11 @@ class SupplyPaths:
 
     def __init__(self, result: Contents) -> None:
         self._stretches, self._branches = result.table("stretches"), result.table("branches")
-        self._recorded = _Tree(result, self._stretches[self._stretches.state == "closed"], directed=False)
-        self._estimated = _Tree(result, self._branches, directed=True)
+        supplies = set(result.table("supplies").supply_id)
+        tops = set(self._branches.from_id) - set(self._branches.to_id)
+        # The estimate says which end is upstream, so there a transformer may itself be fed, and a meter be a source.
+        self._estimated = _Tree(result, self._branches, [supplies & tops, supplies, tops])
+        self._recorded = _Tree(result, self._stretches[self._stretches.state == "closed"], [supplies or tops])
 
     def of_meter(self, meter_id: str) -> Supply:
         """Also takes a transformer's or feeder head's id."""
@@ -59,7 +62,8 @@ class SupplyPaths:
 
 
 class _Tree:
-    def __init__(self, result: Contents, edges: pd.DataFrame, directed: bool) -> None:
+    def __init__(self, result: Contents, edges: pd.DataFrame, sources: list[set[str]]) -> None:
+        """Each set of `sources` feeds what the sets before it do not reach."""
         self._plane = result.plane
         self._shapes = edges.geometry.to_numpy()
         self._in_metres = shapely.STRtree(self._plane.shapes_to_metres(self._shapes))
@@ -72,7 +76,8 @@ class _Tree:
         supply_nodes = self._place(supplies.supply_id, supplies.node_id)
         self._points = dict(zip([*supplies.supply_id, *self._meter_ids], [*supply_nodes, *self._meter_nodes]))
         self._supply_at = {node: name for node, name in zip(supply_nodes, supplies.supply_id) if node >= 0}
-        self._grow(directed)
+        nodes = self._nodes | {name: node for name, node in self._points.items() if node >= 0}
+        self._grow([np.array(sorted(nodes[name] for name in names & nodes.keys()), int) for names in sources])
 
     def of_point(self, name: str) -> Reach:
         node = self._points.get(name, -1)
@@ -97,18 +102,15 @@ class _Tree:
     def _place(self, ids: pd.Series, node_ids: pd.Series) -> Ints:
         return np.array([self._nodes.get(name, self._nodes.get(node, -1)) for name, node in zip(ids, node_ids)], int)
 
-    def _grow(self, directed: bool) -> None:
+    def _grow(self, sources: list[Ints]) -> None:
         count, (upper, lower) = len(self._nodes), self._ends.T
         length_m = np.fmax(shapely.length(self._in_metres.geometries), _SHORTEST_M)
         by_length = np.argsort(length_m, kind="stable")
         pairs = np.sort(self._ends, axis=1)
         rows = by_length[np.unique(pairs[by_length] @ [count, 1], return_index=True)[1]]  # of parallel edges, one
         graph = csr_matrix((length_m[rows], (upper[rows], lower[rows])), (count, count))
-        # The estimate says which end is upstream, so there a transformer may itself be fed, and a meter be a source.
-        supplies = np.array(list(self._supply_at), int)
-        tops = np.setdiff1d(upper, lower)
         self._distance_m, self._parent = np.full(count, np.inf), np.full(count, -1)
-        for roots in (np.intersect1d(supplies, tops), supplies, tops) if directed else (supplies,):
+        for roots in sources:
             if len(roots := roots[np.isinf(self._distance_m[roots])]):
                 distance_m, parent, _ = dijkstra(graph, False, roots, return_predecessors=True, min_only=True)
                 reached = np.isfinite(distance_m)

@@ -1,0 +1,164 @@
+import datetime
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+from gridlasso import InputError
+from gridlasso.engine.findings import Edit
+from gridlasso.engine.network.build import build_network
+from gridlasso.engine.network.files import read_layers
+from gridlasso.engine.network.options import LayerOptions
+from gridlasso.engine.results.apply import apply_corrections
+from gridlasso.engine.results.decisions import Answer, decide, record_answers, with_crew_knowledge
+from gridlasso.engine.results.store import read_table
+
+
+@pytest.fixture
+def applied(street, path):
+    def accept_and_apply(*findings, layers=None, options=None, note=None):
+        decide(path, street.written(path, *findings).values(), "accepted", note)
+        return apply_corrections(path, layers or street.layers(), path.with_name("corrected.gpkg"), options)
+
+    return accept_and_apply
+
+
+def copy_of(done, layer):
+    return gpd.read_file(done.output, layer=layer)
+
+
+def read_again(done):
+    return read_layers(done.output, done.output, done.output, LayerOptions())
+
+
+def test_a_run_on_the_copies_resolves_the_findings(street, path, applied):
+    done = applied(street.open_point(), street.wrong_supply(), street.wrong_phase(), note="mine")
+    street.written(path, layers=read_again(done), verdict="unverified", supply={"confidence": 0.5})
+    findings = read_table(path, "findings")
+    assert list(zip(findings.review, findings.note)) == [("resolved", "mine")] * 3
+    meters = read_table(path, "meters")
+    assert meters.recorded_transformer_id.tolist() == ["T1"] * 2 + ["T2"] * 6
+    assert meters.recorded_phase[0] == "C"
+
+
+def test_only_the_stretch_changes_and_all_fields_are_kept(street, applied):
+    own = {"fid": range(11), "Laid": datetime.date(1980, 5, 1), "mm2": 1.5, "geom": "007", "owned": True}
+    done = applied(street.open_point(), layers=street.layers(**own))
+    cables = copy_of(done, "feeders").set_index("line_id")
+    west = cables.loc[["west", "west-1", "west-2"]]
+    assert list(zip(west.state, west.length)) == [("closed", 40), ("closed", 40), ("open", 20)]
+    assert west.geometry["west-2"].equals(street.line(40, 60))
+    assert cables.state["tie"] == "closed"
+    assert west.loc["west-2", list(own)].tolist() == [0, pd.Timestamp("1980-05-01"), 1.5, "007", True]
+    assert sorted(done.changes.change) == ["close", "open", "shorten", "split_off", "split_off"]
+
+
+def test_a_rough_multipart_line_with_heights_is_cut_as_drawn(street, applied):
+    layers = street.layers()
+    parts = [street.line(100, 70), street.line((0.03, 0.02), 70)]
+    layers.feeders.geometry[0] = shapely.force_3d(shapely.MultiLineString(parts), 5)
+    cables = copy_of(applied(street.open_point(), layers=layers), "feeders")
+    west = cables[cables.line_id.isin(["west", "west-1", "west-2", "west-3"])]
+    assert west.length.sum() == pytest.approx(99.97, abs=1e-4)
+    assert west[west.state == "open"].length.item() == pytest.approx(20, abs=0.01)
+    assert set(shapely.get_coordinates(west.geometry, include_z=True)[:, 2]) == {5}
+
+
+@pytest.mark.parametrize(
+    ("field", "closed", "opened"),
+    [("state", "C", "O"), ("state", 1, 0), ("is_open", False, True), ("status", "Geschlossen", "Offen")],
+)
+@pytest.mark.parametrize("has_open_line", [True, False])
+def test_states_are_written_in_the_users_codes(street, applied, field, closed, opened, has_open_line):
+    codes = [closed, opened if has_open_line else closed, *[closed] * 9]
+    done = applied(street.open_point(), layers=street.layers(**{"state": None, field: codes}))
+    states = copy_of(done, "feeders").set_index("line_id")[field]
+    assert states[["west-2", "tie"]].tolist() == [opened, closed]
+
+
+def test_a_layer_with_no_ids_and_no_states_gets_states(street, applied):
+    done = applied(street.open_point(), layers=street.layers(line_id=None, state=None))
+    assert copy_of(done, "feeders").state.value_counts().to_dict() == {"closed": 12, "open": 1}
+
+
+def test_numbered_lines_go_on_from_the_highest(street, applied):
+    done = applied(street.open_point(), street.wrong_supply(), layers=street.layers(line_id=range(1, 12)))
+    assert sorted(copy_of(done, "feeders").line_id) == [*range(1, 8), *range(9, 15)]
+
+
+@pytest.mark.parametrize(
+    ("codes", "given", "expected"),
+    [(["L1", "L2"], None, "L3"), ([1, 2], None, 3), (["r", "s"], None, "t"), ([4, 2], "4=A,2=B,1=C", 1)],
+)
+def test_phases_are_written_in_the_users_codes(street, applied, codes, given, expected):
+    layers = street.layers()
+    layers.meters.fields["phase"] = codes * 4
+    done = applied(street.wrong_phase(), layers=layers, options=LayerOptions(phase_codes=given))
+    assert copy_of(done, "meters").phase.tolist() == [expected, codes[1], *codes * 3]
+    assert layers.meters.fields.phase.tolist() == codes * 4
+
+
+def test_a_crews_phase_is_applied_and_then_known(street, path):
+    name = street.written(path, street.wrong_phase())["wrong_phase"]
+    record_answers(path, [Answer("1", name, "confirmed", phase="B")])
+    done = apply_corrections(path, street.layers(), path.with_name("corrected.gpkg"))
+    network = with_crew_knowledge(build_network(read_again(done), LayerOptions()), path)
+    assert (network.meters.phase[0], network.meters.phase_known[0], network.verified) == ("B", True, ())
+
+
+def test_only_accepted_findings_are_applied(street, path):
+    ids = street.written(path, street.open_point(), street.wrong_phase())
+    decide(path, [ids["wrong_phase"]], "rejected")
+    done = apply_corrections(path, street.layers(), path.with_name("corrected.gpkg"))
+    assert done.changes.empty
+    assert "No finding has been accepted" in done.summary()
+
+
+def test_applying_to_the_copies_changes_nothing_more(street, path, applied):
+    done = applied(street.open_point(), street.wrong_supply(), street.wrong_phase())
+    again = apply_corrections(path, read_again(done), path.with_name("again.gpkg"))
+    assert again.changes.empty
+    assert list(again.passed_over.values()) == ["the records have its correction already"] * 3
+
+
+def test_of_two_findings_that_conflict_the_weaker_is_left_whole(street, applied):
+    edits = (*street.wrong_phase().edits, Edit("remove_line", "west", street.line(40, 60)))
+    done = applied(street.open_point(), street.open_point(kind="extra_cable", confidence=0.6, edits=edits))
+    assert "conflicts with finding" in done.summary()
+    assert copy_of(done, "meters").phase[0] == "A"
+
+
+def test_of_two_cables_in_one_trench_the_named_one_is_removed(street, path):
+    layers = street.layers()
+    fields = pd.concat([layers.feeders.fields, pd.DataFrame({"line_id": ["twin"], "state": ["closed"]})])
+    twin = street.line(0, (5, 0.05), (95, 0.05), (95, -30))
+    layers = replace(
+        layers, feeders=replace(layers.feeders, fields=fields, geometry=np.append(layers.feeders.geometry, twin))
+    )
+    finding = street.open_point(kind="extra_cable", edits=(Edit("remove_line", "twin", twin),))
+    decide(path, [street.written(path, finding, layers=layers)["extra_cable"]], "accepted")
+    done = apply_corrections(path, layers, path.with_name("corrected.gpkg"))
+    assert done.changes[["id", "change"]].to_numpy().tolist() == [["twin", "remove"]]
+    street.written(path, layers=read_again(done), verdict="unverified")
+    assert read_table(path, "findings", kind="extra_cable").review.item() == "resolved"
+
+
+def test_the_list_of_changes_is_safe_in_a_spreadsheet(street, applied):
+    done = applied(street.wrong_phase(), note='=HYPERLINK("x"), Straße')
+    row = pd.read_csv(done.changes_csv).iloc[0]
+    assert row[["layer", "id", "field", "old", "new"]].tolist() == ["meters", "m1", "phase", "A", "C"]
+    assert row.note == '\'=HYPERLINK("x"), Straße'
+
+
+def test_the_originals_are_never_written(street, path, applied):
+    done = applied(street.wrong_phase())
+    original = path.with_name("records.gpkg")
+    copy_of(done, "meters").to_file(original, layer="meters")
+    before = {file: file.read_bytes() for file in path.parent.iterdir()}
+    for output, layers in ((path, street.layers()), (original, street.layers()), (done.output, read_again(done))):
+        with pytest.raises(InputError, match=r"also an input|layers of its own"):
+            apply_corrections(path, layers, output, inputs=[done.output])
+    assert {file: file.read_bytes() for file in path.parent.iterdir()} == before
