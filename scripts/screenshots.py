@@ -19,7 +19,7 @@ from typing import Any
 
 _INSIDE = "GRIDLASSO_CHECKOUT"
 _WINDOW = (1380, 860)
-_SETTINGS = "[PythonPlugins]\ngridlasso=true\nprocessing=true\n[qgis]\ncheckVersion=false\n"
+_SETTINGS = "[PythonPlugins]\ngridlasso=true\nprocessing=true\n[app]\nfontPointSize=9\n[qgis]\ntoolbarIconSize=16\n"
 
 
 def start_qgis(script: Path, root: Path) -> int:
@@ -30,7 +30,9 @@ def start_qgis(script: Path, root: Path) -> int:
         (profile / "QGIS").mkdir()
         (profile / "QGIS" / "QGIS3.ini").write_text(_SETTINGS + "[core]\nNewsFeed\\httpsfeedqgisorg\\disabled=true\n")
         command = ["qgis", "--nologo", "--noversioncheck", "--profiles-path", folder, "--code", str(script)]
-        return subprocess.call(command, env={**os.environ, _INSIDE: str(root), "QT_QPA_PLATFORM": "xcb"})
+        scratch = tempfile.mkdtemp(dir=folder)  # QGIS marks every layer under its temporary folder as temporary
+        settings = {_INSIDE: str(root), "QT_QPA_PLATFORM": "xcb", "TMPDIR": scratch}
+        return subprocess.call(command, env={**os.environ, **settings})
 
 
 class Camera:
@@ -47,6 +49,8 @@ class Camera:
                 bar.setVisible(bar.objectName() in ("mFileToolBar", "mMapNavToolBar", "GridLassoToolbar"))
         for dock in self.window.findChildren(QDockWidget):
             dock.setVisible(dock.objectName() == "Layers")
+        self.window.removeToolBarBreak(self.window.findChild(QToolBar, "GridLassoToolbar"))
+        self.wait()
         self.window.setGeometry(0, 0, *_WINDOW)
 
     def wait(self, is_done: Callable[[], Any] = lambda: True) -> None:
@@ -94,15 +98,17 @@ def tell_the_story(camera: Camera) -> None:
         camera.view(view)
         camera.take(f"view-{view}", camera.canvas)
 
-    camera.pick("open_point", "missing_cable", "wrong_supply")
-    camera.take("map")
-    camera.pick("wrong_supply")
+    camera.pick("open_point")
     camera.take("review-finding")
+    camera.pick("wrong_supply")
+    camera.canvas.zoomByFactor(2)
+    camera.take("map")
     meter = panel.result.meters_of(panel.list.picked()).geometry.iloc[0]
     camera.plugin.actions["trace"].trigger()
     dock.tool.clicked.emit(QgsRectangle(*meter.buffer(1).bounds))
     panel.highlight.zoom()
     camera.take("review-trace")
+    camera.canvas.unsetMapTool(dock.tool)
 
     panel.list.pick(panel.result.findings.index[panel.result.findings.kind != "bad_meter"])
     panel.bar.note.insert("Agrees with the as-built plan")

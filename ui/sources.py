@@ -15,6 +15,7 @@ from qgis.core import (
     QgsCoordinateTransformContext,
     QgsFeature,
     QgsFeatureRequest,
+    QgsGeometry,
     QgsProcessingFeatureSource,
     QgsVectorLayer,
     QgsWkbTypes,
@@ -105,7 +106,7 @@ def _wkb(feature: QgsFeature) -> bytes | None:
     if geometry.isEmpty():
         return None
     if QgsWkbTypes.isCurvedType(geometry.wkbType()):
-        geometry.convertToStraightSegment()
+        geometry = QgsGeometry(geometry.constGet().segmentize())  # also where a curve type holds no arc
     if QgsWkbTypes.hasM(geometry.wkbType()) and not geometry.get().dropMValue():  # older shapely cannot read them
         return None
     return bytes(geometry.asWkb())

@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from qgis import processing, utils
-from qgis.core import Qgis, QgsApplication, QgsMessageLog
+from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsProject
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QObject, Qt, QUrl
+from qgis.PyQt.QtCore import QObject, Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QAction, QDialog, QFileDialog
 
 from ..engine.results.store import read_run
 from .estimate.dialog import EstimateDialog
 from .messages import complain, errors_shown, tell, tell_meanwhile
-from .origins import add_layer, free_path
+from .origins import add_layer, corrected_layer, free_path
 from .processing.base import geopackage_filter
 from .processing.simulate import MakeDemo
 from .result_layers import layers_of, show_result
@@ -40,6 +40,11 @@ class Workspace(QObject):
         self.dock.step_wanted.connect(self._take_step)
         utils.iface.addTabifiedDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock, [], False)
         self.dock.hide()
+        # QGIS zooms out by itself after a project's first layers, and the dock that opens changes the map's size.
+        self._settled = QTimer(self.dock)
+        self._settled.setSingleShot(True)
+        self._settled.setInterval(100)
+        self._settled.timeout.connect(self.dock.panel.zoom_to_result)
 
     @cached_property
     def dialog(self) -> EstimateDialog:
@@ -83,6 +88,7 @@ class Workspace(QObject):
             self.review()
             if is_new:
                 self.dock.panel.zoom_to_result()
+                self._settled.start()
 
     def shut_down(self) -> None:
         stop_all()
@@ -96,6 +102,10 @@ class Workspace(QObject):
     def _show_estimate(self, outputs: dict[str, Any]) -> None:
         QgsMessageLog.logMessage(outputs["SUMMARY"], "GridLasso", Qgis.MessageLevel.Info, False)
         self.show(outputs["OUTPUT"])
+        for role in ("meters", "feeders"):  # they would cover the result, which now draws them as its records
+            layer = corrected_layer(Path(outputs["OUTPUT"]), role)
+            if layer is not None and (node := QgsProject.instance().layerTreeRoot().findLayer(layer)) is not None:
+                node.setItemVisibilityChecked(False)
         tell(tr("The result is in {file}.").format(file=outputs["OUTPUT"]))
         if "REPORT" in outputs:
             QDesktopServices.openUrl(QUrl.fromLocalFile(outputs["REPORT"]))

@@ -34,7 +34,7 @@ from ..task import Run
 from ..text import tr
 from .forms import Options
 from .guesses import guess_layers
-from .pickers import LayerPicker, VoltagePicker
+from .pickers import LayerPicker, VoltagePicker, pick
 
 
 class EstimateDialog(QDialog):
@@ -79,7 +79,7 @@ class EstimateDialog(QDialog):
                 for role, layer in guess_layers(
                     {role: picker.offered() for role, picker in self.layers.items()}
                 ).items():
-                    self.layers[role].choice.setLayer(layer)
+                    pick(self.layers[role].choice, layer)
         self.show()
         self.raise_()
         self.activateWindow()
@@ -92,11 +92,11 @@ class EstimateDialog(QDialog):
                 origin, layer = run.inputs.get(role, ""), corrected_layer(result, role)
                 if layer is None and origin and (layer := add_layer(origin)) is None:
                     lost.append(origin)
-                picker.choice.setLayer(layer)
+                pick(picker.choice, layer)
             voltages = run.inputs.get("voltages", "")
             table = None if Path(voltages).exists() else find_layer(voltages)
             self.voltages.path.setFilePath(voltages if table is None else "")
-            self.voltages.table.setLayer(table)
+            pick(self.voltages.table, table)
             self.options.set_values(run.options)
             self.output.setFilePath(str(result))
             kept = tr("The decisions and notes in {file} are kept.").format(file=result.name)
@@ -198,7 +198,7 @@ class EstimateDialog(QDialog):
         for choice in (*(picker.choice for picker in self.layers.values()), self.voltages.table):
             chosen = choice.currentLayer()
             choice.setExceptedLayerList(hidden)
-            choice.setLayer(None if chosen in hidden else chosen)
+            pick(choice, None if chosen in hidden else chosen)
 
     def _suggest_output(self) -> None:
         """Beside the project or else the meters."""

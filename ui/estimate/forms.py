@@ -8,7 +8,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsVectorLayer
 from qgis.gui import QgsGui, QgsProcessingGui
-from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QFrame, QScrollArea, QWidget
+from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QFrame, QLineEdit, QScrollArea, QWidget
 
 from ...engine.network.fields import guess_field
 from ...engine.network.options import NO_FIELD
@@ -53,6 +53,8 @@ class Options:
             if spec.in_qgis:
                 widget = self._field(name, spec) if spec.kind == "field" else self._wrapped(name)
                 widget.setToolTip(f"<span>{tr(spec.help)}</span>")
+                if isinstance(widget, QLineEdit):
+                    widget.setPlaceholderText(tr(spec.help))
                 form.addRow("" if spec.kind == "flag" else tr(spec.label), widget)
 
     def page(self, options: Mapping[str, Option]) -> QScrollArea:

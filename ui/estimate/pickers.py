@@ -33,10 +33,16 @@ def _browse_button(image: str, tip: str, action: Callable[[], None]) -> QToolBut
 
 def _layer_choice(kinds: Qgis.LayerFilter, empty: str) -> QgsMapLayerComboBox:
     choice = QgsMapLayerComboBox()
-    choice.setFilters(kinds)
+    choice.setFilters(Qgis.LayerFilters(kinds))
     choice.setAllowEmptyLayer(True, empty)
-    choice.setLayer(None)
+    pick(choice, None)
     return choice
+
+
+def pick(choice: QgsMapLayerComboBox, layer: QgsVectorLayer | None) -> None:
+    """`setLayer(None)` would leave the box blank, and not on the entry that says what none means."""
+    choice.setLayer(layer)
+    choice.setCurrentIndex(max(choice.currentIndex(), 0))
 
 
 class LayerPicker(QWidget):
@@ -110,7 +116,7 @@ class VoltagePicker(QWidget):
 
     def _keep_path(self, path: str) -> None:
         if path:
-            self.table.setLayer(None)
+            pick(self.table, None)
 
     def _keep_table(self, layer: QgsVectorLayer | None) -> None:
         if layer is not None:

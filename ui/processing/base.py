@@ -19,6 +19,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...engine.errors import GridLassoError
 from ...engine.options import declared
+from ..flags import without_flags
 from ..icons import icon, icon_path
 from ..packages import CORE, missing_packages
 from ..text import tr
@@ -112,4 +113,4 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             return self.run_job(Job(self, parameters, context, feedback))
         except GridLassoError as error:
-            raise QgsProcessingException(str(error)) from None
+            raise QgsProcessingException(without_flags(str(error))) from None

@@ -32,8 +32,9 @@ GROUPS = (MethodOptions, ReadingOptions, LayerOptions, BatchOptions)
 class _OnReadings(Algorithm):
     def add_inputs(self) -> None:
         self.add_records()
+        label, anything = tr("Voltages: file, folder or pattern"), tr("All files") + " (*)"  # *.* refuses a folder
         self.add(
-            QgsProcessingParameterFile("VOLTAGES", tr("Voltages: file, folder or pattern"), optional=True),
+            QgsProcessingParameterFile("VOLTAGES", label, optional=True, fileFilter=anything),
             tr(
                 "The meters' voltage histories, wide or long: a CSV, Parquet, Excel or packed file, a folder of "
                 "them, or a pattern such as days/*.csv. Give this or a table."

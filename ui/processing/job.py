@@ -18,6 +18,7 @@ from qgis.core import (
 from ...engine.errors import InputError
 from ...engine.options import Group, declared, from_values
 from ...engine.progress import Progress
+from ..flags import without_flags
 from ..origins import file_of
 from ..text import tr
 from .parameters import value_of
@@ -109,6 +110,7 @@ class Job:
 
     def summary(self, text: str) -> dict[str, Any]:
         """Log the job's summary, and return it as the output SUMMARY."""
+        text = without_flags(text)
         self.feedback.pushInfo(text)
         return {"SUMMARY": text}
 

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ...engine.results.supply_paths import Reach
+from ..flags import without_flags
 from ..text import as_html, tr
 from . import colours
 from .opened import OpenedResult
@@ -29,7 +30,7 @@ def of_run(result: OpenedResult) -> str:
         minutes=run.interval_s / 60,
         method=run.method,
     )
-    return _paragraphs(_bold(tr("About this run")), *map(as_html, (read, *run.notes)))
+    return _paragraphs(_bold(tr("About this run")), *map(as_html, (read, *map(without_flags, run.notes))))
 
 
 def of_finding(result: OpenedResult, finding_id: str) -> str:
@@ -98,7 +99,7 @@ def _answer(answer: Any) -> str:
 
 
 def _time(moment: pd.Timestamp) -> str:
-    return "" if pd.isna(moment) else f"{moment:%Y-%m-%d %H:%M}"
+    return "" if pd.isna(moment) else f"{moment:%Y-%m-%d %H:%M} UTC"
 
 
 def _bold(text: str) -> str:

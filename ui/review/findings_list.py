@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from qgis.PyQt.QtCore import QAbstractTableModel, QEvent, QItemSelection, QItemSelectionModel, QModelIndex, Qt
-from qgis.PyQt.QtGui import QKeyEvent, QKeySequence
-from qgis.PyQt.QtWidgets import QAbstractItemView, QHeaderView, QTableView
+from qgis.PyQt.QtGui import QKeyEvent, QKeySequence, QResizeEvent
+from qgis.PyQt.QtWidgets import QAbstractItemView, QTableView
 
 from ..icons import icon
 from ..text import as_html, tr
@@ -116,9 +116,18 @@ class FindingsModel(QAbstractTableModel):
         return len(_COLUMNS)
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
-        if orientation != Qt.Orientation.Horizontal or role != Qt.ItemDataRole.DisplayRole:
-            return None
-        return ("#", tr("Finding"), tr("At"), tr("Confidence"), tr("Meters"), tr("Review"))[section]
+        titles = {
+            Qt.ItemDataRole.DisplayRole: ("#", tr("Finding"), tr("At"), tr("Sure"), tr("Meters"), tr("Review")),
+            Qt.ItemDataRole.ToolTipRole: (
+                tr("Rank, by confidence times meters affected"),
+                tr("The kind of finding"),
+                tr("Its meters or lines"),
+                tr("Confidence: the chance that the finding is right"),
+                tr("Meters affected"),
+                tr("What was decided. A pencil marks a note."),
+            ),
+        }
+        return titles[role][section] if role in titles and orientation == Qt.Orientation.Horizontal else None
 
     def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
         row, column = self._rows[index.row()], _COLUMNS[index.column()]
@@ -165,12 +174,17 @@ class FindingsList(QTableView):
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(metrics.height() + 6)
         header.setHighlightSections(False)
-        header.setMinimumSectionSize(metrics.horizontalAdvance("000"))
-        reviews = [name + " ✎ " for name in review_names().values()]
-        widest = (["000"], kind_names().values(), [""], [tr("Confidence")], [tr("Meters")], reviews)
+        reviews = [name + " ✎ M" for name in review_names().values()]  # M for the icon
+        widest = (["000"], kind_names().values(), [], ["100 %", tr("Sure")], [tr("Meters")], reviews)
         for column, texts in enumerate(widest):
-            header.resizeSection(column, max(map(metrics.horizontalAdvance, texts)) + 14)
-        header.setSectionResizeMode(_COLUMNS.index("subject"), QHeaderView.ResizeMode.Stretch)
+            header.resizeSection(column, max(map(metrics.horizontalAdvance, texts), default=0) + 12)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """The ids take the room that is left. Qt's stretch would push the decisions out of a narrow dock."""
+        super().resizeEvent(event)
+        header, column = self.horizontalHeader(), _COLUMNS.index("subject")
+        room = self.viewport().width() - header.length() + header.sectionSize(column)
+        header.resizeSection(column, max(room, self.fontMetrics().horizontalAdvance("M00000")))
 
     def picked(self) -> list[str]:
         ids = self.findings.ids

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import shapely
 from qgis.core import (
     Qgis,
@@ -20,6 +21,7 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
+from ...engine.arrays import Shapes
 from ...engine.network.layer import Crs
 from ...engine.network.plane import Plane
 from ..crs import qgis_crs
@@ -27,20 +29,21 @@ from . import colours
 from .opened import OpenedResult
 from .tracer import Traced
 
-_LEAST_VIEW_M = 120  # a few houses and their street, for a finding that is one point
+_LEAST_VIEW_M = 160  # a few houses and their street, for a finding that is one point
 _MARGIN = 1.5
 Geometries = Sequence[shapely.Geometry]
 
 
 @dataclass(frozen=True)
 class Marks:
-    """In the result's CRS, from the bottom up."""
+    """In the result's CRS."""
 
     fed: Geometries = ()
     estimated: Geometries = ()
     recorded: Geometries = ()
     meters: Geometries = ()
     places: Geometries = ()
+    focus: Geometries = ()  # the lines to zoom to, with the meters and the places
 
 
 def marks_of_findings(result: OpenedResult, finding_ids: list[str]) -> Marks:
@@ -48,31 +51,42 @@ def marks_of_findings(result: OpenedResult, finding_ids: list[str]) -> Marks:
     recorded = [edit.geometry for edit in edits if edit.action in ("open_line", "remove_line")]
     estimated = [edit.geometry for edit in edits if edit.action in ("close_line", "add_line")]
     findings, meters = result.findings.loc[finding_ids], result.meters_of(finding_ids)
-    if not edits and (findings.kind == "wrong_supply").all():  # no cables on record: point at the two transformers
-        supplies = result.contents.table("supplies")
-        places = dict(zip(supplies.supply_id, supplies.geometry))
-        for lines, supply_ids in ((recorded, meters.recorded_transformer_id), (estimated, meters.transformer_id)):
-            lines += [shapely.shortest_line(at, places.get(key)) for at, key in zip(meters.geometry, supply_ids)]
-    return Marks((), estimated, recorded, meters.geometry.tolist(), findings.geometry.tolist())
+    focus = [*recorded, *estimated]
+    if len(findings) == 1 and len(meters) and findings.kind.iloc[0] not in ("wrong_phase", "bad_meter"):
+        as_recorded, as_estimated = _ways_to_supply(result, meters.iloc[0])
+        recorded, estimated = [*recorded, as_recorded], [*estimated, as_estimated]
+    return Marks((), estimated, recorded, meters.geometry.tolist(), findings.geometry.tolist(), focus)
+
+
+def _ways_to_supply(result: OpenedResult, meter: pd.Series) -> Geometries:
+    """As recorded and as estimated. With no cables on record, the recorded one is a straight line."""
+    supply = result.tracer.paths.of_meter(meter.meter_id)
+    if len(result.contents.table("stretches")):
+        return supply.recorded.path, supply.estimated.path
+    supplies = result.contents.table("supplies")
+    place = dict(zip(supplies.supply_id, supplies.geometry)).get(meter.recorded_transformer_id)
+    return shapely.shortest_line(meter.geometry, place), supply.estimated.path
 
 
 def marks_of_trace(result: OpenedResult, traced: Traced) -> Marks:
     recorded, estimated = traced.supply.recorded, traced.supply.estimated
     meters = result.meters.geometry[list(estimated.meter_ids)].tolist()
-    return Marks([estimated.fed], [estimated.path], [recorded.path], meters, [traced.place])
+    paths = [estimated.path, recorded.path]
+    return Marks([estimated.fed], paths[:1], paths[1:], meters, [traced.place], paths)
 
 
 class Highlight:
     def __init__(self, canvas: QgsMapCanvas) -> None:
         self._canvas = canvas
         self._shown: tuple[Marks, Crs] | None = None
-        self.bands = {
+        self.bands = {  # from the bottom up
             "fed": _line_band(canvas, colours.AFFECTED, 8, 170),
             "estimated": _line_band(canvas, colours.ESTIMATED, 9, 150),
             "recorded": _line_band(canvas, colours.RECORDED, 4, 255, Qt.PenStyle.DotLine),
             "meters": _point_band(canvas, 10, QColor(colours.AFFECTED), 1),
             "places": _point_band(canvas, 30, QColor(0, 0, 0, 0), 2),
         }
+        self.bands["recorded"].setSecondaryStrokeColor(QColor("white"))  # it lies on lines of its own colour
         canvas.destinationCrsChanged.connect(self._redraw)
 
     def show(self, marks: Marks, crs: Crs) -> None:
@@ -83,13 +97,13 @@ class Highlight:
             parts = shapely.get_parts(np.array(getattr(marks, name), object))
             if len(parts):
                 geometry = QgsGeometry()
-                geometry.fromWkb((shapely.multipoints if is_point else shapely.multilinestrings)(parts).wkb)
+                geometry.fromWkb((shapely.multipoints(parts) if is_point else _joined(parts)).wkb)
                 band.setToGeometry(geometry, qgis_crs(crs))
 
     def zoom(self) -> None:
         if self._shown is not None:
             marks, crs = self._shown
-            self.zoom_to([shape for item in fields(marks) for shape in getattr(marks, item.name)], crs, _MARGIN)
+            self.zoom_to([*marks.focus, *marks.meters, *marks.places], crs, _MARGIN)
 
     def zoom_to(self, geometries: Geometries, crs: Crs, margin: float) -> None:
         shapes = np.array([shape for shape in geometries if shape], object)
@@ -120,6 +134,11 @@ class Highlight:
     def _redraw(self) -> None:
         if self._shown is not None:
             self.show(*self._shown)
+
+
+def _joined(lines: Shapes) -> shapely.Geometry:
+    """Overlaps would show as blots, and each short piece would start the dots anew."""
+    return shapely.line_merge(shapely.union_all(lines))
 
 
 def _line_band(

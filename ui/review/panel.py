@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 from qgis.core import QgsCoordinateTransform, QgsCsException, QgsProject, QgsRectangle
 from qgis.gui import QgsMapCanvas
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import QSize, Qt
 from qgis.PyQt.QtWidgets import QSplitter, QTextBrowser, QVBoxLayout, QWidget
 
 from ...engine.results.evidence import read_evidence
@@ -69,11 +69,14 @@ class ReviewPanel(QWidget):
         for widget in (self.list, self.account, self.plot):
             splitter.addWidget(widget)
         splitter.setChildrenCollapsible(False)
-        splitter.setSizes([13 * line, 8 * line, 12 * line])
+        splitter.setSizes([11 * line, 9 * line, 12 * line])
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         for widget in (self.summary, self.filters, splitter, self.bar):
             layout.addWidget(widget, int(widget is splitter))
+
+    def sizeHint(self) -> QSize:
+        return QSize(28, 40) * self.fontMetrics().height()
 
     def review(self, result: OpenedResult | None) -> None:
         """What is picked stays picked, if this result has it too."""
@@ -84,7 +87,7 @@ class ReviewPanel(QWidget):
         self.describe()
 
     def zoom_to_result(self) -> None:
-        if self.result is not None:
+        if self.result is not None and not self.list.picked():
             shapes = [*self.result.meters.geometry, *self.result.contents.table("supplies").geometry]
             self.highlight.zoom_to(shapes, self.result.contents.run.crs, 1.1)
 

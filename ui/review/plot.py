@@ -155,7 +155,7 @@ class EvidencePlot(QWidget):
         first, last = (str(self.traces[0].times[round(end)])[:16].replace("T", " ") for end in self.span)
         painter.setPen(self.palette().text().color())
         painter.drawText(box, _LEFT, first)
-        painter.drawText(box, _RIGHT, last)
+        painter.drawText(box, _RIGHT, f"{last} UTC")
 
 
 def _voltage(vm_pu: float, nominal_v: float) -> str:

@@ -23,7 +23,7 @@ class Traced:
 class Tracer:
     def __init__(self, contents: Contents) -> None:
         self._contents = contents
-        self._paths = SupplyPaths(contents)
+        self.paths = SupplyPaths(contents)
         self._indexes = {name: shapely.STRtree(contents.table(name).geometry.to_numpy()) for name in _POINTS + _LINES}
 
     def at(self, point: shapely.Point, reach: float) -> Traced | None:
@@ -35,8 +35,8 @@ class Tracer:
         feature = self._contents.table(table).iloc[row]
         if table in _POINTS:
             name = feature.meter_id if table == "meters" else feature.supply_id
-            return Traced(table, name, feature.geometry, self._paths.of_meter(name))
-        supply = self._paths.of_stretch(row) if table == "stretches" else self._paths.of_branch(row)
+            return Traced(table, name, feature.geometry, self.paths.of_meter(name))
+        supply = self.paths.of_stretch(row) if table == "stretches" else self.paths.of_branch(row)
         return Traced(table, feature.line_id, feature.geometry.interpolate(feature.geometry.project(point)), supply)
 
     def _nearest(self, tables: tuple[str, ...], point: shapely.Point, reach: float) -> tuple[str, int] | None:

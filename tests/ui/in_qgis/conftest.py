@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from qgis import utils
-from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsProject, QgsVectorLayer
-from qgis.gui import QgsMessageBar
+from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsLayerTreeModel, QgsProject, QgsVectorLayer
+from qgis.gui import QgsLayerTreeView, QgsMessageBar
 from qgis.PyQt.QtCore import QEvent
 from qgis.PyQt.QtGui import QTextDocument
 from shapely import LineString, Point
@@ -91,6 +91,10 @@ class Session:
 def session(qgis_iface, qgis_processing, qgis_new_project, monkeypatch, tmp_path):
     bar = QgsMessageBar()
     monkeypatch.setattr(qgis_iface, "_messageBar", bar)
+    tree, layers = QgsLayerTreeView(), QgsLayerTreeModel(qgis_new_project.layerTreeRoot())
+    tree.setModel(layers)
+    monkeypatch.setitem(qgis_iface._mock_methods, "layerTreeView", lambda: tree)
+    monkeypatch.setitem(qgis_iface._mock_methods, "browserModel", lambda: None)
     monkeypatch.setattr(utils, "active_plugins", ["processing"])
     monkeypatch.setattr("gridlasso.ui.workspace.demo_folder", lambda: tmp_path / "demo")
     raised = []

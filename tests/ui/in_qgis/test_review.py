@@ -84,8 +84,8 @@ def test_filters_and_search(panel):
 def test_picking_zooms_and_marks_both_connections_and_the_meter(session, street, panel):
     session.canvas.setCenter(QgsPointXY(0, 0))
     click(panel, "supply")
-    assert marked(panel, "recorded").equals(street.line((50, 0), (50, 20)))
-    assert marked(panel, "estimated").equals(street.line((50, 40), (50, 20)))
+    assert marked(panel, "recorded").equals(street.line((0, 0), (50, 0), (50, 20)))
+    assert marked(panel, "estimated").equals(street.line((0, 40), (50, 40), (50, 20)))
     assert marked(panel, "meters").equals(shapely.Point(street.at(50, 20)))
     assert session.canvas.center().distance(*street.at(50, 20)) < 1
     assert session.canvas.extent().height() < 200

@@ -49,7 +49,7 @@ def test_curves_z_m_and_broken_geometry(memory):
     layer = memory(
         "CompoundCurveZM?crs=EPSG:32632",
         ["CircularStringZM (0 0 1 2, 10 10 1 2, 20 0 1 2)"],
-        ["LineStringZM (5 5 0 0, 5 5 0 0)"],
+        ["CompoundCurveZM ((5 5 0 0, 5 5 0 0))"],
         [""],
     )
     arc, dot, nothing = job(FEEDERS=layer).layer("FEEDERS").geometry
