@@ -107,21 +107,31 @@ def attach_meters(
     rest = np.flatnonzero(node < 0)
     if not len(rest):
         return node
-    ends = np.setdiff1d(graph.ends[graph.closed], np.r_[np.flatnonzero(graph.degrees() > 1), graph.supply_node])
+    joints = np.unique(graph.ends[graph.closed])
+    ends = np.setdiff1d(joints[graph.degrees()[joints] == 1], graph.supply_node)
     node[rest], first = _own_nodes(graph, xy[rest])
     lone = rest[first]
     gap_m, segment = nearest_line(graph, xy[lone], options.service_m)
-    end_gap_m, end = nearest(graph.xy[ends], xy[lone])
+    end_gap_m, end = _end_beside(graph, xy[lone], ends, joints)
     at_end = (end_gap_m <= gap_m + _BESIDE_M) & (segment >= 0)
     recorded = _recorded_line(graph, xy[lone], gap_m, wanted[lone], offered)
     overruled = (recorded >= 0) & (offered[graph.line[segment]] != wanted[lone]) & (end_gap_m > _BESIDE_M)
     segment[overruled], at_end[overruled] = recorded[overruled], False
     at_line = ~at_end & (segment >= 0)
-    graph.link(ends[end[at_end]], node[lone[at_end]])
+    graph.link(end[at_end], node[lone[at_end]])
     graph.link(_cut_beside(graph, segment[at_line], xy[lone[at_line]]), node[lone[at_line]])
     guessed = np.isin(node, node[lone[segment >= 0]]).sum()
     remarks.note("Guessed the service of {} drawn on no line, from the nearest cable.", guessed, "meter")
     return node
+
+
+def _end_beside(graph: Graph, xy: Floats, ends: Ints, joints: Ints) -> tuple[Floats, Ints]:
+    """For each point, the distance to the nearest line's end and that node; or a joint, if only that is beside it."""
+    (end_m, end), (joint_m, joint) = nearest(graph.xy[ends], xy), nearest(graph.xy[joints], xy)
+    at_joint = (joint_m <= _BESIDE_M) & (end_m > _BESIDE_M)
+    return np.where(at_joint, joint_m, end_m), np.where(
+        at_joint, np.append(joints, -1)[joint], np.append(ends, -1)[end]
+    )
 
 
 def _recorded_line(graph: Graph, xy: Floats, gap_m: Floats, wanted: Ints, offered: Ints) -> Ints:

@@ -49,7 +49,8 @@ def phase_meanings(layer: Layer, options: LayerOptions) -> dict[str, str]:
             f"{listed(sorted(numbers))}, which could name phases or count them. Say what they mean with "
             f"{flag('phase_codes')}, as 1=A,2=B,3=C or, for counts, 1=,3=ABC."
         )
-    spelt = {code: _letters(code) for code in guessed}
+    all_alike = guessed - _UNSTATED in ({"1"}, {"3"}) and not given  # a count: no network is all on one phase
+    spelt = {code: "" if all_alike else _letters(code) for code in guessed}
     alphabets = ["abc", "123", "rst", "uvw", "rwb", "ryb"]
     if any(letters and set(letters) <= set("rywb") and set(letters) & set("ryw") for letters in spelt.values()):
         blue_is_third = not {"a", "c"} & set(spelt.values())
@@ -122,7 +123,7 @@ def _state_words(field: str, counts: Counter[str]) -> tuple[set[str], set[str]]:
     yes, no = (sum(count for value, count in counts.items() if _code(value) in words) for words in (_YES, _NO))
     if yes >= no:  # by custom 1 is closed, and most lines are: the two agree
         return _OPEN | _NO, closed | _YES
-    return _OPEN | ({"no"} if "nc" in map(_code, counts) else set()), closed
+    return _OPEN | (set() if yes else {"no"}), closed  # NO with no yes beside it is "normally open"
 
 
 def read_known(layer: Layer, options: LayerOptions) -> Bools:

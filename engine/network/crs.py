@@ -59,8 +59,16 @@ def reprojected(layer: Layer, crs: Crs) -> Layer:
     except pyproj.exceptions.ProjError:
         raise problem from None
     before = usable(layer.geometry)
+    moved, raised = before.copy(), shapely.has_z(before)
+
+    def move(coordinates: Floats) -> Floats:
+        """Heights are kept as they are, for the corrected copy of the layer."""
+        return np.column_stack([*transformer.transform(*coordinates.T[:2]), coordinates[:, 2:]])
+
     with np.errstate(invalid="ignore"):
-        moved = usable(shapely.transform(before, lambda xy: np.column_stack(transformer.transform(*xy.T))))
+        for has_z in (False, True):
+            moved[raised == has_z] = shapely.transform(before[raised == has_z], move, include_z=has_z)
+    moved = usable(moved)
     if 2 * shapely.is_geometry(moved).sum() < shapely.is_geometry(before).sum():
         raise problem
     return replace(layer, geometry=moved, crs=crs)

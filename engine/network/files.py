@@ -14,9 +14,11 @@ from typing import Any, Union
 
 import numpy as np
 import pandas as pd
+import pyogrio
 import shapely
+from pyogrio import errors
 
-from ..arrays import Shapes
+from ..arrays import Ints, Shapes
 from ..errors import InputError
 from .crs import describe, reprojected
 from .fields import LAYER_WORDS, flag, plain_name
@@ -139,9 +141,6 @@ def _layer(
 
 
 def _from_gdal(name: str, location: str, wanted: str, role: str, options: LayerOptions) -> Layer:
-    import pyogrio
-    from pyogrio import errors
-
     notes: list[str] = []
     try:
         with warnings.catch_warnings():
@@ -151,16 +150,29 @@ def _from_gdal(name: str, location: str, wanted: str, role: str, options: LayerO
             name += f", layer {chosen}" if len(available) > 1 else ""
             info = pyogrio.read_info(location, layer=chosen)
             check_size(name, info["features"])
-            meta, keys, wkb, columns = pyogrio.raw.read(location, layer=chosen, force_2d=True, return_fids=True)
+            meta, keys, wkb, columns = pyogrio.raw.read(location, layer=chosen, return_fids=True)
+            table = pd.DataFrame(dict(zip(meta["fields"], columns)), index=pd.RangeIndex(len(keys)))
+            for field in meta["fields"][meta["dtypes"] == "int64"]:
+                table[field] = _whole_numbers(table[field], keys, location, chosen)
     except (errors.DataSourceError, errors.DataLayerError, ValueError, OSError, LookupError) as error:
         raise _unreadable(name, error) from None
-    table = pd.DataFrame(dict(zip(meta["fields"], columns)), index=pd.RangeIndex(len(keys)))
     if info["fid_column"] not in ("", "fid", *table.columns):  # a key with a name of its own may be the id
         table[info["fid_column"]] = keys
     if wkb is None:
         return _from_frame(name, table, options, notes)
     with np.errstate(invalid="ignore"):
         return _layer(name, table, shapely.from_wkb(wkb, on_invalid="ignore"), meta["crs"], options, notes)
+
+
+def _whole_numbers(column: pd.Series, keys: Ints, location: str, layer: str) -> pd.Series:
+    """Beside an empty value, pyogrio gives integers as floats, which lose the last digits of an 18-digit id."""
+    if column.dtype.kind != "f" or not (column.abs() >= 2**53).any():
+        return column
+    filled = column.notna().to_numpy()
+    values = pyogrio.raw.read(location, layer=layer, columns=[column.name], read_geometry=False, fids=keys[filled])[3][
+        0
+    ]
+    return pd.Series(values, column.index[filled], "Int64").reindex(column.index)
 
 
 def _choose_layer(name: str, available: dict[str, str | None], wanted: str, role: str, notes: list[str]) -> str:

@@ -14,7 +14,7 @@ from .graph import Graph, components
 from .model import Network
 from .nearby import close_pairs, nearest, point_at
 from .options import LayerOptions
-from .remarks import LIKELY, POSSIBLE, Remarks, listed
+from .remarks import ISLAND, LIKELY, POSSIBLE, Remarks, listed
 
 _NEAR_MISS_M = 2.0  # at least; farther than this, an end was hardly aimed at the other line
 _NOTHING_NEAR_M = 30.0  # a line's end with a meter this near may feed it through a service that is not drawn
@@ -94,7 +94,7 @@ def _flag_islands(network: Network, circuit: Ints, degree: Ints, islands: dict[i
             f"No closed line leads from a transformer to the cables here, with their {counted(len(ids), 'meter')}."
         )
         advice = "Draw the missing cable or transformer, or close the line that feeds them."
-        remarks.flaw(f"island:{ids[0]}", LIKELY, xy[nodes[first]], explanation, advice, ids)
+        remarks.flaw(ISLAND + ids[0], LIKELY, xy[nodes[first]], explanation, advice, ids)
 
 
 def _flag_unattached(network: Network, degree: Ints, options: LayerOptions, remarks: Remarks) -> None:

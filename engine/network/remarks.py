@@ -11,6 +11,7 @@ from ..findings import Edit, Finding
 from ..readings.phrases import counted, some
 
 _LISTED = 20
+ISLAND = "island:"
 
 # How likely it is that someone who looks at the place will want to change the drawing.
 CERTAIN = 1.0  # a fact of the file, such as a repeated id
@@ -20,6 +21,15 @@ POSSIBLE = 0.5  # may be meant, as an open point drawn as a gap
 
 def listed(values: Iterable[object]) -> str:
     return some(values, _LISTED)
+
+
+def unexplained(flaws: Iterable[Finding], findings: Iterable[Finding]) -> list[Finding]:
+    """The flaws, less the islands to which a finding has brought a supply: one cause is one finding."""
+    feeding = (
+        finding for finding in findings if any(edit.action in ("add_line", "close_line") for edit in finding.edits)
+    )
+    fed = {meter for finding in feeding for meter in finding.meter_ids}
+    return [flaw for flaw in flaws if not flaw.key.startswith(ISLAND) or fed.isdisjoint(flaw.meter_ids)]
 
 
 @dataclass

@@ -6,6 +6,8 @@ import csv
 import gzip
 import io
 import re
+import tempfile
+import warnings
 import zipfile
 from collections.abc import Iterable, Sequence
 from contextlib import closing
@@ -14,9 +16,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyogrio
 import shapely
 
-from ..arrays import Floats, Shapes
+from ..arrays import Floats, Shapes, Texts
 from ..errors import InputError
 from ..readings.formats.numbers import parse_number
 from ..readings.formats.text import text_chunks
@@ -141,11 +144,22 @@ def _shapes(name: str, column: pd.Series) -> Shapes:
     if any(isinstance(value, shapely.Geometry) for value in column):
         return np.array([value if isinstance(value, shapely.Geometry) else None for value in column], object)
     texts = as_texts(column)
-    with np.errstate(invalid="ignore"):
-        shapes = shapely.from_wkt(np.where(texts == "", None, texts), on_invalid="ignore")
+    try:
+        with np.errstate(invalid="ignore"):
+            shapes = shapely.from_wkt(np.where(texts == "", None, texts), on_invalid="ignore")
+    except NotImplementedError:
+        shapes = _straightened(texts)
     if len(damaged := texts[(texts != "") & shapely.is_missing(shapes)]):
         raise InputError(f"{name}: the column '{column.name}' holds {damaged[0][:60]!r}, which is not WKT geometry.")
     return shapes
+
+
+def _straightened(texts: Texts) -> Shapes:
+    """WKT with curves in it, which shapely refuses and GDAL turns into short straight pieces."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        pd.DataFrame({"WKT": texts}).to_csv(path := Path(folder, "curves.csv"), index_label="row")
+        return shapely.from_wkb(pyogrio.raw.read(path)[2], on_invalid="ignore")
 
 
 def _numbers(name: str, column: pd.Series) -> Floats:

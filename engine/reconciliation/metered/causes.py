@@ -67,7 +67,7 @@ def _causes(network: Network, sites: Sites, supplied: Supplied, new: list[Edge],
         for edge in new
     ]
     for row, edge in enumerate(new):
-        partners = meeting[sites.node[edge.stop]] + meeting[sites.node[edge.start]] * (fed[row] < 0)
+        partners = meeting[sites.node[edge.stop]] + meeting[sites.node[edge.start]] * bool(fed[row] < 0)
         if others := leaving[fed[row]]:
             same = [
                 other for other in others if part[edge.start] in part[[edges[other].start, edges[other].stop]]
