@@ -21,6 +21,9 @@ COUPLING = np.array([[1, -0.25, -0.25], [-0.25, 1, -0.25], [-0.25, -0.25, 1]])
 TRANSFORMER_M = 25.0  # a 400 kVA transformer drops as much as this length of 150 mm2 cable and its neutral
 ROUNDS = 10
 STEP = 0.8  # of the multiplicative update: 0.5 always improves the fit, and 1 can swing
+# Two fits of the same meters differ by about this much a reading for reasons other than the wiring,
+# such as cables of other sizes than the model's.
+FIT_ERROR = 0.02
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,11 @@ def fit(wiring: Wiring, nodes: Ints, supplies: Ints, fleet: Fleet, phases: Ints)
     weights = effects.reshape(-1, len(variance)) @ ((observed * variance).T @ precision)
     misfit = 0.5 * (np.vdot(precision, seen) - np.linalg.slogdet(precision)[1])
     return DropModel(nodes, rows, shared_m, precision, weights.reshape(len(nodes), 3, -1), float(misfit))
+
+
+def evidence_for(gain: float, fleet: Fleet, rows: Ints) -> float:
+    """What it is worth, in nats, that one wiring's misfit is `gain` below another's."""
+    return gain / (1 / fleet.signals.weight(rows) + FIT_ERROR)
 
 
 def _shared_impedance(wiring: Wiring, nodes: Ints, roots: Ints, loads: Ints) -> tuple[Floats, Floats]:

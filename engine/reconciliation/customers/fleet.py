@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ...arrays import Bools, Ints
 from .signals import Signals
 
@@ -19,6 +17,5 @@ class Fleet:
     recorded_phase: Ints  # -1 if there is none; for a three-phase meter, the channel's place
     phase_known: Bools
 
-    @property
-    def is_single(self) -> Bools:
-        return np.bincount(self.leaf)[self.leaf] == 1
+    def part(self, rows: Ints, times: Bools) -> Fleet:
+        return Fleet(self.signals.part(rows, times), self.leaf[rows], self.recorded_phase[rows], self.phase_known[rows])

@@ -17,7 +17,7 @@ from .wiring import Wiring
 SAME_PLACE_M = 80.0  # along one feeder, the voltages are not trusted to place a joint more finely than this
 # The model's error grows with the effect that it explains: places whose gains differ by less than this
 # share fit about equally, and the prior decides between them.
-MODEL_ERROR = 0.03
+MODEL_ERROR = 0.015
 # Solar and daily habits give unconnected meters a few hundredths of a nat in common. An island
 # with no more than that for each of its channels has a supply of its own that the records lack.
 ISLAND_NATS = 0.01

@@ -12,7 +12,6 @@ from ...progress import Progress
 from .fleet import Fleet
 from .rings import evidence_closed
 from .search import CLEAR_NATS, Solution
-from .switching import find_transfers
 from .wiring import RECORD_NATS
 
 
@@ -29,34 +28,30 @@ class Outcome:
 
 
 def conclude(solution: Solution, fleet: Fleet, recorded_edges: int, progress: Progress) -> Outcome:
-    """Settle what the radial, timeless search cannot: switching, and rings."""
+    """Settle the rings, which the radial search leaves open, and say how sure each edge is."""
     wiring, tree = solution.wiring, solution.wiring.tree
     closed, count, fed = wiring.closed.copy(), len(wiring.closed), tree.edge >= 0
     support, odds = np.zeros(count), wiring.doubt.copy()
     judged = fed & (tree.count_below(fleet.leaf) > 0)
     support[tree.edge[judged]], odds[tree.edge[judged]] = solution.support[judged], solution.odds[judged]
-    rehung = [move.cut for move in solution.moves if move.tie >= recorded_edges]
-    ties = np.setdiff1d(np.flatnonzero(~closed[:recorded_edges]), rehung)
+    ties = np.setdiff1d(solution.ties(recorded_edges), [edge for event in solution.switchings for edge in event[:2]])
     pairs = [(move.tie, move.cut) for move in solution.moves if move.cut >= 0]
     strength = np.full(count, -np.inf)
     for move in solution.moves:
         strength[move.tie] = max(strength[move.tie], move.odds)
 
-    switchings = []
-    for transfer in find_transfers(solution, fleet, ties, progress.part(0, 0.5)):
-        edges = [transfer.tie, transfer.cut]
-        closed[edges], support[edges], odds[edges] = (transfer.ends_away, not transfer.ends_away), np.inf, np.inf
-        pairs.append((transfer.tie, transfer.cut))
-        ties = ties[ties != transfer.tie]
-        for before_end, step in enumerate(transfer.changes[::-1]):
-            switchings.append([*(edges if transfer.ends_away == (before_end % 2 == 0) else edges[::-1]), step])
+    for now_closed, now_open, _ in sorted(solution.switchings, key=lambda event: event[2]):
+        pairs.append((now_closed, now_open))
+        if closed[now_closed] != closed[now_open]:
+            closed[now_closed], closed[now_open] = True, False
+            support[[now_closed, now_open]] = odds[[now_closed, now_open]] = np.inf
 
     links = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
     cause = csgraph.connected_components(csr_matrix((np.ones(len(pairs)), tuple(links)), shape=(count, count)), False)[
         1
     ]
     is_ring = np.bincount(cause, wiring.recorded_closed.astype(int) - closed)[cause[ties]] > 0
-    evidence = evidence_closed(solution, fleet, ties, progress.part(0.5, 1))
+    evidence = evidence_closed(solution, fleet, ties, progress)
     prior = np.where(is_ring, 1, -1) * np.maximum(wiring.doubt[ties], RECORD_NATS)
     closed[ties] = evidence + prior > np.where(is_ring, -CLEAR_NATS, CLEAR_NATS)
     side = np.where(closed[ties], 1, -1)
@@ -68,7 +63,7 @@ def conclude(solution: Solution, fleet: Fleet, recorded_edges: int, progress: Pr
     by_moves = (closed != wiring.recorded_closed) & ~np.isin(cause, cause[ties[is_ring | closed[ties]]])
     by_moves &= np.isfinite(strongest[cause])
     odds[by_moves] = strongest[cause[by_moves]]
-    table = np.array(switchings, dtype=np.int64).reshape(-1, 3)
+    table = np.array(solution.switchings, dtype=np.int64).reshape(-1, 3)
     return Outcome(
         wiring.ends[recorded_edges:], closed, support, odds, cause, solution.phase, solution.phase_odds, table
     )

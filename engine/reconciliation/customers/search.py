@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -11,7 +11,7 @@ from ...arrays import Bools, Floats, Ints
 from ...progress import Progress
 from . import phases
 from .affinity import Zone
-from .drop import fit
+from .drop import DropModel, evidence_for, fit
 from .fleet import Fleet
 from .groups import groups
 from .judge import SAME_PLACE_M, Judge, Judgement, Move
@@ -19,57 +19,66 @@ from .wiring import Wiring
 
 CLEAR_NATS = 2.0  # a change that departs from the records must be seven times likelier than not
 SETTLED_NATS = 0.5  # any other must be just a little, which keeps it from going to and fro
+PLAIN_GAIN = 1.0  # nats a reading; between transformers, no error of the model comes near this
 MOST_ROUNDS = 15  # a round mends one group on each feeder, and any number of single meters
 
 
-@dataclass(frozen=True)
+@dataclass
 class Solution:
+    """The search's state, which it changes in place."""
+
     wiring: Wiring  # radial: every ring is open somewhere
     phase: Ints  # for each row
     phase_odds: Floats
     support: Floats  # for each node: nats from the voltages for the edge above it
     odds: Floats  # the same, with the prior
-    moves: tuple[Move, ...]  # as made; `tie` is the edge that closed
-    zones: dict[int, Zone]
+    moves: list[Move] = field(default_factory=list)  # as made; `tie` is the edge that closed
+    switchings: list[tuple[int, int, int]] = field(default_factory=list)  # edge closed, edge opened, reading
+    zones: dict[int, Zone] = field(default_factory=dict)  # by root
+
+    @classmethod
+    def starting(cls, wiring: Wiring, phase: Ints) -> Solution:
+        rings, nodes = np.setdiff1d(np.flatnonzero(wiring.closed), wiring.tree.edge), len(wiring.xy)
+        return cls(wiring.switched(rings, []), phase.copy(), np.zeros(len(phase)), np.zeros(nodes), np.zeros(nodes))
+
+    def refit(self, fleet: Fleet, stale: Bools, progress: Progress) -> None:
+        """A model for each root with meters. Those with no `stale` node are kept."""
+        tree, earlier, self.zones = self.wiring.tree, self.zones, {}
+        roots = np.unique(tree.root[fleet.leaf]).tolist()
+        for done, root in enumerate(roots):
+            progress(done / len(roots))
+            is_kept = root in earlier and not stale[tree.root == root].any()
+            self.zones[root] = (
+                earlier[root] if is_kept else Zone.of(self.model(self.wiring, root, fleet), fleet.signals)
+            )
+
+    def ties(self, recorded_edges: int) -> Ints:
+        """The open edges that a switch could close: not those that a new cable has replaced."""
+        replaced = [move.cut for move in self.moves if move.tie >= recorded_edges]
+        return np.setdiff1d(np.flatnonzero(~self.wiring.closed[:recorded_edges]), replaced)
+
+    def model(self, wiring: Wiring, root: int, fleet: Fleet) -> DropModel:
+        return fit(wiring, np.flatnonzero(wiring.tree.root == root), np.array([root]), fleet, self.phase)
 
 
-def search(wiring: Wiring, fleet: Fleet, phase: Ints, progress: Progress) -> Solution:
-    rings = np.setdiff1d(np.flatnonzero(wiring.closed), wiring.tree.edge)
-    nothing = np.zeros(len(wiring.xy))
-    state = Solution(wiring.switched(rings, []), phase.copy(), np.zeros(len(phase)), nothing, nothing.copy(), (), {})
-    stale = unsettled = np.ones(len(wiring.xy), bool)
+def search(state: Solution, fleet: Fleet, progress: Progress) -> None:
+    unsettled = np.ones(len(state.wiring.xy), bool)
+    stale = unsettled if state.switchings else ~unsettled
     for done in range(MOST_ROUNDS):
-        step = progress.part(1 - 0.55**done, 1 - 0.55 ** (done + 1))
-        state = replace(state, zones=fit_zones(state.wiring, fleet, state.phase, state.zones, stale, step.part(0, 0.3)))
-        judged = _judge_all(state, fleet, unsettled, step.part(0.3, 1))
-        rephased = _note(state, fleet, judged)
-        wanted = [each for each in judged if _is_wanted(each, state.wiring)]
-        if (not wanted and not len(rephased)) or done == MOST_ROUNDS - 1:
+        step = progress.part(1 - 0.55**done, 1 - 0.55 ** (done + 1))  # each round has about half the work of the last
+        state.refit(fleet, stale, step.part(0, 0.3))
+        judged = _judge_all(state, fleet, unsettled, step.part(0.3, 0.9))
+        wanted = [(each, each.best) for each in judged if each.best and _is_wanted(each, each.best, state.wiring)]
+        rephased = _keep_evidence(state, fleet, judged, {each.group.top for each, _ in wanted})
+        made, waiting = _choose(wanted, state, fleet, step.part(0.9, 1))
+        if not (made or rephased) or done == MOST_ROUNDS - 1:
             break
-        tree, made = state.wiring.tree, _compatible(wanted, state.wiring, fleet)
-        touched = np.r_[rephased, [node for move in made for node in (move.inner, move.outer)]].astype(np.int64)
-        stale = np.isin(tree.root, tree.root[touched])
-        unsettled = np.isin(tree.feeder, tree.feeder[touched])
-        unsettled |= stale & ~np.isin(tree.root, wiring.roots)
-        unsettled[[each.group.top for each in wanted]] = True
-        state = _after(state, made)
-    return state
-
-
-def fit_zones(
-    wiring: Wiring, fleet: Fleet, phase: Ints, earlier: dict[int, Zone], stale: Bools, progress: Progress
-) -> dict[int, Zone]:
-    """A model for each root with meters; `earlier` ones are kept where none of their nodes is `stale`."""
-    tree, zones = wiring.tree, {}
-    roots = np.unique(tree.root[fleet.leaf]).tolist()
-    for done, root in enumerate(roots):
-        progress(done / len(roots))
-        nodes = np.flatnonzero(tree.root == root)
-        if root in earlier and not stale[nodes].any():
-            zones[root] = earlier[root]
-        else:
-            zones[root] = Zone.of(fit(wiring, nodes, np.array([root]), fleet, phase), fleet.signals)
-    return zones
+        tree, touched = state.wiring.tree, rephased + [node for move in made for node in (move.inner, move.outer)]
+        stale, unsettled = np.isin(tree.root, tree.root[touched]), np.isin(tree.feeder, tree.feeder[touched])
+        unsettled |= stale & ~np.isin(tree.root, state.wiring.roots)
+        unsettled[waiting] = True
+        state.wiring, made = _after(state.wiring, made)
+        state.moves += made
 
 
 def _judge_all(state: Solution, fleet: Fleet, unsettled: Bools, progress: Progress) -> list[Judgement]:
@@ -82,63 +91,81 @@ def _judge_all(state: Solution, fleet: Fleet, unsettled: Bools, progress: Progre
     return judged
 
 
-def _note(state: Solution, fleet: Fleet, judged: list[Judgement]) -> Ints:
-    """Keep the evidence in `state`, and return the leaves whose phase it changed."""
+def _keep_evidence(state: Solution, fleet: Fleet, judged: list[Judgement], misplaced: set[int]) -> list[int]:
+    """Returns the leaves whose phase changed. A misplaced meter fits none of the phases where it is, and waits."""
     changed = []
     for each in judged:
         rows, chain = each.group.rows, each.group.chain
         state.support[chain], state.odds[chain] = each.support, -each.best.odds if each.best else np.inf
-        if each.phase_evidence is not None and not fleet.phase_known[rows].any():
-            phase, state.phase_odds[rows] = phases.choose(each.phase_evidence, fleet.recorded_phase[rows])
-            # A meter on the wrong supply fits none of the phases there.
-            if (phase != state.phase[rows]).any() and not _is_wanted(each, state.wiring):
-                state.phase[rows] = phase
-                changed.append(chain[0])
-    return np.array(changed, dtype=np.int64)
+        if each.phase_evidence is None or each.group.top in misplaced or fleet.phase_known[rows].any():
+            continue
+        phase, state.phase_odds[rows] = phases.choose(each.phase_evidence, fleet.recorded_phase[rows])
+        if (phase != state.phase[rows]).any():
+            state.phase[rows] = phase
+            changed.append(int(chain[0]))
+    return changed
 
 
-def _is_wanted(judgement: Judgement, wiring: Wiring) -> bool:
-    move = judgement.best
-    if move is None or judgement.group.is_island:
-        return move is not None
-    if move.odds < (CLEAR_NATS if move.cost > 0 else SETTLED_NATS):
+def _is_wanted(judgement: Judgement, move: Move, wiring: Wiring) -> bool:
+    if judgement.group.is_island:
+        return True
+    if move.odds < _bar(move):
         return False
     return move.tie >= 0 or not _across_a_ring(move, judgement.group.top, wiring)
 
 
+def _bar(move: Move) -> float:
+    return CLEAR_NATS if move.cost > 0 else SETTLED_NATS
+
+
 def _across_a_ring(move: Move, top: int, wiring: Wiring) -> bool:
     """Whether the new joint is only far from the old one because a recorded ring was opened between them."""
-    joint, tree = wiring.tree.parent[top], wiring.tree
-    if (wiring.closed | ~wiring.recorded_closed).all():
-        return False
-    graph = wiring.graph(wiring.closed | wiring.recorded_closed)
-    apart_m, before = csgraph.dijkstra(graph, False, joint, return_predecessors=True, limit=SAME_PLACE_M)
-    node = move.outer
-    while np.isfinite(apart_m[node]) and node != joint and tree.parent[node] >= 0:
-        node = before[node]
-    return bool(node == joint and tree.parent[joint] >= 0)
+    off_busbars = ~np.isin(wiring.ends, wiring.roots).any(axis=1)
+    graph = wiring.graph((wiring.closed | wiring.recorded_closed) & off_busbars)
+    return bool(np.isfinite(csgraph.dijkstra(graph, False, wiring.tree.parent[top], limit=SAME_PLACE_M)[move.outer]))
 
 
-def _compatible(wanted: list[Judgement], wiring: Wiring, fleet: Fleet) -> list[Move]:
-    """The strongest moves that leave each other's evidence whole."""
-    tree, made = wiring.tree, []
+def _choose(
+    wanted: list[tuple[Judgement, Move]], state: Solution, fleet: Fleet, progress: Progress
+) -> tuple[list[Move], list[int]]:
+    """The likeliest moves that leave each other's evidence whole, and the tops of the groups that must wait."""
+    tree, made, waiting = state.wiring.tree, [], []
     by_groups: set[int] = set()
     by_any: set[int] = set()
-    for each, move in sorted(((each, each.best) for each in wanted if each.best), key=lambda pair: -pair[1].gain):
-        is_single = each.phase_evidence is not None and move.tie < 0
-        ends = [node if tree.root[node] in wiring.roots else tree.root[node] for node in (each.group.top, move.outer)]
+    for each, move in sorted(wanted, key=lambda pair: (not pair[0].group.is_island, -pair[1].odds)):
+        progress.check()
+        is_single = each.phase_evidence is not None
+        ends = [
+            node if tree.root[node] in state.wiring.roots else tree.root[node] for node in (each.group.top, move.outer)
+        ]
         feeders = set(tree.feeder[ends].tolist())
-        if not feeders & (by_groups if is_single else by_any):
+        if feeders & (by_groups if is_single and move.tie < 0 else by_any):
+            waiting.append(each.group.top)
+        elif is_single or each.group.is_island or _fits_better(each, move, state, fleet):
             made.append(move)
             by_any |= feeders
-            by_groups |= set() if is_single else feeders
-    return made
+            by_groups |= set() if is_single and move.tie < 0 else feeders
+    return made, waiting
 
 
-def _after(state: Solution, made: list[Move]) -> Solution:
-    cabled = [move for move in made if move.tie < 0]
-    wiring = state.wiring.with_cables(np.array([(move.outer, move.inner) for move in cabled], np.int64).reshape(-1, 2))
-    made = [move for move in made if move.tie >= 0]
-    made += [replace(move, tie=len(state.wiring.ends) + index) for index, move in enumerate(cabled)]
-    wiring = wiring.switched([move.cut for move in made if move.cut >= 0], [move.tie for move in made])
-    return replace(state, wiring=wiring, moves=(*state.moves, *made))
+def _fits_better(judgement: Judgement, move: Move, state: Solution, fleet: Fleet) -> bool:
+    """A large group's current moves the busbar too, which misleads the quick score, so the whole model must agree."""
+    roots = set(state.wiring.tree.root[[move.inner, move.outer]].tolist())
+    if len(roots) > 1 and move.gain > PLAIN_GAIN:
+        return True
+    after = _after(state.wiring, [move])[0]
+    if not roots <= set(after.tree.root[fleet.leaf].tolist()) & set(after.roots.tolist()):
+        return False  # it would leave a transformer with no meter at all
+    gain = sum(state.zones[root].model.misfit - state.model(after, root, fleet).misfit for root in roots)
+    evidence, chain = evidence_for(gain, fleet, judgement.group.rows), judgement.group.chain
+    state.support[chain], state.odds[chain] = -evidence, move.cost - evidence
+    return evidence - move.cost >= _bar(move)
+
+
+def _after(wiring: Wiring, moves: list[Move]) -> tuple[Wiring, list[Move]]:
+    """The wiring with these moves made, and the moves with their new cables as their ties."""
+    cabled = [move for move in moves if move.tie < 0]
+    moves = [move for move in moves if move.tie >= 0]
+    moves += [replace(move, tie=len(wiring.ends) + index) for index, move in enumerate(cabled)]
+    wiring = wiring.with_cables(np.array([(move.outer, move.inner) for move in cabled], np.int64).reshape(-1, 2))
+    return wiring.switched([move.cut for move in moves if move.cut >= 0], [move.tie for move in moves]), moves

@@ -2,41 +2,53 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...progress import Progress
+from ...progress import SILENT, Progress
 
 PARTNERS = 12  # a channel's best partners explain all of it that others can
 DAYS_FOR_PROFILE = 14  # with fewer, the mean day holds too much of each single day
 BLOCK = 256  # rows at a time, between checks for cancel
 # No meter resolves less than a thousandth of the voltage's own movement; exact data needs this to stay invertible.
 NOISE_FLOOR = 1e-4
-# Past about this many readings, the errors of a plain cable model outweigh chance, and more days add no certainty.
-MOST_USEFUL_SAMPLES = 1000
+# On true records, the best wrong place for a meter gains up to five times these nats a reading: the first from
+# the plain cable model, the second where neighbours differ by less than a step and so round alike.
+CABLE_ERROR = 0.001
+ROUNDING_ERROR = 0.012
 
 
 @dataclass(frozen=True)
 class Signals:
     steps: Floats  # rows x increments, less the fleet's mean; gaps are filled
+    common: Floats  # that mean
     covariance: Floats  # rows x rows, scaled to a median variance of one
     samples: Ints  # increments that each row really has
+    model_error: Floats  # for each row: nats a reading that may be wrong however many readings there are
     partners: Ints  # rows x PARTNERS: the most correlated rows, best first
 
     @cached_property
     def row_sums(self) -> Floats:
         return self.covariance.sum(axis=1)
 
+    def with_steps(self, steps: Floats, progress: Progress) -> Signals:
+        return replace(self, steps=steps, covariance=_covariance(steps, self.common, progress))
+
+    def part(self, rows: Ints, times: Bools) -> Signals:
+        """These rows at these times, for fitting only: they have no partners."""
+        steps, common = self.steps[np.ix_(rows, times)], self.common[times]
+        samples, covariance = np.minimum(self.samples[rows], len(common)), _covariance(steps, common, SILENT)
+        return Signals(steps, common, covariance, samples, self.model_error[rows], self.partners[rows, :0])
+
     def weight(self, rows: Ints) -> float:
         """What one nat a reading is worth, in nats of evidence about these rows."""
-        samples = float(self.samples[rows].max())
-        return samples / (1 + samples / MOST_USEFUL_SAMPLES)
+        return float(1 / (1 / max(self.samples[rows].max(), 1) + self.model_error[rows].mean()))
 
 
-def measure(vm_pu: Floats, per_day: int, progress: Progress) -> Signals:
+def measure(vm_pu: Floats, step_pu: Floats, per_day: int, progress: Progress) -> Signals:
     steps = (100 * np.diff(vm_pu, axis=1)).astype(np.float32)
     gaps = np.isnan(steps)
     samples = (~gaps).sum(axis=1)
@@ -48,13 +60,24 @@ def measure(vm_pu: Floats, per_day: int, progress: Progress) -> Signals:
     if steps.shape[1] >= DAYS_FOR_PROFILE * per_day and per_day > 1:
         for slot in range(per_day):  # what all homes do at one time of day is no sign of a shared cable
             steps[:, slot::per_day] -= steps[:, slot::per_day].mean(axis=1, keepdims=True)
+    model_error = CABLE_ERROR + ROUNDING_ERROR * _rounds_alike(steps, partners[:, 0], 100 * step_pu)
+    return Signals(steps, common, _covariance(steps, common, progress.part(0.5, 1)), samples, model_error, partners)
+
+
+def _rounds_alike(steps: Floats, partner: Ints, step: Floats) -> Floats:
+    """From 0 to 1: the largest correlation that a row's rounding error can have with its partner's."""
+    apart = np.maximum((steps - steps[partner]).var(axis=1) / 2 - step**2 / 6, 0)
+    return np.exp(-2 * np.pi**2 * apart / np.maximum(step**2, 1e-12)) * (step > 0)
+
+
+def _covariance(steps: Floats, common: Floats, progress: Progress) -> Floats:
     shared = (steps @ common).astype(float)
-    covariance = _gram(steps, progress.part(0.5, 1)).astype(float)
+    covariance = _gram(steps, progress).astype(float)
     covariance += shared[:, None]
     covariance += shared + float(common.astype(float) @ common)
     covariance /= np.median(np.diag(covariance)) or 1
     covariance[np.diag_indices_from(covariance)] += NOISE_FLOOR
-    return Signals(steps, covariance, samples, partners)
+    return covariance
 
 
 def _gram(steps: Floats, progress: Progress) -> Floats:

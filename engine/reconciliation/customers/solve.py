@@ -14,11 +14,12 @@ from .areas import Region
 from .fleet import Fleet
 from .judge import SMALL_ISLAND_ROWS
 from .layout import Channels
-from .outcome import conclude
+from .outcome import Outcome, conclude
 from .phases import first_guess
-from .search import search
+from .search import Solution, search
 from .signals import measure
 from .sketch import sketch
+from .switching import settle_transfers
 from .wiring import Wiring
 
 _DAY_S = 86_400
@@ -34,14 +35,24 @@ def area_of(region: Region, wiring: Wiring, channels: Channels, is_drawn: bool) 
 
 def solve_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
     wiring = Wiring(**{item.name: inputs[item.name] for item in fields(Wiring)})
-    signals = measure(readings.vm_pu, _DAY_S // readings.interval_s, progress.part(0, 0.2))
+    signals = measure(readings.vm_pu, readings.step_pu, _DAY_S // readings.interval_s, progress.part(0, 0.2))
     fleet = Fleet(signals, inputs["leaf"], inputs["recorded_phase"], inputs["phase_known"])
     if not inputs["is_drawn"]:
         return vars(sketch(wiring, fleet, progress.part(0.2, 1)))
     if not len(wiring.roots):
         wiring = replace(wiring, roots=_steadiest_nodes(wiring, fleet))
-    solution = search(wiring, fleet, first_guess(fleet, wiring.tree.root[fleet.leaf]), progress.part(0.2, 0.8))
-    return vars(conclude(solution, fleet, len(wiring.ends), progress.part(0.8, 1)))
+    return vars(_audit(wiring, fleet, progress.part(0.2, 1)))
+
+
+def _audit(wiring: Wiring, fleet: Fleet, progress: Progress) -> Outcome:
+    state, edges = Solution.starting(wiring, first_guess(fleet, wiring.tree.root[fleet.leaf])), len(wiring.ends)
+    state.refit(fleet, np.ones(len(wiring.xy), bool), progress.part(0, 0.1))
+    ties = state.ties(edges)
+    fleet = settle_transfers(state, fleet, ties, progress.part(0.1, 0.25))
+    search(state, fleet, progress.part(0.25, 0.8))
+    seen = [*ties, *(edge for event in state.switchings for edge in event[:2])]
+    fleet = settle_transfers(state, fleet, np.setdiff1d(state.ties(edges), seen), progress.part(0.8, 0.82))
+    return conclude(state, fleet, edges, progress.part(0.82, 1))
 
 
 def _steadiest_nodes(wiring: Wiring, fleet: Fleet) -> Ints:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...progress import Progress
+from .drop import fit
 from .fleet import Fleet
 from .groups import Group, groups
+from .judge import Move
 from .search import Solution
+from .wiring import Tree
 
 SHORTEST_STEPS = 6  # fewer readings than this cannot be told from one large appliance
 # Some thousand groups are tried at some million spans each; by chance alone, the best reaches about 6 deviations.
@@ -21,53 +24,99 @@ LEAST_CONTRAST = 0.4  # a real transfer is about as plain as the time outside it
 
 @dataclass(frozen=True)
 class Transfer:
-    tie: int  # open in the solution, and closed while the group is away
-    cut: int  # the reverse
-    top: int
-    changes: Ints  # the first reading after each switching
-    ends_away: bool
-    score: float
+    top: int  # of the group, as the solution has it
+    move: Move  # from there to the far side of the tie
+    cuts: list[int]  # an edge above each group that this tie could take over
+    away: Bools  # at each step
 
 
-def find_transfers(solution: Solution, fleet: Fleet, ties: Ints, progress: Progress) -> list[Transfer]:
-    wiring, tree = solution.wiring, solution.wiring.tree
+def settle_transfers(state: Solution, fleet: Fleet, ties: Ints, progress: Progress) -> Fleet:
+    """Note each transfer across these open edges in `state`, and put its group where it spends most of the time.
+
+    Returns the fleet as if the groups had been there all along, so that the transfers spoil nothing.
+    """
+    transfers = _distinct(_find(state, fleet, ties, progress.part(0, 0.7)), state)
+    if not transfers:
+        return fleet
+    steps, samples, tree = fleet.signals.steps.copy(), fleet.signals.samples.copy(), state.wiring.tree
+    moves = []
+    for transfer in transfers:
+        progress.check()
+        move, away = replace(transfer.move, cut=_best_cut(transfer, state, fleet)), transfer.away
+        changes, mostly_away = np.flatnonzero(np.diff(away)) + 1, away.mean() > 0.5
+        state.switchings += [
+            (move.tie, move.cut, step) if away[step] else (move.cut, move.tie, step) for step in changes
+        ]
+        moves += [move] if mostly_away else []
+        usual = _settled(away == mostly_away)
+        rows = np.isin(tree.root[fleet.leaf], tree.root[[move.inner, move.outer]])
+        rows = np.flatnonzero(rows | rows[fleet.signals.partners[:, 0]])
+        # Only these transformers lose the other times. Repeating the usual ones keeps the covariance valid.
+        steps[np.ix_(rows, ~usual)] = steps[np.ix_(rows, np.resize(np.flatnonzero(usual), (~usual).sum()))]
+        samples[rows] = samples[rows] * usual.mean()
+    state.wiring = state.wiring.switched([move.cut for move in moves], [move.tie for move in moves])
+    state.moves += moves
+    return replace(fleet, signals=replace(fleet.signals.with_steps(steps, progress.part(0.8, 1)), samples=samples))
+
+
+def _settled(state: Bools) -> Bools:
+    """These steps but for the two beside each change, one of which holds the jump."""
+    padded = np.pad(state, 2, mode="edge")
+    return state & padded[:-4] & padded[4:]
+
+
+def _best_cut(transfer: Transfer, state: Solution, fleet: Fleet) -> int:
+    """The quick score tells when, but hardly how many meters moved. The whole model, on those times alone, does."""
+    wiring, move = state.wiring, transfer.move
+    nodes, roots = wiring.feeders_at(move.tie)
+    rows, times = np.flatnonzero(np.isin(fleet.leaf, nodes)), _settled(transfer.away)
+    meanwhile = fleet.part(rows, times)
+    options = [wiring.switched([cut], [move.tie]) for cut in transfer.cuts]
+    return transfer.cuts[np.argmin([fit(each, nodes, roots, meanwhile, state.phase[rows]).misfit for each in options])]
+
+
+def _find(state: Solution, fleet: Fleet, ties: Ints, progress: Progress) -> list[Transfer]:
+    wiring, tree = state.wiring, state.wiring.tree
     group_at = {int(node): group for group in groups(wiring, fleet.leaf) for node in group.chain}
-    steps = {root: fleet.signals.steps[zone.model.rows] for root, zone in solution.zones.items()}
+    steps = {root: fleet.signals.steps[zone.model.rows] for root, zone in state.zones.items()}
     found = []
-    for done, tie in enumerate(ties):
+    for done, tie in enumerate(ties.tolist()):
         progress(done / len(ties))
-        for inner, outer in (wiring.ends[tie], wiring.ends[tie, ::-1]):
-            if tree.root[outer] not in steps:
-                continue
+        for inner, outer in (wiring.ends[tie].tolist(), wiring.ends[tie, ::-1].tolist()):
             cuts: dict[int, list[int]] = defaultdict(list)
-            for node in tree.path_up(inner):
+            for node in tree.path_up(inner) if tree.root[outer] in steps else []:
                 if node in group_at and not tree.below(node, outer):
                     cuts[group_at[node].top].append(tree.edge[node])
-            for top, edges in cuts.items():
-                leaning = _leaning(solution, fleet, steps, group_at[top], outer)
+            cheapest = [int(min(edges, key=wiring.switch_cost.__getitem__)) for edges in cuts.values()]
+            for top, cut in zip(cuts, cheapest):
+                group = group_at[top]
+                here, there = (_voltages_at(node, group, state, steps) for node in (tree.parent[top], outer))
+                leaning = _leaning(fleet.signals.steps[group.rows], state.phase[group.rows], here, there)
                 if (away := _time_away(leaning)) is not None:
-                    cheapest = np.array(edges)[wiring.switch_cost[edges] == wiring.switch_cost[edges].min()]
-                    changes, score = np.flatnonzero(np.diff(away)) + 2, float(leaning @ np.where(away, 1, -1))
-                    found.append(Transfer(int(tie), cheapest[len(cheapest) // 2], top, changes, bool(away[-1]), score))
-    return _distinct(found, solution)
+                    move = Move(inner, outer, tie, cut, 0.0, float(leaning @ np.where(away, 1, -1)), np.inf)
+                    found.append(Transfer(top, move, cheapest, away))
+    return found
 
 
-def _leaning(solution: Solution, fleet: Fleet, steps: dict[int, Floats], group: Group, outer: int) -> Floats:
+def _voltages_at(node: int, group: Group, state: Solution, steps: dict[int, Floats]) -> Floats:
+    """Phases x steps, as the meters outside the group tell them."""
+    root, home = state.wiring.tree.root[[node, group.top]].tolist()
+    return (
+        state.zones[root].estimates(np.array([node]), group.rows, root == home)[0][0].astype(np.float32) @ steps[root]
+    )
+
+
+def _leaning(own: Floats, phase: Ints, here: Floats, there: Floats) -> Floats:
     """At each step, how much better the group follows the far side of the tie than its own joint."""
-    tree, phase = solution.wiring.tree, solution.phase[group.rows]
-    mean_of_phase = np.eye(3, dtype=np.float32)[np.unique(phase)][:, phase]
-    counts = mean_of_phase.sum(axis=1)
-    own = (mean_of_phase / counts[:, None]) @ fleet.signals.steps[group.rows]
-    misses = []
-    for node in (tree.parent[group.top], outer):
-        root = int(tree.root[node])
-        weights = solution.zones[root].estimates(np.array([node]), group.rows, root == tree.root[group.top])[0]
-        misses.append(counts @ (own - weights[0, np.unique(phase)].astype(np.float32) @ steps[root]) ** 2)
+    on_phase = np.eye(3, dtype=np.float32)[:, phase]
+    counts = on_phase.sum(axis=1)
+    means = on_phase @ own / np.maximum(counts, 1)[:, None]
+    misses = [counts @ (means - side) ** 2 for side in (here, there)]
     floor = 0.3 * np.median(np.minimum(*misses)) + np.finfo(np.float32).tiny  # so that quiet hours count for little
     return np.log((misses[0] + floor) / (misses[1] + floor))
 
 
-def _time_away(leaning: Floats) -> Floats | None:
+def _time_away(leaning: Floats) -> Bools | None:
     """Whether the group is away at each step; None unless both states are plainly seen."""
     away, left = np.zeros(len(leaning), bool), leaning.astype(float)
     spread = np.diff(left).std() / np.sqrt(2)
@@ -92,13 +141,17 @@ def _is_plain(leaning: Floats, spread: float) -> bool:
     return len(leaning) >= SHORTEST_STEPS and leaning.sum() > LEAST_DEVIATIONS * spread * np.sqrt(len(leaning))
 
 
-def _distinct(found: list[Transfer], solution: Solution) -> list[Transfer]:
-    """Of the transfers of overlapping groups, or across one tie, the one that explains most."""
-    tree, kept = solution.wiring.tree, []
-    for each in sorted(found, key=lambda transfer: -transfer.score):
-        if not any(
-            each.tie == other.tie or tree.below(each.top, other.top) or tree.below(other.top, each.top)
-            for other in kept
-        ):
+def _distinct(found: list[Transfer], state: Solution) -> list[Transfer]:
+    """Of the transfers that share a meter, a tie, or a feeder and their times, the one that explains most."""
+    kept: list[Transfer] = []
+    for each in sorted(found, key=lambda transfer: -transfer.move.gain):
+        if not any(_overlap(each, other, state.wiring.tree) for other in kept):
             kept.append(each)
     return kept
+
+
+def _overlap(first: Transfer, second: Transfer, tree: Tree) -> bool:
+    one, other = (set(tree.feeder[[each.top, each.move.outer]].tolist()) for each in (first, second))
+    same_times = (first.away == second.away).mean() > 1 - 0.5 * min(first.away.mean(), 1 - first.away.mean())
+    nested = tree.below(first.top, second.top) or tree.below(second.top, first.top)
+    return bool(first.move.tie == second.move.tie or nested or (one & other and same_times))

@@ -64,6 +64,12 @@ class Wiring:
     def distance_m(self, first: Ints | int, second: Ints | int) -> Floats:
         return np.linalg.norm(self.xy[first] - self.xy[second], axis=-1)
 
+    def feeders_at(self, edge: int) -> tuple[Ints, Ints]:
+        """The nodes of the feeders at the edge's two ends, their roots included, and those roots."""
+        tree, ends = self.tree, self.ends[edge]
+        roots = np.unique(tree.root[ends])
+        return np.union1d(np.flatnonzero(np.isin(tree.feeder, tree.feeder[ends])), roots), roots
+
     def main_above(self, node: int) -> int:
         """Where a meter's service joins the mains."""
         while not self.is_main[node] and self.tree.parent[node] >= 0:
