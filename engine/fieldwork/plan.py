@@ -125,7 +125,7 @@ def _make_plan(
     plane = Plane.around(crs, contents.table("meters").geometry.to_numpy())
     contents = replace(contents, tables=_moved(contents.tables, plane.shapes_to_metres))
     roads = None if roads is None else plane.shapes_to_metres(roads)
-    findings = candidates(contents.table("findings"), options)
+    findings, left_out = candidates(contents, options)
     stops = gather(_xy(findings), findings.worth.to_numpy(), options)
     if options.depot.strip():
         depot = plane.to_metres(read_depot(options.depot, crs, reproject))
@@ -141,7 +141,7 @@ def _make_plan(
     for name in ("stops", "depot"):
         tables[name][["longitude", "latitude"]] = in_degrees(_xy(tables[name]), crs, reproject)
     share = sum(shift.stops.worth.sum() for shift in shifts) / findings.worth.sum() if len(findings) else 0.0
-    return Plan(output, tables, options, len(findings), float(share), (*notes, *_notes(tables, options)))
+    return Plan(output, tables, options, len(findings), float(share), (*left_out, *notes, *_notes(tables, options)))
 
 
 def _notes(tables: dict[str, pd.DataFrame], options: PlanOptions) -> list[str]:

@@ -16,7 +16,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..progress import SILENT, Progress
 
-_ROUNDS = 8000  # a few seconds for 500 stops
+_ROUNDS = 5000  # a few seconds for 500 stops
 _ROUNDS_PER_PAIR = 30  # of stops: a small problem is settled long before `_ROUNDS`
 _LONGEST_RUN = 10  # about a crew's day, so that one round can move a whole shift elsewhere
 _NEWCOMERS = 8  # unplanned stops tried in a round, from near the ruin and again from anywhere

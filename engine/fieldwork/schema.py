@@ -46,13 +46,14 @@ VISITS = Table(
     "POINT",
 )
 CONNECTIONS = Table(
-    "connections", "The recorded and suggested connections in question", fields("stop:INTEGER action"), "LINESTRING"
+    "connections",
+    "The recorded and suggested connections in question",
+    fields("stop:INTEGER action line_id"),
+    "LINESTRING",
 )
-METERS = Table(
-    "meters", "Meters near the stops, with the stop that each is a subject of", fields("meter_id stop:INTEGER"), "POINT"
-)
+METERS = Table("meters", "Meters near the stops, with the stops that are about each", fields("meter_id stops"), "POINT")
 SUPPLIES = Table("supplies", "Transformers and feeder heads", fields("supply_id"), "POINT")
-CABLES = Table("cables", "Recorded lines near the stops", fields("line_id state"), "LINESTRING")
+CABLES = Table("cables", "Recorded lines near the stops", fields("line_id state length_m:REAL"), "LINESTRING")
 ROADS = Table("roads", "Roads near the routes", {}, "LINESTRING")
 
 # Each from the top of the map down.

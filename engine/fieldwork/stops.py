@@ -15,6 +15,8 @@ from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..findings import Kind
 from ..options import declared
+from ..readings.phrases import counted
+from ..results.contents import Contents
 from ..results.schema import REVIEWS
 from .options import PlanOptions
 
@@ -36,18 +38,24 @@ class Stops:
         return Stops([self.findings[row] for row in rows], self.xy[rows], self.worth[rows], self.site_min[rows])
 
 
-def candidates(findings: pd.DataFrame, options: PlanOptions) -> pd.DataFrame:
-    """The findings to plan, best first, with `worth`: about how many meters' records a visit would correct."""
+def candidates(result: Contents, options: PlanOptions) -> tuple[pd.DataFrame, list[str]]:
+    """The findings to plan, best first, and notes. `worth` is about how many meters' records a visit would correct."""
+    findings = result.table("findings")
     reviews = _chosen(options, "reviews", [review for review in REVIEWS if review != "resolved"])
     kinds = _chosen(options, "kinds", get_args(Kind))
     wanted = findings.review.isin(reviews) & findings.kind.isin(kinds)
     wanted &= findings.confidence.fillna(0) >= options.min_confidence
-    wanted &= (findings.kind != "switching") | findings.until.isna()  # once switched back, there is nothing to see
     wanted &= shapely.get_num_coordinates(findings.geometry.to_numpy()) > 0
-    chosen = findings[wanted]
+    at_desk = wanted & _needs_no_visit(result) & (not options.kinds.strip())
+    chosen = findings[wanted & ~at_desk]
     weight = np.where(chosen.kind.isin(_LESSER_KINDS), _LESSER_WEIGHT, 1)
     worth = weight * chosen.confidence.fillna(0).clip(lower=_LEAST_CONFIDENCE) * chosen.meters.clip(lower=1)
-    return chosen.assign(worth=worth).sort_values(["worth", "finding_id"], ascending=[False, True], ignore_index=True)
+    ranked = chosen.assign(worth=worth).sort_values(["worth", "finding_id"], ascending=[False, True], ignore_index=True)
+    note = (
+        f"Left for the office: {counted(at_desk.sum(), 'finding')} of a switching that ended, or of a meter whose"
+        " readings could be repaired. Name their kinds (--kinds) to plan them."
+    )
+    return ranked, [note] if at_desk.any() else []
 
 
 def gather(xy: Floats, worth: Floats, options: PlanOptions) -> Stops:
@@ -65,6 +73,14 @@ def gather(xy: Floats, worth: Floats, options: PlanOptions) -> Stops:
     site_min = [options.site_minutes + options.extra_minutes * (len(group) - 1) for group in groups]
     leaders = [group[0] for group in groups]
     return Stops(groups, xy[leaders], np.array([worth[group].sum() for group in groups]), np.array(site_min, float))
+
+
+def _needs_no_visit(result: Contents) -> pd.Series:
+    """A wrong clock or scale is set from the office, and a switching that ended leaves nothing to see."""
+    findings, meters, links = map(result.table, ("findings", "meters", "finding_meters"))
+    repaired = links.finding_id[links.meter_id.isin(meters.meter_id[meters.quality == "repaired"])]
+    ended = (findings.kind == "switching") & findings.until.notna()
+    return ended | ((findings.kind == "bad_meter") & findings.finding_id.isin(repaired))
 
 
 def _chosen(options: PlanOptions, name: str, allowed: Sequence[str]) -> Sequence[str]:

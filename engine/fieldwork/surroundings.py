@@ -21,12 +21,13 @@ def surroundings(
     connections = CONNECTIONS.frame(_connections(result, stop_of))
     places = np.concatenate([visits.geometry.to_numpy(), connections.geometry.to_numpy()])
     meters, cables, supplies = map(result.table, ("meters", "records", "supplies"))
-    subjects = result.table("finding_meters").merge(stop_of)[["meter_id", "stop"]].drop_duplicates()
-    meters = meters[_near(meters.geometry.to_numpy(), places, _AROUND_M) | meters.meter_id.isin(subjects.meter_id)]
+    subjects = result.table("finding_meters").merge(stop_of).groupby("meter_id").stop
+    stops = {meter_id: ",".join(map(str, sorted(set(numbers)))) for meter_id, numbers in subjects}
+    meters = meters[_near(meters.geometry.to_numpy(), places, _AROUND_M) | meters.meter_id.isin(stops)]
     roads = np.empty(0, object) if roads is None else roads
     return {
         CONNECTIONS.name: connections,
-        METERS.name: METERS.frame(meters.merge(subjects, how="left", on="meter_id")),
+        METERS.name: METERS.frame(meters.assign(stops=meters.meter_id.map(stops))),
         CABLES.name: CABLES.frame(cables[_near(cables.geometry.to_numpy(), places, _AROUND_M)]),
         SUPPLIES.name: SUPPLIES.frame(supplies[_near(supplies.geometry.to_numpy(), places, _BESIDE_ROUTE_M)]),
         ROADS.name: ROADS.frame({"geometry": roads[_near(roads, routes.geometry.to_numpy(), _BESIDE_ROUTE_M)]}),

@@ -9,8 +9,6 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsCoordinateTransformContext,
-    QgsCsException,
-    QgsLineString,
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -82,16 +80,17 @@ class PlanFieldwork(Algorithm):
         from ...engine.fieldwork import schema
         from ...engine.fieldwork.plan import plan_fieldwork
         from ...engine.results.store import read_run
+        from ..crs import qgis_crs
         from .sheets import draw_sheets
 
         result, folder = job.required_path("RESULT"), job.required_destination("OUTPUT")
-        crs = QgsCoordinateReferenceSystem(read_run(result).crs.wkt)
+        crs = qgis_crs(read_run(result).crs)
         values = job.values(PlanOptions) | {"depot": self._depot(job, crs)}
         plan = plan_fieldwork(
             result,
             folder,
             from_values(PlanOptions, values),
-            job.layer("ROADS", crs),
+            job.layer("ROADS"),
             job.progress,
             reproject=partial(_reproject, job.context.transformContext()),
             draw=draw_sheets if self.parameterAsBoolean(job.parameters, "SHEETS", job.context) else None,
@@ -169,14 +168,7 @@ def _load_afterwards(context: QgsProcessingContext, sources: dict[str, str], gro
 
 
 def _reproject(context: QgsCoordinateTransformContext, xy: Floats, source: str, target: str) -> Floats:
-    import numpy as np
+    from ..crs import moved
 
     transform = QgsCoordinateTransform(*map(QgsCoordinateReferenceSystem, (source, target)), context)
-    if not transform.isValid() or not len(xy):
-        return np.full_like(xy, np.nan)
-    line = QgsLineString(*xy.T.tolist())
-    try:
-        line.transform(transform)
-    except QgsCsException:
-        return np.full_like(xy, np.nan)
-    return np.array([(line.xAt(row), line.yAt(row)) for row in range(len(xy))])
+    return moved(xy, transform) if transform.isValid() else xy * float("nan")

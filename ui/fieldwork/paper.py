@@ -1,4 +1,4 @@
-"""A print layout that is filled from the top down, like a sheet of paper. Sizes are millimetres."""
+"""Print layouts that are filled from the top down, like sheets of paper. Sizes are millimetres."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from pathlib import Path
 
 from qgis.core import (
     Qgis,
+    QgsAbstractLayoutIterator,
     QgsExpressionContextUtils,
     QgsFillSymbol,
     QgsLayoutExporter,
@@ -32,13 +33,14 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor, QFont
 
-from ...engine.errors import InputError
+from ...engine.errors import Cancelled, InputError
+from ...engine.progress import Progress
 from ..text import tr
 
 LEFT, WIDTH = 14.0, 182.0
 _A4 = (210, 297)
 _TOP, _BOTTOM = 12.0, 274.0  # with the footer, within the height of US Letter too
-_LEGEND_HEIGHT = 13.0
+_LEGEND_HEIGHT = 18.0  # three rows
 _LONG_WORD = re.compile(r"\S{50}")  # QGIS wraps only at spaces
 
 
@@ -62,23 +64,29 @@ BODY, SMALL = Font(), Font(8, colour="#555555")
 
 
 class Paper:
+    """Each page is a layout of its own: an export can be cancelled between layouts, but not within one."""
+
     def __init__(self, project: QgsProject, footer: str) -> None:
-        self.layout = QgsPrintLayout(project)
-        self.layout.undoStack().blockCommands(True)
-        self.y = _TOP
-        self._footer = footer
-        self._context = QgsLayoutUtils.createRenderContextForLayout(self.layout, None, 600)
+        self._project, self._footer = project, footer
+        self._pages: list[QgsPrintLayout] = []
+        self.new_page()
 
     def new_page(self) -> None:
+        self.layout = QgsPrintLayout(self._project)
+        self.layout.undoStack().blockCommands(True)
         page = QgsLayoutItemPage(self.layout)
         page.setPageSize(QgsLayoutSize(*_A4))
         self.layout.pageCollection().addPage(page)
+        self._pages.append(self.layout)
+        self._context = QgsLayoutUtils.createRenderContextForLayout(self.layout, None, 600)
         self.y = _BOTTOM + 1
-        self.text(tr("{route}, page {page}").format(route=self._footer, page=self._page + 1), SMALL)
+        self.text(tr("{route}, page {page}").format(route=self._footer, page=len(self._pages)), SMALL)
         self.y = _TOP
 
-    def has_room(self, height: float) -> bool:
-        return self.y + height <= _BOTTOM
+    @property
+    def room(self) -> float:
+        """What is left of the page."""
+        return _BOTTOM - self.y
 
     def height_of(self, text: str, font: Font = BODY, width: float = WIDTH) -> float:
         return self._wrapped(text, font, width)[1]
@@ -155,16 +163,14 @@ class Paper:
         self._place(legend, LEFT, self.y + 1, WIDTH, _LEGEND_HEIGHT)
         self.y += _LEGEND_HEIGHT
 
-    def export(self, path: Path) -> None:
+    def export(self, path: Path, progress: Progress) -> None:
         settings = QgsLayoutExporter.PdfExportSettings()
         settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText  # so that ids can be searched for and copied
         settings.appendGeoreference = settings.exportMetadata = False
-        if QgsLayoutExporter(self.layout).exportToPdf(str(path), settings) != QgsLayoutExporter.ExportResult.Success:
+        outcome, _ = QgsLayoutExporter.exportToPdf(_InTurn(self._pages, progress), str(path), settings)
+        progress.check()
+        if outcome != QgsLayoutExporter.ExportResult.Success:
             raise InputError(tr("{path} cannot be written. Check the space on its disk.").format(path=path))
-
-    @property
-    def _page(self) -> int:
-        return int(self.layout.pageCollection().pageCount()) - 1
 
     def _wrapped(self, text: str, font: Font, width: float) -> tuple[list[str], float]:
         text_format, per_mm = font.format(), self._context.scaleFactor()
@@ -178,7 +184,33 @@ class Paper:
     def _place(self, item: QgsLayoutItem, x: float, y: float, width: float, height: float) -> None:
         self.layout.addLayoutItem(item)
         item.attemptResize(QgsLayoutSize(width, height))
-        item.attemptMove(QgsLayoutPoint(x, y), page=self._page)
+        item.attemptMove(QgsLayoutPoint(x, y))
+
+
+class _InTurn(QgsAbstractLayoutIterator):
+    def __init__(self, layouts: list[QgsPrintLayout], progress: Progress) -> None:
+        super().__init__()
+        self._layouts, self._progress, self._place = layouts, progress, -1
+
+    def layout(self) -> QgsPrintLayout:
+        return self._layouts[max(self._place, 0)]
+
+    def count(self) -> int:
+        return len(self._layouts)
+
+    def beginRender(self) -> bool:
+        return True
+
+    def endRender(self) -> bool:
+        return True
+
+    def next(self) -> bool:
+        self._place += 1
+        try:
+            self._progress(self._place / len(self._layouts))
+        except Cancelled:  # an exception cannot pass through QGIS's C++
+            return False
+        return self._place < len(self._layouts)
 
 
 def _round_length(most_m: float) -> int:

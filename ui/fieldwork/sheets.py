@@ -25,9 +25,9 @@ from .paper import BODY, LEFT, SMALL, WIDTH, Font, Paper
 _TITLE, _HEADING, _STRONG = Font(16, bold=True), Font(11.5, bold=True), Font(bold=True)
 _ROUTE_LAYERS = (schema.STOPS, schema.DEPOT, schema.ROUTES, schema.CABLES, schema.ROADS)
 _STOP_LAYERS = (schema.VISITS, schema.SUPPLIES, schema.METERS, schema.CONNECTIONS, schema.CABLES, schema.ROADS)
-_CLOSEST_SCALE = 500  # shows the neighbouring houses
+_CLOSEST_SCALE = 750  # shows the neighbouring houses
 _CAPTION_MM = 24.0
-_TICKS_MM, _NOTE_MM = 7.0, 15.0
+_HEADING_MM, _TICKS_MM, _NOTE_MM, _SKETCH_MM, _SIGNATURE_MM = 9.0, 7.0, 14.0, 45.0, 11.0
 _MOST_CHARACTERS, _MOST_LINES = 700, 6  # of one text, so that a finding always fits on a page
 
 
@@ -52,19 +52,20 @@ class _Booklet:
         self.name = tr("Day {day}, crew {crew}").format(day=route.day, crew=route.crew)
         if plan.options.draft:
             self.name = tr("{route} (draft)").format(route=self.name)
+        meters = self.tables["meters"]
+        self.subjects = meters.assign(stop=[stops.split(",") for stops in meters.stops]).explode("stop")
         self.paper = Paper(project, self.name)
 
     def write(self, path: Path, progress: Progress) -> None:
         stops = self.tables["stops"][self.tables["stops"].route == self.route.route]
         self._route_page(stops)
         for done, stop in enumerate(stops.itertuples()):
-            progress(0.5 * done / len(stops))
+            progress(0.2 * done / len(stops))
             self._stop_page(stop)
-        self.paper.export(path)
+        self.paper.export(path, progress.part(0.2, 1))
 
     def _route_page(self, stops: pd.DataFrame) -> None:
         paper, route = self.paper, self.route
-        paper.new_page()
         paper.line(self.name, _TITLE)
         distance = tr("{km} km by road") if route.travel == "road" else tr("{km} km by straight line")
         facts = [
@@ -74,7 +75,7 @@ class _Booklet:
             tr("{time} on site").format(time=hours_and_minutes(route.site_min)),
         ]
         paper.line("  ·  ".join(facts), gap=3)
-        self._map(_ROUTE_LAYERS, [route.geometry], 140, {ROUTE_VARIABLE: route.route})
+        self._map(_ROUTE_LAYERS, [route.geometry], 150, {ROUTE_VARIABLE: route.route})
         paper.y += 3
         self._row([tr("Stop"), tr("Arrive after"), tr("On site"), tr("What"), tr("Latitude, longitude")], _STRONG)
         for stop in stops.itertuples():
@@ -84,29 +85,31 @@ class _Booklet:
         self._row(["D", back, "", tr("Back at the depot"), _position(self.tables["depot"].iloc[0])], BODY)
 
     def _row(self, cells: list[str], font: Font) -> None:
-        widths, paper = (12, 25, 23, 84, 38), self.paper
-        if not paper.has_room(paper.height_of(cells[3], font, widths[3] - 2)):
+        widths, paper = (12, 26, 22, 80, 42), self.paper
+        if paper.room < paper.height_of(cells[3], font, widths[3] - 2):
             paper.new_page()
         lefts = LEFT + np.cumsum([0, *widths])
         paper.y += 1 + max(paper.text(cell, font, float(x), width - 2) for cell, x, width in zip(cells, lefts, widths))
 
     def _stop_page(self, stop: Any) -> None:
         paper = self.paper
-        visits, connections, meters = (self._at(stop, name) for name in ("visits", "connections", "meters"))
+        visits, connections, meters = self._at(stop, "visits"), self._at(stop, "connections"), self.subjects
+        meters = meters[meters.stop == str(stop.stop)]
         paper.new_page()
         paper.line(tr("Stop {stop}: {title}").format(stop=stop.stop, title=self._title(stop)), _TITLE)
         facts = [self.name, tr("{time} on site").format(time=hours_and_minutes(stop.site_min)), _position(stop)]
         paper.line("  ·  ".join(filter(None, facts)), gap=3)
         # A few meters are places to visit. A whole feeder's would shrink the map until no cabinet could be found.
         shown = [*visits.geometry, *connections.geometry, *(meters.geometry if len(meters) <= 2 * len(visits) else [])]
-        item = self._map(_STOP_LAYERS, shown, 120 if len(visits) == 1 else 88, {STOP_VARIABLE: stop.stop})
-        paper.legend(item, self._layers(_STOP_LAYERS[1:]))
+        item = self._map(_STOP_LAYERS, shown, 120 if len(visits) == 1 else 84, {STOP_VARIABLE: stop.stop})
+        listed = tuple(table for table in _STOP_LAYERS[1:] if len(connections) or table is not schema.CONNECTIONS)
+        paper.legend(item, self._layers(listed))
         for visit in visits.itertuples():
-            self._visit(visit)
+            self._visit(visit, is_last=visit.item == len(visits))
         paper.y += 2
         paper.text(tr("Checked by:") + " " + "_" * 40 + "    " + tr("Date:") + " " + "_" * 20)
 
-    def _visit(self, visit: Any) -> None:
+    def _visit(self, visit: Any, is_last: bool) -> None:
         paper, width = self.paper, WIDTH - _CAPTION_MM
         texts = {
             tr("Check"): tr(visit.task),
@@ -122,7 +125,7 @@ class _Booklet:
                 [tr("Phase seen: {phase}").format(phase=f"{phase} (L{n})") for n, phase in enumerate(PHASES, 1)]
             )
         tall = sum(paper.height_of(text, BODY, width) + 1 for text in texts.values())
-        if not paper.has_room(8 + tall + _TICKS_MM * len(ticks) + _NOTE_MM + 10):
+        if paper.room < _HEADING_MM + tall + _TICKS_MM * len(ticks) + _NOTE_MM + _SIGNATURE_MM * is_last:
             paper.new_page()
             paper.line(tr("Stop {stop}, continued").format(stop=visit.stop), _TITLE, gap=4)
         sure = tr("{finding}, confidence {percent}").format(finding=visit.finding_id, percent=percent(visit.confidence))
@@ -131,9 +134,9 @@ class _Booklet:
         for caption, text in texts.items():
             paper.text(caption, _STRONG, LEFT, _CAPTION_MM)
             paper.y += paper.text(text, BODY, LEFT + _CAPTION_MM, width) + 1
-        self._answer(ticks)
+        self._answer(ticks, is_last)
 
-    def _answer(self, ticks: list[list[str]]) -> None:
+    def _answer(self, ticks: list[list[str]], is_last: bool) -> None:
         paper, step = self.paper, WIDTH / len(OUTCOMES)
         paper.y += 2
         for captions in ticks:
@@ -141,10 +144,11 @@ class _Booklet:
                 paper.box(LEFT + place * step, 4, 4)
                 paper.text(caption, Font(9), LEFT + place * step + 5.5, step - 6)
             paper.y += _TICKS_MM
-        paper.box(LEFT, WIDTH, _NOTE_MM)
+        height = min(paper.room - _SIGNATURE_MM, _SKETCH_MM) if is_last else _NOTE_MM
+        paper.box(LEFT, WIDTH, height)
         paper.y += 1
-        paper.text(tr("Note"), SMALL, LEFT + 1.5)
-        paper.y += _NOTE_MM + 3
+        paper.text(tr("Note or sketch"), SMALL, LEFT + 1.5)
+        paper.y += height + 3
 
     def _map(self, tables: tuple[Table, ...], shapes: list[Any], height: float, variables: dict[str, int]) -> Any:
         west, south, east, north = shapely.total_bounds(shapes).tolist()

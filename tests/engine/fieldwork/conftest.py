@@ -1,4 +1,4 @@
-"""A street with five findings, as a result file."""
+"""A street with six findings, as a result file."""
 
 import sqlite3
 from contextlib import closing
@@ -22,6 +22,7 @@ FINDINGS = [  # id, kind, confidence, meter, metres east, review
     ("meter", "bad_meter", 1.0, "far", 5000, "pending"),
     ("accepted", "wrong_supply", 0.9, "a", 2000, "accepted"),
     ("rejected", "wrong_supply", 0.9, "r", 3000, "rejected"),
+    ("clock", "bad_meter", 0.9, "late", 4000, "pending"),
 ]
 
 
@@ -46,6 +47,7 @@ class Street:
         found = pd.DataFrame(FINDINGS, columns=["finding_id", "kind", "confidence", "meter_id", "east", "review"])
         found = found.assign(geometry=found.east.map(self.at), meters=1, current=True, recorded_phase="A")
         found.loc[0, "note"] = HOSTILE
+        found.loc[5, "quality"] = "repaired"
         service = LineString([self.at(1000), self.at(1000, 15)])
         edits = [
             {"finding_id": "supply", "action": "add_line", "geometry": service},

@@ -48,7 +48,9 @@ def test_pending_findings_are_planned_and_dispatched_and_neighbours_share_a_stop
         **dict.fromkeys(["supply", "phase", "meter"], "dispatched"),
         "accepted": "accepted",
         "rejected": "rejected",
+        "clock": "pending",
     }
+    assert "Left for the office: 1 finding" in made.summary()
     stops = pyogrio.read_dataframe(street.folder / "routes.gpkg", layer="stops")
     assert stops.stop.tolist() == [1, 2]
     assert stops.arrive_min.tolist() == ([2, 50] if stops.findings[0] == 2 else [10, 48])
@@ -65,7 +67,7 @@ def test_a_short_shift_takes_what_settles_most(street):
 @pytest.mark.parametrize(
     ("options", "planned"),
     [
-        ({"kinds": "Bad_meter, wrong_phase"}, {"meter", "phase"}),
+        ({"kinds": "Bad_meter, wrong_phase"}, {"meter", "clock", "phase"}),
         ({"min_confidence": 0.95}, {"meter", "phase"}),
         ({"reviews": "accepted"}, {"accepted"}),
         ({"kinds": "open_point"}, set()),

@@ -1,0 +1,149 @@
+"""Plan in Processing, answer through the QField project's own form, and read the answers back."""
+
+import shutil
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from qgis.core import (
+    QgsExpression,
+    QgsExpressionContextUtils,
+    QgsFeatureRequest,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProject,
+    QgsRenderContext,
+    QgsVectorLayer,
+)
+from qgis.gui import QgsAttributeForm, QgsEditorWidgetWrapper, QgsGui
+
+from gridlasso.engine.fieldwork.options import PlanOptions
+from gridlasso.engine.fieldwork.plan import plan_fieldwork
+from gridlasso.engine.pipeline import EstimateOptions, estimate_topology
+from gridlasso.engine.results.decisions import decide
+from gridlasso.engine.results.store import read_table
+from gridlasso.engine.simulation.district import Habits
+from gridlasso.engine.simulation.options import MeterQuality
+from gridlasso.engine.simulation.scenario import make_scenario
+from gridlasso.ui.fieldwork.algorithms import PlanFieldwork, ReadAnswers
+
+HOSTILE = "=1 <script>a</script> \"q\" 'r' [% 6*7 %] $CURRENT_DATE"
+PREFIX = "=<script>[%6*7%]'"
+
+
+@pytest.fixture(scope="module")
+def district():
+    """A simulated district's layers and voltages, with ids that would do harm if they were run."""
+    scenario = make_scenario(0, Habits(meters=60), MeterQuality(days=7), {"wrong_phase": 3})
+    meters, voltages = scenario.layers.meters, scenario.recording.frame()
+    meters = replace(meters, fields=meters.fields.assign(meter_id=PREFIX + meters.fields.meter_id))
+    return replace(scenario.layers, meters=meters), voltages.assign(meter_id=PREFIX + voltages.meter_id.astype(str))
+
+
+@pytest.fixture(scope="module")
+def estimated(district):
+    return estimate_topology(*district, EstimateOptions())
+
+
+@pytest.fixture
+def result(estimated, tmp_path, qgis_app):
+    estimated.write(tmp_path / "result.gpkg")
+    return tmp_path / "result.gpkg"
+
+
+def run(algorithm, **parameters):
+    context = QgsProcessingContext()
+    context.setProject(QgsProject.instance())
+    given = {key: str(value) for key, value in parameters.items()}
+    return algorithm().create().run(given, context, QgsProcessingFeedback(), catchExceptions=False)[0]
+
+
+def fill_in(layer, finding_id, **values):
+    (feature,) = layer.getFeatures(QgsFeatureRequest(QgsExpression(f"finding_id = '{finding_id}'")))
+    form = QgsAttributeForm(layer, feature)
+    widgets = {wrapper.field().name(): wrapper for wrapper in form.findChildren(QgsEditorWidgetWrapper)}
+    for name, value in values.items():
+        widgets[name].setValues(value, [])
+        widgets[name].emitValueChanged()
+    assert form.save()
+
+
+def test_plan_answer_and_read_back(district, result, tmp_path):
+    findings = read_table(result, "findings").query("kind == 'wrong_phase'")
+    right, wrong, skipped = findings.finding_id
+    decide(result, [right], note=HOSTILE)
+    planned = run(PlanFieldwork, RESULT=result, OUTPUT=tmp_path / "plan", KINDS="wrong_phase", WALK_M=0)
+    assert QgsVectorLayer(planned["STOPS"]).featureCount() == 3
+    assert set(read_table(result, "findings").review[findings.index]) == {"dispatched"}
+
+    device = shutil.move(tmp_path / "plan" / "qfield", tmp_path / "device")
+    project = QgsProject()
+    assert project.read(str(device / "fieldwork.qgs"))
+    assert all(layer.isValid() and layer.crs().authid() == "EPSG:32632" for layer in project.mapLayers().values())
+    (visits,) = (layer for layer in project.mapLayers().values() if not layer.readOnly())
+    if not QgsGui.editorWidgetRegistry().factories():
+        QgsGui.editorWidgetRegistry().initEditors()
+    (device / "DCIM" / "link.jpg").write_bytes(b"picture")
+    visits.startEditing()
+    fill_in(visits, right, outcome="confirmed", note=HOSTILE, photo="DCIM/link.jpg")
+    fill_in(visits, wrong, outcome="refuted")
+    assert visits.commitChanges()
+    assert sum(bool(feature["answered_at"]) for feature in visits.getFeatures()) == 2
+
+    assert run(ReadAnswers, RESULT=result, ANSWERS=device)["NEW_ANSWERS"] == 2
+    assert run(ReadAnswers, RESULT=result, ANSWERS_FILE=device / "fieldwork.gpkg")["NEW_ANSWERS"] == 0
+    project.clear()
+    reviews = read_table(result, "findings").set_index("finding_id").review
+    assert reviews[[right, wrong, skipped]].tolist() == ["accepted", "rejected", "dispatched"]
+    answer = read_table(result, "answers").set_index("finding_id").loc[right]
+    assert answer.note == HOSTILE
+    assert (tmp_path / answer.photo).read_bytes() == b"picture"
+    assert abs(answer.answered_at - pd.Timestamp.now(tz="UTC")) < pd.Timedelta(days=1)
+
+    again = estimate_topology(*district, EstimateOptions(), earlier=result)
+    assert "from crews' answers: stretches 0, phases 1, corrections not yet in the records 1" in again.summary()
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler's pdftotext")
+def test_each_stop_has_a_sheet_on_which_users_text_stays_text(result, tmp_path):
+    decide(result, read_table(result, "findings").finding_id, note=HOSTILE)
+    run(PlanFieldwork, RESULT=result, OUTPUT=tmp_path, KINDS="wrong_phase", WALK_M=0)
+    command = ["pdftotext", "-layout", tmp_path / "sheets" / "day1-crew1.pdf", "-"]
+    route, *sheets = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split("\f")[:-1]
+    assert "km by straight line" in route
+    assert len(sheets) == 3
+    for number, sheet in enumerate(sheets, 1):
+        assert f"Stop {number}: Wrong phase" in sheet
+        assert "Phase seen" in sheet
+        assert HOSTILE.replace(" ", "") in sheet.replace(" ", "")
+        assert sheet.count(PREFIX) >= 2  # on the map and in the list
+        assert PREFIX.replace("[%6*7%]", "42") not in sheet
+
+
+def test_processing_and_the_engine_agree_on_a_depot_in_degrees(result, tmp_path):
+    middle = plan_fieldwork(result, tmp_path / "first", PlanOptions(draft=True)).tables["depot"].iloc[0]
+    depot = f"{middle.longitude + 0.01},{middle.latitude} [EPSG:4326]"
+    ours = plan_fieldwork(result, tmp_path / "engine", PlanOptions(draft=True, depot=depot)).tables["stops"]
+    planned = run(PlanFieldwork, RESULT=result, OUTPUT=tmp_path / "qgis", DEPOT=depot, SHEETS=False)
+    stops = QgsVectorLayer(planned["STOPS"])
+    names = ["longitude", "latitude", "arrive_min"]
+    theirs = [[feature[name] for name in names] for feature in stops.getFeatures()]
+    np.testing.assert_allclose(theirs, ours[names].to_numpy(), atol=1e-6)
+    assert not (tmp_path / "qgis" / "sheets").exists()
+
+    context, renderer = QgsRenderContext(), stops.renderer()  # styled without the plugin
+    context.expressionContext().appendScope(QgsExpressionContextUtils.layerScope(stops))
+    renderer.startRender(context, stops.fields())
+    assert all(renderer.willRenderFeature(feature, context) for feature in stops.getFeatures())
+    renderer.stopRender(context)
+    assert [item.label() for item in renderer.legendSymbolItems()] == ["Day 1, crew 1"]
+
+
+def test_bad_parameters_are_explained(result, tmp_path):
+    with pytest.raises(QgsProcessingException, match="Give X,Y"):
+        run(PlanFieldwork, RESULT=result, OUTPUT=tmp_path / "plan", DEPOT="the yard")
+    with pytest.raises(QgsProcessingException, match="Give either a folder"):
+        run(ReadAnswers, RESULT=result)
