@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 
 from .columns import Columns
-from .formats.numbers import parse_number
 from .formats.raw import NotReadings
 from .ids import IdMatcher
 from .options import ReadingOptions, listed
@@ -108,7 +107,7 @@ def type_columns(columns: Columns, options: ReadingOptions) -> tuple[int, ...]:
         name = columns.names[column]
         if rank(name, "type"):
             return not _ABOUT_THE_METER & set(words(name)) and not measure_of(name)
-        return any(is_voltage(cell) and parse_number(cell) is None for cell in set(columns.cells(column)))
+        return columns.is_text(column) and any(map(is_voltage, set(columns.cells(column)) - {name}))
 
     given = {name.casefold() for name in listed(options.phase_types)}
     holding = [column for column in columns.free() if given & {cell.casefold() for cell in columns.cells(column)}]

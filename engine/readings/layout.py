@@ -133,7 +133,7 @@ def _given_measures(columns: Columns, options: ReadingOptions) -> tuple[dict[int
         KW: ("--kw-column", options.kw_column),
         KVAR: ("--kvar-column", options.kvar_column),
     }
-    found = {}
+    found: dict[int, Measure] = {}
     for quantity, (flag, names) in given.items():
         taken = columns.take(listed(names), flag)
         if len(taken) > 3:
@@ -144,7 +144,9 @@ def _given_measures(columns: Columns, options: ReadingOptions) -> tuple[dict[int
 
 def _voltage_fit(columns: Columns, column: int) -> float:
     name = columns.names[column]
-    return 1 + 2 * columns.is_steady(column) + vocabulary.is_voltage(name) - vocabulary.is_between_phases(name) / 2
+    return (
+        1 + 4 * columns.is_steady(column) + 2 * (not vocabulary.is_between_phases(name)) + vocabulary.is_voltage(name)
+    )
 
 
 def _value_fit(columns: Columns, column: int, typed: bool) -> float:

@@ -114,9 +114,9 @@ def _fill(
             echoes += rows.echoes
             if np.count_nonzero(reporting > 1) < MIN_READINGS:
                 reporting += rows.reporting()
+    notes += gridder.notes(name)
     if not sum(map(len, owners)):
         raise _no_voltages(name)
-    notes += gridder.notes(name)
     if echoes:
         notes.append(f"Dropped {counted(echoes, 'channel')} that only repeated another channel of the same meter.")
     joined, all_owners = Channels.joined(facts), np.concatenate(owners)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,7 @@ class RowLabels:
         if len(self._phase_types) > 3:
             raise InputError("--phase-types names more than three reading types. Give one for each phase.")
 
-    def stamps(self, piece: Piece, layout: Layout, has_reading: Callable[[], Bools]) -> tuple[Ints, Ints]:
+    def stamps(self, piece: Piece, layout: Layout) -> tuple[Ints, Ints]:
         """For each row a code, and for each code a stamp."""
         labels = piece.labels[layout.time[0]]
         if len(layout.time) > 1:
@@ -60,9 +60,11 @@ class RowLabels:
             stamps = np.array([parse_stamp(text) for (text,) in texts], np.int64)
         self.uses_dots |= any("." in text[0][:3] for text in texts[:5])
         unreadable = stamps == UNREADABLE
-        if unreadable.any() and (rows := unreadable[when]).any() and (rows := rows & has_reading()).any():
-            self.untimed += int(rows.sum())
-            self.untimed_example = self.untimed_example or (" ".join(texts[when[rows.argmax()]]) if texts else "")
+        rows = np.flatnonzero(unreadable[when])
+        rows = rows[np.isfinite(piece.numbers[:, rows]).any(axis=0)]
+        if len(rows) and not self.untimed and texts:
+            self.untimed_example = " ".join(texts[when[rows[0]]])[:60]
+        self.untimed += len(rows)
         if layout.summer is None:
             return when, stamps
         flags = piece.labels[layout.summer]

@@ -10,9 +10,8 @@ from ..vocabulary import is_column_name
 
 Row = Sequence[str]
 
-_UNIT = re.compile(
-    r"[(\[]?(?:[km]?(?:v|a|w|wh|va|var|varh)|volts?|p\.?u\.?|hz|°|deg|utc|-|units?|[dmyhs:./ -]{5,})[)\]]?"
-)
+_MEASURED = "[km]?(?:v|a|w|wh|va|var|varh)|volts?"
+_UNIT = re.compile(rf"[(\[]?(?:{_MEASURED}|p\.?u\.?|hz|°|deg|utc|-|units?|[dmyhs:./ -]{{5,}})[)\]]?")
 _MOST_ROWS_ABOVE = 100
 _COLUMNS_SEARCHED = 12  # at each end of a wide table, for its times
 _DATED_RUN = 4  # export details hold two or three dates in a row; the readings hold more
@@ -31,7 +30,8 @@ def find_header(rows: Sequence[Row]) -> tuple[tuple[str, ...], int]:
     units = [cell for cell in below if cell]
     if units and 2 * sum(map(_is_unit, units)) >= len(units) and not dated[best + 1]:
         for column, unit in enumerate(below[: len(names)]):
-            names[column] += f" ({unit.strip('()[]')})" if _is_unit(unit) and unit[-1].isalpha() else ""
+            if measured := re.fullmatch(rf"[(\[]?({_MEASURED})[)\]]?", unit, re.IGNORECASE):
+                names[column] += f" ({measured[1]})"
         best += 1
     return tuple(names), best + 1
 

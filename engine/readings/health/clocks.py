@@ -6,7 +6,7 @@ right. A quick look at the two ends of the period clears nearly all meters; the 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,9 +18,9 @@ from .fleet import Fleet
 _GLANCE = 200  # readings at each end; a correlation from these is good to 0.07
 _GLANCE_LAG = 8  # a meter that is further off shows no likeness at all at no lag
 _ALIKE = 0.3  # weaker likeness than this proves nothing about a clock
-# Standard errors by which one lag must beat another. Noise passes it once in 10**9 tries,
-# which leaves room for 200 lags, 100,000 meters and tails that are heavier than normal.
-_SURE = 6.0
+_COMPANION = 0.6  # as alike as meters on one cable and phase are
+_SURE = 6.0  # standard errors: noise passes once in 10**9 tries, which leaves room for 200 lags of 100,000 meters
+_AHEAD = 4.0  # standard errors by which that lag must also beat no lag
 _LONGEST_S = 26 * 3600  # a wrong date, or any time zone
 _STRETCH = 336  # readings that get a verdict of their own, for clocks that go wrong part of the way through
 _ROUTINE_DAYS = 5  # with fewer, the mean for a time of day is mostly that day's own movement
@@ -47,16 +47,41 @@ def find_shifts(fleet: Fleet, interval_s: int, progress: Progress) -> list[Shift
         return []
     # Timers switch loads at fixed hours, which can look like a neighbour's at a lag. So routines are taken off.
     daily = DAY_S // interval_s if DAY_S % interval_s == 0 and times * interval_s >= _ROUTINE_DAYS * DAY_S else 0
-    common = fleet.movements(fleet.sample, daily=daily).sum(axis=0)
+    sample = fleet.movements(fleet.sample, daily=daily)
     longest = min(max(_LONGEST_S // interval_s, 1), times // 4)
     suspects, shifts = np.flatnonzero(doubted).tolist(), []
     for done, meter in enumerate(suspects):
         progress(0.5 + 0.5 * done / len(suspects))
         moves = fleet.movements(np.append(meter, fleet.neighbours[meter]), daily=daily)
-        references = np.stack([common - moves[0] * (meter in fleet.sample), moves[1:].sum(axis=0)])
-        if shift := _examine(meter, moves[0], references, longest):
+        shift = _examine(meter, moves[0], _afar(fleet, meter) @ sample, longest)
+        shift = shift or _examine(meter, moves[0], moves[1:].sum(axis=0), longest)
+        if shift and shift.lag:
             shifts.append(shift)
-    return shifts
+    return _with_companions(fleet, shifts, daily, longest, progress)
+
+
+def _with_companions(fleet: Fleet, shifts: list[Shift], daily: int, longest: int, progress: Progress) -> list[Shift]:
+    """Add the meters that keep time with a wrong clock. To correct half of a street would tear it apart."""
+    found = {shift.meter: shift for shift in shifts}
+    waiting = list(shifts)
+    while waiting:
+        progress.check()
+        shift = waiting.pop()
+        others = [other for other in fleet.neighbours[shift.meter].tolist() if other not in found]
+        moves = fleet.movements(np.array([shift.meter, *others]), daily=daily)
+        for other, own, likeness in zip(others, moves[1:], moves[1:] @ moves[0] / moves.shape[1]):
+            if shift.throughout and likeness > _COMPANION and _verdict(own, moves[0], longest) == 0:
+                found[other] = replace(shift, meter=other)
+                waiting.append(found[other])
+    return [found[meter] for meter in sorted(found)]
+
+
+def _afar(fleet: Fleet, meter: int) -> Floats:
+    """1 for the sampled meters but the nearest, which may share the meter's data concentrator and its wrong clock."""
+    distance = np.where(fleet.sample == meter, -1, np.hypot(*(fleet.xy[fleet.sample] - fleet.xy[meter]).T))
+    weights = np.ones(len(distance), np.float32)
+    weights[np.argsort(distance, kind="stable")[: max(len(distance) // 4, 1)]] = 0
+    return weights
 
 
 def _cleared(fleet: Fleet, window: slice, progress: Progress) -> Bools:
@@ -77,10 +102,12 @@ def _cleared(fleet: Fleet, window: slice, progress: Progress) -> Bools:
         by_fleet = _correlations(own, common - own * np.isin(meters, fleet.sample)[:, None], lag)
         by_near = _correlations(own, near, lag)
         fits = [(found.argmax(axis=1) == lag) & (found[:, lag] > _ALIKE) for found in (by_fleet, by_near)]
-        # Neighbours that share a data concentrator share its wrong clock, so they cannot clear each other
-        # where the fleet has a common movement that they do not follow.
-        follows = np.median(by_fleet[:, lag]) > _ALIKE
-        cleared[meters] = fits[0] | (fits[1] & (by_fleet.argmax(axis=1) == lag) if follows else fits[1])
+        # Meters that are wrong together vouch for each other, but are like the rest of the fleet at their lag.
+        beyond = np.where(np.abs(np.arange(-lag, lag + 1)) > 1, by_fleet, 0).max(axis=1)
+        torn = (by_fleet.max(axis=1) > np.maximum(by_fleet[:, lag], _ALIKE)) | (
+            beyond > np.maximum(0.6 * by_fleet[:, lag], _ALIKE)
+        )
+        cleared[meters] = (fits[0] | fits[1]) & ~torn
     return cleared
 
 
@@ -89,9 +116,8 @@ def _correlations(moves: Floats, references: Floats, longest: int) -> Floats:
     width = moves.shape[1]
     if longest <= _GLANCE_LAG:
         padded = np.pad(references, ((0, 0), (longest, longest)))
-        sums = np.stack(
-            [np.einsum("ij,ij->i", moves, padded[:, at : at + width]) for at in range(2 * longest, -1, -1)], axis=1
-        )
+        lagged = [np.einsum("ij,ij->i", moves, padded[:, at : at + width]) for at in range(2 * longest, -1, -1)]
+        sums = np.stack(lagged, axis=1)
     else:
         size = 1 << (width + longest).bit_length()
         sums = np.fft.irfft(np.fft.rfft(moves, size) * np.fft.rfft(references, size).conj(), size)
@@ -100,33 +126,30 @@ def _correlations(moves: Floats, references: Floats, longest: int) -> Floats:
     return sums / np.where(scale > 0, scale, 1)[:, None]
 
 
-def _verdict(moves: Floats, references: Floats, longest: int) -> int | None:
-    """The lag that the first reference to be sure gives; None if none is."""
-    errors = np.sqrt(max(np.count_nonzero(moves) - 3, 0))
-    for found in _correlations(np.broadcast_to(moves, references.shape), references, longest):
-        score = errors * np.arctanh(np.clip(found, -0.999, 0.999))  # Fisher's z
-        best = int(found.argmax())
-        rival = np.delete(score, best).max() if best == longest else score[longest]
-        if found[best] > _ALIKE and score[best] > _SURE and score[best] - rival > _SURE / 1.5:
-            return best - longest
-    return None
+def _verdict(moves: Floats, reference: Floats, longest: int) -> int | None:
+    """The lag at which the two are surely most alike, if there is one."""
+    found = _correlations(moves[None], reference[None], longest)[0]
+    score = np.sqrt(max(np.count_nonzero(moves) - 3, 0)) * np.arctanh(np.clip(found, -0.999, 0.999))  # Fisher's z
+    best = int(found.argmax())
+    rival = np.delete(score, best).max() if best == longest else score[longest]
+    sure = found[best] > _ALIKE and score[best] > _SURE and score[best] - rival > _AHEAD
+    return best - longest if sure else None
 
 
-def _examine(meter: int, moves: Floats, references: Floats, longest: int) -> Shift | None:
+def _examine(meter: int, moves: Floats, reference: Floats, longest: int) -> Shift | None:
+    """None if this reference cannot tell; a lag of 0 if the clock is right."""
     times = len(moves) + 1
     edges = np.linspace(0, times, max(times // _STRETCH, 1) + 1).astype(int).tolist()
     stretches = [slice(start, stop) for start, stop in zip(edges, edges[1:])]
-    lags = [
-        _verdict(moves[part], references[:, part], min(longest, (part.stop - part.start) // 3)) for part in stretches
-    ]
+    lags = [_verdict(moves[part], reference[part], min(longest, (part.stop - part.start) // 3)) for part in stretches]
     found = [lag for lag in lags if lag is not None]
     if len(set(found)) <= 1:
-        lag = _verdict(moves, references, longest)
+        lag = _verdict(moves, reference, longest)
         sources = np.arange(times) + (lag or 0)
-        return Shift(meter, lag, True, np.where(sources < times, sources, -1)) if lag else None
+        return Shift(meter, lag, True, np.where(sources < times, sources, -1)) if lag is not None else None
     sources = np.full(times, -1)
     for at, (part, lag) in enumerate(zip(stretches, lags)):
         # The clock changed somewhere in the stretches on either side of a change, so those are left out.
         if lag is not None and set(lags[max(at - 1, 0) : at + 2]) == {lag}:
             sources[part] = np.arange(part.start, part.stop) + lag
-    return Shift(meter, max(found, key=abs), False, np.where(sources < times, sources, -1))
+    return Shift(meter, found[int(np.abs(found).argmax())], False, np.where(sources < times, sources, -1))

@@ -12,10 +12,10 @@ from ..options import ReadingOptions
 from ..phrases import counted, some
 
 _ROOT_3 = math.sqrt(3)
-_MV_KV = np.array([3.3, 4.16, 6, 6.6, 10, 11, 12.47, 13.2, 13.8, 15, 20, 22, 24.94, 30, 33, 34.5, 66, 110, 132])
+_MV_KV = np.array([3.3, 4.16, 6, 6.6, 10, 11, 12.47, 13.2, 13.8, 15, 20, 22, 24.94, 30, 33, 66, 110, 132])
 # 230 V is 400 V between phases, and is taken as exactly that so that it compares with the levels above it.
 _NOMINAL_V = np.concatenate(
-    [[100 / _ROOT_3, 120, 400 / _ROOT_3, 400, 480, 600, 690], 1e3 * _MV_KV, 1e3 * _MV_KV / _ROOT_3]
+    [[100 / _ROOT_3, 120, 400 / _ROOT_3, 400, 480, 600, 690, 34_500], 1e3 * _MV_KV, 1e3 * _MV_KV / _ROOT_3]
 )
 _AMERICAN_V = np.array([120.0, 208.0, 240.0, 277.0])  # closer together than one level's spread elsewhere
 _VOLTS_IN = {"V": 1.0, "kV": 1e3, "0.1V": 0.1, "0.01V": 0.01, "mV": 1e-3}

@@ -2,13 +2,14 @@
 
 Regress a channel's increments on those of the nearby channels most like it. What is left is noise and the drop
 along its own service cable. In the quietest hours the house draws next to nothing, and noise alone remains.
+What it does draw then makes the figure err on the high side.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...progress import Progress
 from ..store import RowStore
 from .fleet import nearest_others
@@ -16,8 +17,8 @@ from .fleet import nearest_others
 _WINDOW = 673  # a week of quarter hours has enough quiet nights
 _CANDIDATES, _REGRESSORS = 24, 4
 _BLOCK = 16  # increments
-_QUIET = 0.2  # the share of blocks taken to be quiet
-_QUIET_BIAS = 0.63  # that quantile of a block's variance over its mean, for increments of white noise
+_SPREAD = 3  # a block is quiet if its variance is within this many times the first decile's
+_QUIET_BIAS = 0.88  # of white noise, that leaves out the top tenth, and so this much of the mean remains
 _TILE = 128
 _SAMPLED = 128  # channels that show whether unrounded readings have any noise
 
@@ -26,7 +27,7 @@ def measure_noise(store: RowStore, rows: Ints, xy: Floats, base: Floats, step_pu
     """The standard deviation of a reading's error, per unit. All arrays have an item for each of `rows`."""
     rounding = step_pu**2 / 12
     start = max(store.times - _WINDOW, 0) // 2
-    window = slice(start, start + _WINDOW)
+    window = slice(start, start + (min(_WINDOW, store.times) - 1) // _BLOCK * _BLOCK + 1)
     near = nearest_others(xy, _CANDIDATES)
 
     def fit(tile: Ints) -> Floats:
@@ -71,20 +72,21 @@ def _fit(changes: Floats, index: Ints) -> Floats:
     known = ~(missing[index[:, 0]] | missing[chosen].any(axis=1))
     own, others = filled[index[:, 0]] * known, filled[chosen] * known[:, None]
     gram = others @ others.transpose(0, 2, 1)
-    gram += (1e-12 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-30) * np.eye(chosen.shape[1])
+    gram += (1e-12 * np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-30) * np.eye(others.shape[1])
     weights = np.linalg.solve(gram, others @ own[:, :, None])
-    left = own - (weights * others).sum(axis=1)
+    left = own - (weights.transpose(0, 2, 1) @ others)[:, 0]
     memory = (left[:, 1:] * left[:, :-1]).sum(axis=1) / ((left**2).sum(axis=1) + 1e-300)
     return np.column_stack([_quiet_variance(left, known) / 2, (weights**2).sum(axis=(1, 2)), memory])
 
 
-def _quiet_variance(left: Floats, known: Floats) -> Floats:
-    width = left.shape[1] // _BLOCK * _BLOCK
-    counts = known[:, :width].reshape(len(left), -1, _BLOCK).sum(axis=2)
-    sums = (left[:, :width] ** 2).reshape(len(left), -1, _BLOCK).sum(axis=2)
+def _quiet_variance(left: Floats, known: Bools) -> Floats:
+    counts = known.reshape(len(left), -1, _BLOCK).sum(axis=2)
+    sums = (left**2).reshape(len(left), -1, _BLOCK).sum(axis=2)
     blocks = np.sort(np.where(2 * counts >= _BLOCK, sums / np.maximum(counts, 1), np.nan), axis=1)
     usable = (~np.isnan(blocks)).sum(axis=1)
-    return blocks[np.arange(len(left)), (_QUIET * usable).astype(int)] / _QUIET_BIAS
+    quiet = blocks <= _SPREAD * blocks[np.arange(len(left)), usable // 10, None]
+    mean = np.where(quiet, blocks, 0).sum(axis=1) / np.maximum(quiet.sum(axis=1), 1)
+    return np.where(usable > 0, mean / _QUIET_BIAS, np.nan)
 
 
 def _is_noisy(fits: Floats) -> bool:

@@ -52,7 +52,7 @@ def screen(values: Floats, interval_s: int) -> Channels:
     unsteady = upper - lower > 0.25 * level
     outages, spikes, frozen = np.zeros((3, count), np.int64)
     low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-    for row in np.flatnonzero(~(high - low < _SPIKE * level) & ~np.isnan(high)).tolist():
+    for row in np.flatnonzero(~(high < low + _SPIKE * level) & ~np.isnan(high)).tolist():
         outages[row], spikes[row] = _clean(values[row], level[row])
         low[row], high[row] = np.fmin.reduce(values[row]), np.fmax.reduce(values[row])
     constant = low == high
@@ -155,4 +155,4 @@ def _resolution(sample: Floats) -> Floats:
     for decimals in range(5):
         scaled = first * 10**decimals
         step[(step == 0) & ~(np.abs(scaled - np.round(scaled)) > 1e-6).any(axis=1)] = 10.0**-decimals
-    return np.array([float(f"{value:.3g}") for value in step.tolist()])
+    return np.array([float(f"{value:.6g}") for value in step.tolist()])

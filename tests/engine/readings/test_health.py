@@ -1,0 +1,181 @@
+"""Faulty meters, voltage levels, resolution and noise."""
+
+import numpy as np
+import pytest
+
+WEEK = 672
+
+
+def without(fleet, *rows):
+    return fleet.but(ids=np.delete(fleet.ids, rows).tolist(), volts=np.delete(fleet.volts, rows, axis=0))
+
+
+def test_silent_stuck_and_sparse_meters_are_set_aside(read, fleet):
+    fleet.volts[0], fleet.volts[1], fleet.volts[2, 9:] = np.nan, 230, np.nan
+    faults = [("M001", "silent", False), ("M002", "stuck", False), ("M003", "sparse", False)]
+    read.check(read(fleet.wide()), without(fleet, 0, 1, 2), faults)
+
+
+def test_outages_spikes_and_frozen_stretches_become_gaps(read, fleet):
+    exported = fleet.but()
+    for row, part, value in [(0, slice(30, 36), 0), (1, 50, 269), (1, 90, 1200), (2, slice(100, 180), 231.17)]:
+        exported.volts[row, part], fleet.volts[row, part] = value, np.nan
+    faults = [("M001", "outage", True), ("M002", "spikes", True), ("M003", "stuck", True)]
+    read.check(read(exported.long()), fleet, faults)
+
+
+def test_a_lasting_dip_is_kept(read, fleet):
+    fleet.volts[:, 60:64] -= 30
+    read.check(read(fleet.wide()))
+
+
+def test_an_outage_of_the_whole_network_is_no_meters_fault(read, fleet):
+    fleet.volts[:, 30:36] = 0
+    readings = read(fleet.wide())
+    fleet.volts[:, 30:36] = np.nan
+    read.check(readings)
+    assert "zeros at 5 meters" in read.notes(readings)
+
+
+def test_a_stiff_source_is_kept_and_a_stuck_meter_is_not(read, make_fleet):
+    fleet = make_fleet(step=0, source=0)
+    fleet.volts[0], fleet.volts[3] = 238, 230
+    readings = read(fleet.wide(), fleet)
+    read.check(readings, without(fleet, 3), [("M004", "stuck", False)])
+    assert "stiff source is, and so of no help: M001" in read.notes(readings)
+    assert not readings.step_pu.any()
+
+
+@pytest.mark.parametrize(("real", "copy"), [(5, 30), (30, 5)])
+def test_of_twins_the_one_that_fits_its_neighbours_is_kept(read, make_fleet, real, copy):
+    fleet = make_fleet(meters=40)
+    fleet.volts[copy] = fleet.volts[real]
+    read.check(read(fleet.wide(), fleet), without(fleet, copy), [(fleet.ids[copy], "twin", False)])
+
+
+def test_nearly_equal_neighbours_are_not_twins(read, make_fleet):
+    fleet = make_fleet(step=0)
+    fleet.volts[1] = fleet.volts[0] - 1e-9 * np.random.default_rng(0).random(192)
+    read.check(read(fleet.wide(), fleet), fleet)
+
+
+@pytest.mark.parametrize("factor", [0.1, 100, 0.001])
+def test_a_meter_that_is_off_by_a_power_of_ten_is_rescaled(read, fleet, factor):
+    exported = fleet.but()
+    exported.volts[2] *= factor
+    read.check(read(exported.wide()), fleet, [("M003", "scale", True)])
+
+
+@pytest.mark.parametrize(
+    ("bases", "nominal_v"),
+    [
+        ([120, 240, 240, 120, 208], [120, 240, 240, 120, 208]),
+        ([240, 240, 240, 240, 120], [240, 240, 240, 240, 120]),
+        ([230.94, 400, 230.94, 11547, 20000], [230.94, 400, 230.94, 11547, 20000]),
+        ([0.23094] * 4 + [11.547], [230.94] * 4 + [11547]),
+        ([230.94] * 4 + [5.7735], [230.94] * 4 + [5773.5]),
+        ([230.94] * 4 + [1], [230.94] * 4 + [1]),
+        ([1] * 5, [1] * 5),
+    ],
+)
+def test_each_level_is_brought_to_per_unit(read, fleet, bases, nominal_v):
+    pu = fleet.volts / 232
+    readings = read(fleet.but(volts=pu * np.array(bases)[:, None]).wide())
+    np.testing.assert_allclose(readings.vm_pu, pu, rtol=1e-5)
+    np.testing.assert_allclose(readings.nominal_v, nominal_v, rtol=1e-5)
+    assert not readings.problems
+
+
+def test_a_transformers_hv_meter_is_not_taken_for_a_wrong_scale(read, fleet):
+    fleet = fleet.but(supplies=("T1",), hv_meters=("M001",))
+    fleet.volts[0] *= 22000 / 230.94
+    readings = read(fleet.wide(), fleet)
+    assert (readings.nominal_v[0], readings.problems) == (22000, ())
+
+
+def test_unit_and_nominal_voltage_can_be_given(read, fleet):
+    tenths = fleet.but(volts=fleet.volts * 10).wide()
+    read.check(read(tenths, voltage_unit="0.1V"))
+    np.testing.assert_allclose(read(tenths, nominal_v=240).vm_pu, fleet.volts / 240)
+
+
+def shifted(fleet, lags):
+    """The export, the fleet as it should be read, and the faults."""
+    exported, repaired = fleet.but(), fleet.but()
+    for row, lag in lags.items():
+        exported.volts[row] = np.roll(fleet.volts[row], lag)
+        repaired.volts[row, slice(-lag, None) if lag > 0 else slice(-lag)] = np.nan
+    return exported.wide(), repaired, [(fleet.ids[row], "clock", True) for row in lags]
+
+
+@pytest.mark.parametrize(
+    "quality",
+    [{}, {"step": 1}, {"noise": 0.4}, {"minutes": 60, "times": 168}, {"step": 0, "source": 0}, {"times": 3 * WEEK}],
+)
+def test_shifted_clocks_are_corrected_and_no_other(read, make_fleet, quality):
+    fleet = make_fleet(**{"meters": 80, "times": WEEK, "seed": 3, **quality})
+    export, repaired, faults = shifted(fleet, {7: 1, 8: 1, 30: -1, 55: 4, 79: -4, 66: 12})
+    readings = read(export, fleet)
+    read.check(readings, repaired, faults)
+    assert "ahead" in readings.problems[0].explanation
+
+
+def test_a_whole_street_on_local_time(read, make_fleet):
+    fleet = make_fleet(meters=100, times=WEEK)
+    export, repaired, faults = shifted(fleet, dict.fromkeys(range(20), 4))
+    read.check(read(export, fleet), repaired, faults)
+    assert not read(export, fleet, trust_clocks=True).problems
+
+
+def test_a_clock_that_goes_wrong_part_of_the_way(read, make_fleet):
+    fleet = make_fleet(meters=20, times=4 * WEEK)
+    exported = fleet.but()
+    exported.volts[6, 1500:] = fleet.volts[6, 1496:-4]
+    readings = read(exported.wide(), fleet)
+    series = read.volts(readings)[6]
+    known = ~np.isnan(series)
+    assert read.faults(readings) == {("M007", "clock", True)}
+    assert known.mean() > 0.6
+    np.testing.assert_allclose(series[known], fleet.volts[6, known])
+
+
+def test_a_timer_an_hour_later_than_the_neighbours_is_not_a_clock(read, make_fleet):
+    fleet = make_fleet(meters=20, times=2 * WEEK, source=0, step=0)
+    hour = fleet.times.hour.to_numpy()
+    fleet.volts[0] = 236 + np.random.default_rng(1).normal(0, 0.05, 2 * WEEK) - 3 * (hour % 4 == 1)
+    fleet.volts[1:] -= 3 * (hour % 4 == 0)
+    read.check(read(fleet.wide(), fleet), fleet)
+
+
+def test_power_moves_with_a_corrected_clock(read, make_fleet):
+    fleet = make_fleet(meters=20, times=WEEK)
+    fleet.volts[4] = np.roll(fleet.volts[4], 4)
+    readings = read(fleet.long().assign(kw=fleet.volts.ravel()), fleet)
+    assert read.faults(readings) == {("M005", "clock", True)}
+    np.testing.assert_allclose(readings.p_kw, read.volts(readings))
+
+
+@pytest.mark.parametrize(("step", "noise"), [(0.01, 0.05), (0.1, 0.05), (0.1, 0.4), (1, 0.05), (0.25, 0), (0, 0.2)])
+def test_resolution_and_noise(read, make_fleet, step, noise):
+    fleet = make_fleet(meters=40, times=WEEK, step=step, noise=noise)
+    readings = read(fleet.wide(), fleet)
+    np.testing.assert_allclose(readings.step_pu * readings.nominal_v, step)
+    true_v = np.hypot(noise, step / np.sqrt(12))
+    assert 0.9 * true_v < np.median(readings.noise_pu * readings.nominal_v) < 1.1 * true_v + 0.02  # loads at night
+
+
+@pytest.mark.parametrize("source", [0, 0.4])
+def test_exact_readings_have_no_noise(read, make_fleet, source):
+    fleet = make_fleet(meters=40, times=WEEK, step=0, source=source)
+    readings = read(fleet.wide(), fleet)
+    assert not readings.noise_pu.any()
+    assert not readings.step_pu.any()
+
+
+def test_one_noisy_meter_stands_out(read, make_fleet):
+    fleet = make_fleet(meters=40, times=WEEK, noise=0.05)
+    fleet.volts[9] = np.round(fleet.volts[9] + np.random.default_rng(1).normal(0, 0.5, WEEK), 1)
+    readings = read(fleet.wide(), fleet)
+    noise_v = readings.noise_pu * readings.nominal_v
+    assert noise_v[9] == pytest.approx(0.5, rel=0.25)
+    assert np.delete(noise_v, 9).max() < 0.15
