@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..progress import Progress
 from .gram import ridged
+from .graph import groups
 
 MAX_TERMS = 16  # a busbar with more feeders is still found, from the feeders' ends
 ROUNDS = 3 * MAX_TERMS
@@ -23,8 +24,9 @@ def with_stiff_source(cov: Floats) -> Floats:
     return np.pad(cov, (0, 1))
 
 
-def choose_neighbours(apart: Floats, buses: Ints, least_gain: float, progress: Progress) -> tuple[Ints, Floats]:
-    """Stepwise choice. Returns (bus, chosen) pairs, and the rise in log residual variance if each were left out.
+def choose_neighbours(apart: Floats, buses: Ints, least_gain: float, progress: Progress) -> tuple[Ints, Floats, Floats]:
+    """Stepwise choice. Returns (bus, chosen) pairs, the rise in log residual variance if each were left out, and each
+    bus's residual variance.
 
     `apart` holds the variance of every pair's difference. Its last series is the stiff source.
     """
@@ -41,7 +43,10 @@ def choose_neighbours(apart: Floats, buses: Ints, least_gain: float, progress: P
             batch = np.flatnonzero(unsettled & (sizes == size))
             terms[batch], gains[batch, :size], unsettled[batch] = _step(apart, buses[batch], terms[batch], least_gain)
     row, slot = np.nonzero(terms >= 0)
-    return np.column_stack([buses[row], terms[row, slot]]), gains[row, slot]
+    sizes, left = np.bincount(row), np.empty(len(buses))
+    for batch in groups(sizes):
+        left[batch] = 1 / _fit(apart, buses[batch], terms[batch, : sizes[batch[0]]])[1].sum(axis=1)
+    return np.column_stack([buses[row], terms[row, slot]]), gains[row, slot], left
 
 
 def substitutes(apart: Floats, bus: int, others: Ints) -> Floats:

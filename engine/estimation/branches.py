@@ -12,9 +12,9 @@ from ..errors import InputError
 from ..progress import SILENT, Progress
 from ..readings.table import Readings
 from .areas import MARGIN_NEIGHBOURS, plan_areas
+from .auto import estimate_auto
 from .baselines import estimate_by_chow_liu, estimate_by_signs
-from .direction import across_hidden_source, oriented
-from .exact import estimate_exact
+from .direction import oriented
 from .graph import among, distinct, look_up
 from .model import Branches, Estimate, Priors, Problem
 from .options import MethodOptions
@@ -73,9 +73,7 @@ def _estimate(problem: Problem, options: MethodOptions, candidates: int, progres
         return options.method, estimate_by_signs(problem, progress)
     if options.method != "auto":
         return options.method, estimate_by_lasso(problem, options, candidates, progress)
-    found = estimate_exact(problem, progress)
-    hidden = across_hidden_source(found.pairs, found.variance, problem.sample.changes)
-    return "current balance", replace(found, pairs=found.pairs[~hidden], confidence=found.confidence[~hidden])
+    return estimate_auto(problem, progress)
 
 
 def _meters(readings: Readings) -> tuple[Ints, Ints]:

@@ -62,7 +62,7 @@ class _Choices:
 def regress_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
     cov = covariance(increments(readings.vm_pu), steps_per_day(readings), progress)
     core, source, apart = inputs["core"], len(cov), difference_variances(with_stiff_source(cov))
-    pairs, gains = choose_neighbours(apart, core, float(TERM.at(len(readings.times))), progress)
+    pairs, gains, left = choose_neighbours(apart, core, float(TERM.at(len(readings.times))), progress)
     metered = pairs[:, 1] != source
     information = mutual_information(cov)
     nearest = _nearest_equals(apart, information, pairs, gains)[metered]
@@ -72,6 +72,7 @@ def regress_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arra
         "nearest": nearest,
         "information": information[tuple(nearest.T)],
         "source_gain": look_up(np.column_stack([core, np.full(len(core), source)]), pairs, gains),
+        "left": left,
         "variance": cov.diagonal()[core],
     }
 
@@ -93,9 +94,9 @@ def _nearest_equals(apart: Floats, information: Floats, pairs: Ints, gains: Floa
     return nearest
 
 
-def estimate_exact(problem: Problem, progress: Progress) -> Estimate:
+def estimate_exact(problem: Problem, outputs: list[Arrays], progress: Progress) -> Estimate:
+    """`outputs` are those of `regress_area`."""
     areas, count = problem.areas, problem.count
-    outputs = problem.run(regress_area, areas, progress.part(0, 0.85))
     choices = _Choices(gathered(areas, outputs, "choices"), gathered(areas, outputs, "gains"), problem.sample.counts)
     fed = np.flatnonzero(by_row(areas, outputs, "source_gain") >= SURE.at(choices.samples))
     chosen = problem.allowed(distinct(choices.pairs))
@@ -110,7 +111,7 @@ def estimate_exact(problem: Problem, progress: Progress) -> Estimate:
     fixed = distinct(sure, links[_changes_level(problem, links)])
 
     doubts = np.column_stack([choices.pairs, nearest[:, 1]])[_is_doubtful(problem, choices, fixed, links)]
-    weighed, shares = weigh_loops(problem, fixed, doubts, fed, progress.part(0.85, 1))
+    weighed, shares = weigh_loops(problem, fixed, doubts, fed, progress)
     tried = problem.allowed(distinct(weighed))
     share = look_up(tried, weighed, shares)
     closing = tried[(share >= LEAST_SHARE) | ((share >= LEAST_SHARE / 2) & (choices.mutual(tried, MUTUAL) >= 1))]

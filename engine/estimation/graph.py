@@ -8,6 +8,10 @@ from scipy.sparse import csgraph, csr_matrix
 from ..arrays import Bools, Floats, Ints
 
 
+def no_pairs() -> Ints:
+    return np.empty((0, 2), dtype=np.int64)
+
+
 def keys(pairs: Ints, directed: bool = False) -> Ints:
     """One number for each pair; the same either way round, unless `directed`."""
     a, b = pairs.astype(np.int64).T

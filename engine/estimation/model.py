@@ -11,12 +11,8 @@ from ..arrays import Bools, Floats, Ints
 from ..batch.area import Area, Arrays, Runner, Task
 from ..progress import Progress
 from ..readings.table import Readings
-from .graph import among, distinct
+from .graph import among, distinct, no_pairs
 from .sample import Sample
-
-
-def no_pairs() -> Ints:
-    return np.empty((0, 2), dtype=np.int64)
 
 
 @dataclass(frozen=True)

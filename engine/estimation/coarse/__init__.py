@@ -1,0 +1,1 @@
+"""The default method for readings whose noise or rounding hides a bus's own load."""
