@@ -9,7 +9,7 @@ import shapely
 
 from .answers import latest_answers
 from .contents import Contents
-from .drawing import CONNECTING, Drawing
+from .drawing import CONNECTING, ISLAND, Drawing
 from .schema import SURE, USABLE
 
 _AREA_M = 250  # a place further than this from every meter and line was not part of the run
@@ -40,7 +40,7 @@ class Agreement:
         if is_about_lines and self._result.table("records").empty:
             return False
         if finding.kind == "drawing":  # a flaw needs no readings to be seen
-            return True
+            return not finding.cause.startswith(ISLAND) or all(meter.recorded_transformer_id for meter in meters)
         if finding.kind == "bad_meter":
             return bool(meters) and all(meter.quality == "good" for meter in meters)
         if self._are_made(corrections):

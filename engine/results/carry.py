@@ -11,7 +11,7 @@ import pandas as pd
 from ..progress import Progress
 from .agreement import Agreement
 from .contents import Contents, Later
-from .matching import same_findings
+from .matching import same_findings, suggestion_changed
 from .moving import meter_positions, moved_to
 from .schema import ANSWERS, FINDING_PARTS, FINDINGS, REVIEW_TABLES
 
@@ -33,10 +33,12 @@ def carry_over(result: Later, earlier: Contents, progress: Progress) -> Later:
     progress.check()
     result = _renamed(result, pairs)
     old = {row["finding_id"]: row for row in earlier.table(FINDINGS.name).to_dict("records")}
-    rows = []
+    rows, changed = [], suggestion_changed(earlier, result)
     for row in result.table(FINDINGS.name).to_dict("records"):
         if decided := old.pop(row["finding_id"], None):
             row = _with_decision(row, decided if is_origin else _merged(row, decided), result.run.period_start)
+            if decided["review"] == row["review"] == "accepted" and row["finding_id"] in changed:
+                row["review"] = "pending"  # or a value that nobody has accepted would be applied
         rows.append(row)
     tables = dict(result.tables)
     tables[FINDINGS.name] = FINDINGS.rows([*rows, *({**row, "current": False} for row in old.values())])

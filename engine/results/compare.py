@@ -120,12 +120,13 @@ def _finding_changes(old: Contents, new: Contents) -> list[pd.DataFrame]:
     pairs = same_findings(old, new)
     first, second = (result.table("findings").set_index("finding_id") for result in (old, new))
     first = first.rename(index={earlier: later for later, earlier in pairs.items()})
-    first, second = first[first.current], second[second.current]
+    second = second[second.current | second.index.isin(first.index[first.current])]
+    first = first[first.current]
     was, now = _common(first, second)
-    reviewed = _differs(was.review, now.review)
+    reviewed, unseen = _differs(was.review, now.review), ~now.current & (now.review != "resolved")
     return [
-        *_came_and_went("finding", first, second, "kind"),
-        _changed("finding", "review", was[reviewed], now[reviewed], "review"),
+        _changed("finding", "review", was[reviewed & ~unseen], now[reviewed & ~unseen], "review"),
+        *_came_and_went("finding", first, second.drop(now.index[unseen]), "kind"),
     ]
 
 

@@ -30,7 +30,8 @@ def corrected_meters(
     layer: Layer, network: Network, plan: Amendments, options: LayerOptions
 ) -> tuple[Layer, list[Change]]:
     layer = replace(layer, fields=layer.fields.reset_index(drop=True))
-    fields, changes = layer.fields.astype(object), []
+    columns: dict[str, Any] = {}
+    changes = []
     ids = read_texts(layer, "meter_id_field", options)
     rows_of = pd.Series(ids).groupby(ids).indices
     names = {field: find_field(layer, role, options) for field, role in _ROLES.items()}
@@ -45,15 +46,14 @@ def corrected_meters(
         if names[field] is None and field != "phase" and network.is_drawn:
             continue  # this layer leaves the supply to the drawing
         name = names[field] or unused_name(field, layer.fields.columns)
-        if name not in fields:
-            fields[name] = None
+        if name not in columns:
+            columns[name] = np.array(layer.fields.get(name, [None] * len(ids)), dtype=object)
         rows = rows_of[meter_id]
-        olds = set(as_texts(fields.loc[rows, name]))
-        fields.loc[rows, name] = code(field, value)
-        if olds != {new := as_texts(fields.loc[rows, name])[0]}:
-            old = ", ".join(sorted(olds))
-            changes.append(_change(finding_id, "meters", meter_id, "set", layer.geometry[rows[0]], name, old, new))
-    return replace(layer, fields=fields), changes
+        old = ", ".join(sorted(set(as_texts(pd.Series(columns[name][rows], dtype=object)))))
+        columns[name][rows] = new = code(field, value)
+        if old != str(new):
+            changes.append(_change(finding_id, "meters", meter_id, "set", layer.geometry[rows[0]], name, old, str(new)))
+    return replace(layer, fields=layer.fields.assign(**columns)), changes
 
 
 class CorrectedLines:
@@ -71,20 +71,25 @@ class CorrectedLines:
             options = replace(options, state_field=self._state_field)
         self._state = cache(lambda closed: state_code(layer, self._state_field or "", closed, options))
         self._new_id = _id_maker(layer.fields[self._id_field]) if self._id_field else None
-        touched = set(network.lines.ids[network.segments.line[list(plan.stretches)]])
+        lines = np.unique(network.segments.line[list(plan.stretches)])
+        touched = dict(zip(network.lines.ids[lines], lines))
         features: list[tuple[dict[str, Any], Any]] = []
         records = layer.fields.astype(object).to_dict("records") or [{} for _ in layer.geometry]
         for line_id, values, line in zip(line_ids(layer, options), records, layer.geometry):
-            features += self._amended(line_id, values, line, plan) if line_id in touched else [(values, line)]
+            features += self._amended(touched[line_id], values, line, plan) if line_id in touched else [(values, line)]
         features += [self._added(finding_id, line) for finding_id, line in plan.new_lines]
         fields = pd.DataFrame([values for values, _ in features], columns=layer.fields.columns, dtype=object)
+        blank = {
+            name: layer.fields[name].iloc[:0].reindex(fields.index) for name in fields if fields[name].isna().all()
+        }
+        fields = fields.assign(**blank)  # with no values to tell by, these keep their types
         self.layer = replace(layer, fields=fields, geometry=np.array([line for _, line in features], dtype=object))
 
-    def _amended(self, line_id: str, values: dict[str, Any], line: Any, plan: Amendments) -> list[tuple[Any, Any]]:
+    def _amended(self, row: int, values: dict[str, Any], line: Any, plan: Amendments) -> list[tuple[Any, Any]]:
         network = self._network
-        rows = np.flatnonzero(network.segments.line == np.flatnonzero(network.lines.ids == line_id)[0])
+        line_id, rows = network.lines.ids[row], np.flatnonzero(network.segments.line == row)
         stretches = network.plane.shapes_to_crs(network.segments.geometry[rows])
-        labels = [plan.stretches.get(row) for row in rows.tolist()]
+        labels = list(map(plan.stretches.get, rows.tolist()))
         cause = next(label[0] for label in labels if label)
         # The longest piece that stays as it was keeps the line's id.
         cut = sorted(pieces(line, stretches, labels), key=lambda item: (item[1] is not None, -item[0].length))

@@ -49,6 +49,13 @@ def same_findings(earlier: Contents, later: Contents) -> dict[str, str]:
     return pairs
 
 
+def suggestion_changed(earlier: Contents, later: Contents) -> set[str]:
+    """The findings, under ids that both share, which now suggest another value for the same meter and field."""
+    old, new = (result.table("corrections") for result in (earlier, later))
+    both = old.merge(new, on=["finding_id", "meter_id", "field"])
+    return set(both.finding_id[both.value_x != both.value_y])
+
+
 def _unpaired(old: list[_Cause], new: list[_Cause], pairs: dict[str, str]) -> tuple[list[_Cause], list[_Cause]]:
     taken = set(pairs.values())
     return [item for item in old if item.finding_id not in taken], [

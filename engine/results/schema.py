@@ -11,7 +11,7 @@ USABLE = ("good", "repaired")  # the qualities of meters whose readings were use
 SURE = 0.9  # the confidence from which a statement counts as sure
 
 
-def _fields(spec: str) -> dict[str, str]:
+def fields(spec: str) -> dict[str, str]:
     """From "name other:REAL"; a field is text unless it says otherwise."""
     parts = (item.partition(":") for item in spec.split())
     return {name: kind or "TEXT" for name, _, kind in parts}
@@ -20,37 +20,37 @@ def _fields(spec: str) -> dict[str, str]:
 BRANCHES = Table(
     "branches",
     "The estimated network at the end of the period read",
-    _fields("from_id to_id status confidence:REAL line_id transformer_id feeder_id colour:INTEGER"),
+    fields("from_id to_id status confidence:REAL line_id transformer_id feeder_id colour:INTEGER"),
     "LINESTRING",
 )
 RECORDS = Table(
     "records",
     "The recorded lines, each with a verdict",
-    _fields("line_id verdict confidence:REAL state length_m:REAL contradicted_m:REAL unverified_m:REAL"),
+    fields("line_id verdict confidence:REAL state length_m:REAL contradicted_m:REAL unverified_m:REAL"),
     "LINESTRING",
     key="line_id",
 )
 STRETCHES = Table(
     "stretches",
     "The recorded graph: lines cut at every junction, and guessed links",
-    _fields("from_id to_id line_id verdict confidence:REAL state known:BOOLEAN length_m:REAL"),
+    fields("from_id to_id line_id verdict confidence:REAL state known:BOOLEAN length_m:REAL"),
     "LINESTRING",
 )
 METERS = Table(
     "meters",
     "Each meter's estimated supply, beside the recorded one",
-    _fields(
+    fields(
         "meter_id transformer_id feeder_id phase confidence:REAL"
         " recorded_transformer_id recorded_feeder_id recorded_phase quality node_id colour:INTEGER"
     ),
     "POINT",
     key="meter_id",
 )
-SUPPLIES = Table("supplies", "Transformers and feeder heads", _fields("supply_id kind node_id"), "POINT", "supply_id")
+SUPPLIES = Table("supplies", "Transformers and feeder heads", fields("supply_id kind node_id"), "POINT", "supply_id")
 FINDINGS = Table(
     "findings",
     "What to check, and what was decided",
-    _fields(
+    fields(
         "finding_id kind confidence:REAL meters:INTEGER explanation suggestion since:DATETIME until:DATETIME"
         " review note decided_at:DATETIME current:BOOLEAN cause"
     ),
@@ -60,14 +60,14 @@ FINDINGS = Table(
 CORRECTIONS = Table(
     "corrections",
     "The changes to the records that the findings suggest",
-    _fields("finding_id action line_id meter_id field value review lines_there:INTEGER"),
+    fields("finding_id action line_id meter_id field value review lines_there:INTEGER"),
     "LINESTRING",
 )
-FINDING_METERS = Table("finding_meters", "The meters that each finding affects", _fields("finding_id meter_id"))
+FINDING_METERS = Table("finding_meters", "The meters that each finding affects", fields("finding_id meter_id"))
 EVIDENCE = Table(
     "evidence",
     "Voltage traces that show why each finding was made",
-    _fields(
+    fields(
         "finding_id meter_id channel:INTEGER role correlation:REAL nominal_v:REAL"
         " start:DATETIME interval_s:INTEGER vm_pu:BLOB"
     ),
@@ -75,13 +75,13 @@ EVIDENCE = Table(
 ANSWERS = Table(
     "answers",
     "What crews saw on site",
-    _fields("visit_id finding_id outcome phase note photo crew answered_at:DATETIME"),
+    fields("visit_id finding_id outcome phase note photo crew answered_at:DATETIME"),
     key="visit_id",
 )
 RUN = Table(
     "run",
     "How this GridLasso result was made",
-    _fields(
+    fields(
         "format_version:INTEGER product_version method options inputs"
         " period_start:DATETIME period_end:DATETIME interval_s:INTEGER notes crs"
     ),
@@ -92,6 +92,8 @@ REVIEW_TABLES = (FINDINGS, *FINDING_PARTS, ANSWERS)
 TABLES = {table.name: table for table in (BRANCHES, RECORDS, STRETCHES, METERS, SUPPLIES, *REVIEW_TABLES, RUN)}
 
 # A comparison's layers, which are in a file of their own.
-_CHANGE = _fields("subject id change before after confidence:REAL")
+_CHANGE = fields("subject id change before after confidence:REAL")
 CHANGED_POINTS = Table("changed_points", "Meters and findings that differ between two results", _CHANGE, "POINT")
 CHANGED_LINES = Table("changed_lines", "Branches and records that differ between two results", _CHANGE, "LINESTRING")
+
+_fields = fields

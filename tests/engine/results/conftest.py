@@ -5,6 +5,7 @@ T1 ----- west ----- | tie | ----- east ----- T2      y = 0
 """
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -80,8 +81,8 @@ class Street:
 
     def result(self, *findings, layers=None, verdict="confirmed", earlier=None, supply=None, readings=None, **how):
         """The estimate is the records, but for the `findings` and the `supply` columns given."""
+        network = build_network(layers, LayerOptions()) if layers else usual_network()
         layers = layers or self.layers()
-        network = build_network(layers, LayerOptions())
         meters, segments, traced = network.meters, network.segments, trace(network)
         verdicts = np.full(len(segments.line), verdict, object)
         for edit in (edit for finding in findings for edit in finding.edits if edit.line_id):
@@ -107,6 +108,11 @@ class Street:
         """Write a result, and return its findings' ids by kind."""
         table = self.result(*findings, **how).write(path).table("findings")
         return dict(zip(table.kind, table.finding_id))
+
+
+@cache
+def usual_network():
+    return build_network(Street().layers(), LayerOptions())
 
 
 @pytest.fixture

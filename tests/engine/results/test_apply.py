@@ -162,3 +162,9 @@ def test_the_originals_are_never_written(street, path, applied):
         with pytest.raises(InputError, match=r"also an input|layers of its own"):
             apply_corrections(path, layers, output, inputs=[done.output])
     assert {file: file.read_bytes() for file in path.parent.iterdir()} == before
+
+
+def test_a_field_with_no_values_keeps_its_type(street, applied):
+    layers = street.layers()
+    layers.feeders.fields["depth_m"] = np.nan
+    assert copy_of(applied(street.open_point(), layers=layers), "feeders").depth_m.dtype == float

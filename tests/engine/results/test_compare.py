@@ -68,3 +68,13 @@ def test_refusals(street, path, later):
         compare_results(path, later)
     with pytest.raises(InputError, match="also an input"):
         compare_results(path, later, later)
+
+
+def test_a_finding_is_resolved_or_merely_gone(street, path, later):
+    street.written(path, street.open_point(), street.wrong_phase())
+    street.written(later, earlier=path, verdict="unverified")
+    changes = compare_results(path, later).changes.query("subject == 'finding'")
+    assert list(zip(changes.change, changes.before, changes.after)) == [
+        ("review", "pending", "resolved"),
+        ("gone", "open_point", ""),
+    ]

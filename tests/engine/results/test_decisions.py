@@ -202,3 +202,24 @@ def test_reading_answers_again_does_not_overrule_the_analyst(street, path):
     assert reviews(path) == {"open_point": ("rejected", "")}
     assert read_table(path, "answers").note.tolist() == [NOTE]
     assert known_after(street, path) == ([], [], ())
+
+
+def test_an_acceptance_does_not_pass_to_another_value(street, path):
+    decide(path, street.written(path, street.wrong_phase("C")).values(), "accepted", "kept")
+    street.written(path, street.wrong_phase("B"), earlier=path)
+    assert reviews(path) == {"wrong_phase": ("pending", "kept")}
+
+
+def test_an_island_that_the_voltages_explain_is_one_finding_and_not_yet_resolved(street, path):
+    layers = street.layers()
+    layers.feeders.geometry[2] = street.line(120, 195)
+    assert list(street.written(path, layers=layers)) == ["drawing"]
+    cable = street.open_point(
+        kind="missing_cable", meter_ids=("m5",), edits=(Edit("add_line", "", street.line(195, 210)),)
+    )
+    street.written(path, cable, layers=layers)
+    findings = read_table(path, "findings").query("meters > 0")
+    assert list(zip(findings.kind, findings.current)) == [("missing_cable", True), ("drawing", False)]
+    assert set(findings.review) == {"pending"}
+    street.written(path)
+    assert set(reviews(path).values()) == {("resolved", "")}

@@ -1,0 +1,143 @@
+"""A result in real QGIS, with no help from the plugin."""
+
+from dataclasses import replace
+from html import unescape
+from pathlib import Path
+
+import pytest
+from qgis.core import (
+    QgsExpression,
+    QgsExpressionContext,
+    QgsFeatureRequest,
+    QgsGeometry,
+    QgsMapRendererSequentialJob,
+    QgsMapSettings,
+    QgsPointXY,
+    QgsRectangle,
+    QgsRenderContext,
+    QgsVectorLayer,
+    edit,
+)
+from qgis.PyQt.QtCore import QSize
+from qgis.PyQt.QtXml import QDomDocument
+
+from gridlasso import Result
+from gridlasso.engine.results.decisions import decide
+from gridlasso.engine.results.schema import TABLES
+from gridlasso.engine.results.styles import DRAWING_ORDER, VIEWS, style_xml, styles_of
+
+SAMPLE = Path(__file__).parents[1] / "engine" / "results" / "format-1.gpkg"
+TEXT = """<script>alert("x")</script> 'it' & [% 6 * 7 %] {note}"""
+
+
+@pytest.fixture
+def result(tmp_path):
+    copy = tmp_path / "sample.gpkg"
+    copy.write_bytes(SAMPLE.read_bytes())
+    return Result.read(copy)
+
+
+@pytest.fixture
+def path(qgis_app, tmp_path, result):
+    result.write(tmp_path / "result.gpkg")
+    return tmp_path / "result.gpkg"
+
+
+def opened(path, name):
+    return QgsVectorLayer(f"{path}|layername={name}", name, "ogr")
+
+
+def with_first_row(result, name, **values):
+    frame = result.table(name).copy()
+    frame.loc[0, list(values)] = list(values.values())
+    return replace(result, tables={**result.tables, name: frame})
+
+
+def tip_of(layer):
+    context = QgsExpressionContext()
+    context.setFeature(layer.getFeature(1))
+    return QgsExpression.replaceExpressionText(layer.mapTipTemplate(), context)
+
+
+@pytest.mark.parametrize("name", DRAWING_ORDER)
+def test_each_layer_opens_styled_with_its_views(path, name):
+    layer = opened(path, name)
+    assert layer.crs().authid() == "EPSG:25832"
+    assert layer.hasSpatialIndex() == layer.SpatialIndexPresent
+    count, _, names, *_ = layer.listStylesInDatabase()
+    assert set(names[:count]) == set(styles_of(name))
+    assert layer.renderer().type() == "RuleRenderer"
+    for view in VIEWS:
+        document = QDomDocument()
+        document.setContent(style_xml(name, view))
+        assert layer.importNamedStyle(document)[0]
+        assert all(rule.label() for rule in layer.renderer().rootRule().children())
+        assert layer.renderer().usedAttributes(QgsRenderContext()) <= TABLES[name].fields.keys()
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    list(
+        {
+            "findings": "explanation suggestion note",
+            "supplies": "supply_id",
+            "meters": "meter_id transformer_id recorded_feeder_id",
+            "stretches": "line_id",
+            "branches": "from_id to_id line_id feeder_id",
+            "records": "line_id",
+            "corrections": "line_id",
+        }.items()
+    ),
+)
+def test_users_text_stays_text_in_map_tips(path, result, name, shown):
+    fields = dict.fromkeys(shown.split(), TEXT)
+    with_first_row(result, name, **fields).write(path.with_name("text.gpkg"))
+    tip = tip_of(opened(path.with_name("text.gpkg"), name))
+    assert unescape(tip).count(TEXT) == len(fields)
+    assert "<script" not in tip
+    assert "[%" not in tip
+
+
+def test_a_tip_says_how_much_of_a_line_is_contradicted(path, result):
+    part = with_first_row(result, "records", verdict="contradicted", contradicted_m=20.0, confidence=0.896)
+    part.write(path)
+    tip = tip_of(opened(path, "records"))
+    assert "deny that 20 m of it is connected as drawn" in tip
+    assert "Confidence: 89 %" in tip
+
+
+def test_verdicts_differ_in_ink_and_not_only_in_hue(path, result):
+    def ink(name, **values):
+        target = path.with_name(f"{'-'.join(values.values())}.gpkg")
+        frame = result.table(name).iloc[:1].assign(**values)
+        replace(result, tables={**result.tables, name: frame}).write(target)
+        layer, settings = opened(target, name), QgsMapSettings()
+        settings.setLayers([layer])
+        settings.setDestinationCrs(layer.crs())
+        settings.setExtent(layer.extent().buffered(5))
+        settings.setOutputSize(QSize(80, 80))
+        job = QgsMapRendererSequentialJob(settings)
+        job.start()
+        job.waitForFinished()
+        image = job.renderedImage()
+        return sum(image.pixelColor(x, y).lightness() < 200 for x in range(80) for y in range(80))
+
+    unverified, confirmed, new = (ink("branches", status=status) for status in ("unverified", "confirmed", "new"))
+    assert 0 < 1.3 * unverified < confirmed < new / 1.3
+    assert ink("stretches", verdict="contradicted", state="closed") > 1.3 * confirmed
+    assert ink("stretches", verdict="confirmed", state="closed") == 0
+
+
+def test_a_result_that_is_open_and_edited_in_qgis_can_be_updated(path, result):
+    findings, meters = opened(path, "findings"), opened(path, "meters")
+    with edit(findings):
+        findings.changeAttributeValue(2, findings.fields().indexOf("note"), "typed in QGIS")
+        findings.changeGeometry(2, QgsGeometry.fromPointXY(QgsPointXY(0, 0)))
+    assert [feature.id() for feature in findings.getFeatures(QgsFeatureRequest(QgsRectangle(-1, -1, 1, 1)))] == [2]
+    decide(path, [findings.getFeature(1)["finding_id"]], "accepted")
+    Result.read(path).write(path)
+    findings.reload()
+    assert (findings.getFeature(1)["review"], findings.getFeature(2)["note"]) == ("accepted", "typed in QGIS")
+    replace(result, tables={**result.tables, "meters": result.table("meters").iloc[:5]}).write(path)
+    meters.reload()
+    assert meters.featureCount() == len(list(meters.getFeatures())) == 5
