@@ -53,6 +53,8 @@ class GridLassoPlugin:
     def unload(self) -> None:
         if self.workspace is not None:
             self.workspace.shut_down()
+        if self._toolbar is not None and self._provider is not None:
+            self._provider.discard_dialogs()
         if self._toolbar is not None:
             events.result_wanted.disconnect(self._show)
             for action in self.actions.values():

@@ -1,6 +1,6 @@
 """Retake the manual's screenshots, in a real QGIS window with a clean profile.
 
-    scripts/in-qgis.sh xvfb-run -s "-screen 0 1400x900x24" python scripts/screenshots.py
+    scripts/in-qgis.sh xvfb-run -s "-screen 0 1400x900x24 -dpi 96" python scripts/screenshots.py
 
 The file runs twice: first to start QGIS, and then inside it.
 """
@@ -38,6 +38,7 @@ def start_qgis(script: Path, root: Path) -> int:
 class Camera:
     def __init__(self, folder: Path) -> None:
         from qgis import utils
+        from qgis.PyQt.QtCore import Qt
         from qgis.PyQt.QtWidgets import QDockWidget, QToolBar
 
         self.folder = folder
@@ -49,9 +50,11 @@ class Camera:
                 bar.setVisible(bar.objectName() in ("mFileToolBar", "mMapNavToolBar", "GridLassoToolbar"))
         for dock in self.window.findChildren(QDockWidget):
             dock.setVisible(dock.objectName() == "Layers")
-        self.window.removeToolBarBreak(self.window.findChild(QToolBar, "GridLassoToolbar"))
+        own = self.window.findChild(QToolBar, "GridLassoToolbar")
+        self.window.insertToolBar(self.window.findChild(QToolBar, "mMapNavToolBar"), own)
         self.wait()
         self.window.setGeometry(0, 0, *_WINDOW)
+        self.window.resizeDocks([self.window.findChild(QDockWidget, "Layers")], [310], Qt.Orientation.Horizontal)
 
     def wait(self, is_done: Callable[[], Any] = lambda: True) -> None:
         """Until that is so, and the map has been still for a moment."""

@@ -19,6 +19,8 @@ from ..engine.results.styles import DRAWING_ORDER, VIEWS, styles_of
 from .origins import file_of, name_in_file
 from .text import tr
 
+_WITH_LEGEND = ("findings", "stretches", "branches")  # the others' legends start folded
+
 
 def layer_titles() -> dict[str, str]:
     return {
@@ -61,7 +63,7 @@ def show_result(path: Path) -> QgsLayerTreeGroup:
         layer = present[name] if name in present else _open(path, name, layer_titles()[name])
         is_wanted = name not in present and (name == "findings" or layer.featureCount())
         if is_wanted and QgsProject.instance().addMapLayer(layer, False):
-            group.insertLayer(position, layer).setExpanded(name in ("findings", "stretches", "branches"))
+            group.insertLayer(position, layer).setExpanded(name in _WITH_LEGEND and layer.featureCount() > 0)
         position += group.findLayer(layer.id()) is not None
     return group
 

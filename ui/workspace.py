@@ -8,7 +8,6 @@ from typing import Any
 
 from qgis import processing, utils
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsProject
-from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QAction, QDialog, QFileDialog
@@ -16,7 +15,7 @@ from qgis.PyQt.QtWidgets import QAction, QDialog, QFileDialog
 from ..engine.results.store import read_run
 from .estimate.dialog import EstimateDialog
 from .messages import complain, errors_shown, tell, tell_meanwhile
-from .origins import add_layer, corrected_layer, free_path
+from .origins import add_layer, find_layer, free_path
 from .processing.base import geopackage_filter
 from .processing.simulate import MakeDemo
 from .result_layers import layers_of, show_result
@@ -24,6 +23,8 @@ from .review.dock import ReviewDock
 from .task import Run, stop_all
 from .text import tr
 
+_DOCK_WIDTH_LINES = 31  # in line heights: room for all of the list's columns
+_ROLES = ("meters", "feeders", "transformers")
 _ALGORITHMS = {"apply": "applycorrections", "plan": "planfieldwork", "answers": "readanswers"}
 
 
@@ -56,7 +57,10 @@ class Workspace(QObject):
         self.dialog.offer()
 
     def review(self) -> None:
+        was_hidden, wanted = self.dock.isHidden(), _DOCK_WIDTH_LINES * self.dock.fontMetrics().height()
         self.dock.setUserVisible(True)
+        if was_hidden:
+            utils.iface.mainWindow().resizeDocks([self.dock], [wanted], Qt.Orientation.Horizontal)
         self.dock.panel.list.setFocus()
 
     def trace(self) -> None:
@@ -84,6 +88,7 @@ class Workspace(QObject):
         with errors_shown():
             is_new = not layers_of(path)
             show_result(path)
+            _hide_inputs(path)
             self.dock.review(path)
             self.review()
             if is_new:
@@ -94,19 +99,14 @@ class Workspace(QObject):
         stop_all()
         self.dock.shut_down()
         utils.iface.removeDockWidget(self.dock)
-        for widget in (self.dock, vars(self).get("dialog"), self.step_dialog):
-            if widget is not None and not sip.isdeleted(widget):
+        for widget in (self.dock, vars(self).get("dialog")):
+            if widget is not None:
                 widget.close()
                 widget.deleteLater()
 
     def _show_estimate(self, outputs: dict[str, Any]) -> None:
         QgsMessageLog.logMessage(outputs["SUMMARY"], "GridLasso", Qgis.MessageLevel.Info, False)
         self.show(outputs["OUTPUT"])
-        for role in ("meters", "feeders"):  # they would cover the result, which now draws them as its records
-            layer = corrected_layer(Path(outputs["OUTPUT"]), role)
-            if layer is not None and (node := QgsProject.instance().layerTreeRoot().findLayer(layer)) is not None:
-                node.setItemVisibilityChecked(False)
-        tell(tr("The result is in {file}.").format(file=outputs["OUTPUT"]))
         if "REPORT" in outputs:
             QDesktopServices.openUrl(QUrl.fromLocalFile(outputs["REPORT"]))
 
@@ -138,11 +138,23 @@ class Workspace(QObject):
                 )
 
 
+def _hide_inputs(result: Path) -> None:
+    """The result draws them too, and at a town's scale their own symbols would drown it."""
+    inputs = read_run(result).inputs
+    layers = [layer for role in _ROLES if role in inputs and (layer := find_layer(inputs[role])) is not None]
+    nodes = [QgsProject.instance().layerTreeRoot().findLayer(layer) for layer in layers]
+    if shown := [node for node in nodes if node is not None and node.isVisible()]:
+        for node in shown:
+            node.setItemVisibilityChecked(False)
+        names = ", ".join(node.name() for node in shown)
+        tell(tr("Unticked {layers}: the result draws them too.").format(layers=names))
+
+
 def _filled_in(step: str, result: Path) -> dict[str, Any]:
     parameters: dict[str, Any] = {"RESULT": str(result)}
     if step == "apply":
         inputs = read_run(result).inputs
-        for role in ("meters", "feeders", "transformers"):
+        for role in _ROLES:
             if role in inputs and (layer := add_layer(inputs[role])) is not None:
                 parameters[role.upper()] = layer.id()
         parameters["OUTPUT"] = str(free_path(result.parent, "corrected-records", ".gpkg"))

@@ -12,7 +12,6 @@ from qgis.core import (
     QgsProcessingParameterFileDestination,
 )
 
-from ...engine.batch.outputs import check_output
 from ...engine.network.options import LayerOptions
 from ..origins import mark_corrected
 from ..text import tr
@@ -59,8 +58,8 @@ class ApplyCorrections(Algorithm):
         from ...engine.results.apply import apply_corrections
 
         result, output = job.required_path("RESULT"), job.required_destination("OUTPUT")
-        check_output(output, job.input_files())
-        applied = apply_corrections(result, job.layers(), output, job.options(LayerOptions), job.progress)
+        options, inputs = job.options(LayerOptions), job.input_files()
+        applied = apply_corrections(result, job.layers(), output, options, job.progress, inputs)
         copies = {name.upper(): f"{output}|layername={name}" for name in applied.layers}
         for key, uri in copies.items():
             if key != "TRANSFORMERS":  # nothing in them is corrected

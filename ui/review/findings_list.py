@@ -174,7 +174,7 @@ class FindingsList(QTableView):
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(metrics.height() + 6)
         header.setHighlightSections(False)
-        reviews = [name + " ✎ M" for name in review_names().values()]  # M for the icon
+        reviews = [name + " ✎  " for name in review_names().values()]
         widest = (["000"], kind_names().values(), [], ["100 %", tr("Sure")], [tr("Meters")], reviews)
         for column, texts in enumerate(widest):
             header.resizeSection(column, max(map(metrics.horizontalAdvance, texts), default=0) + 12)

@@ -46,14 +46,16 @@ class Marks:
     focus: Geometries = ()  # the lines to zoom to, with the meters and the places
 
 
-def marks_of_findings(result: OpenedResult, finding_ids: list[str]) -> Marks:
+def marks_of_findings(result: OpenedResult, finding_ids: list[str], plotted: str = "") -> Marks:
+    """A single finding also gets both ways to the supply, from the meter that is plotted or else its first."""
     edits = [edit for key in finding_ids for edit in result.edits.get(key, ()) if edit.geometry is not None]
     recorded = [edit.geometry for edit in edits if edit.action in ("open_line", "remove_line")]
     estimated = [edit.geometry for edit in edits if edit.action in ("close_line", "add_line")]
     findings, meters = result.findings.loc[finding_ids], result.meters_of(finding_ids)
     focus = [*recorded, *estimated]
     if len(findings) == 1 and len(meters) and findings.kind.iloc[0] not in ("wrong_phase", "bad_meter"):
-        as_recorded, as_estimated = _ways_to_supply(result, meters.iloc[0])
+        meter = meters.loc[plotted] if plotted in meters.index else meters.iloc[0]
+        as_recorded, as_estimated = _ways_to_supply(result, meter)
         recorded, estimated = [*recorded, as_recorded], [*estimated, as_estimated]
     return Marks((), estimated, recorded, meters.geometry.tolist(), findings.geometry.tolist(), focus)
 
@@ -83,7 +85,7 @@ class Highlight:
             "fed": _line_band(canvas, colours.AFFECTED, 8, 170),
             "estimated": _line_band(canvas, colours.ESTIMATED, 9, 150),
             "recorded": _line_band(canvas, colours.RECORDED, 4, 255, Qt.PenStyle.DotLine),
-            "meters": _point_band(canvas, 10, QColor(colours.AFFECTED), 1),
+            "meters": _point_band(canvas, 12, QColor(colours.AFFECTED), 2),
             "places": _point_band(canvas, 30, QColor(0, 0, 0, 0), 2),
         }
         self.bands["recorded"].setSecondaryStrokeColor(QColor("white"))  # it lies on lines of its own colour

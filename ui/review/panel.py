@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 from qgis.core import QgsCoordinateTransform, QgsCsException, QgsProject, QgsRectangle
 from qgis.gui import QgsMapCanvas
-from qgis.PyQt.QtCore import QSize, Qt
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QSplitter, QTextBrowser, QVBoxLayout, QWidget
 
 from ...engine.results.evidence import read_evidence
@@ -65,18 +65,12 @@ class ReviewPanel(QWidget):
         line = self.fontMetrics().height()
         self.account.setOpenLinks(False)
         self.account.setMinimumHeight(3 * line)
-        splitter = QSplitter(Qt.Orientation.Vertical)
-        for widget in (self.list, self.account, self.plot):
-            splitter.addWidget(widget)
-        splitter.setChildrenCollapsible(False)
-        splitter.setSizes([11 * line, 9 * line, 12 * line])
+        details = _stacked(self.account, self.plot, 9 * line, 12 * line)  # so the list stays put when the plot goes
+        splitter = _stacked(self.list, details, 12 * line, 21 * line)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         for widget in (self.summary, self.filters, splitter, self.bar):
             layout.addWidget(widget, int(widget is splitter))
-
-    def sizeHint(self) -> QSize:
-        return QSize(28, 40) * self.fontMetrics().height()
 
     def review(self, result: OpenedResult | None) -> None:
         """What is picked stays picked, if this result has it too."""
@@ -88,7 +82,7 @@ class ReviewPanel(QWidget):
 
     def zoom_to_result(self) -> None:
         if self.result is not None and not self.list.picked():
-            shapes = [*self.result.meters.geometry, *self.result.contents.table("supplies").geometry]
+            shapes = [*self.result.meters.geometry, *self.result.contents.table("branches").geometry]
             self.highlight.zoom_to(shapes, self.result.contents.run.crs, 1.1)
 
     def decide(self, review: str) -> None:
@@ -130,26 +124,29 @@ class ReviewPanel(QWidget):
     def describe(self) -> None:
         """Bring all but the list up to date with what is picked."""
         result, picked = self.result, self.list.picked()
+        if result is not None:
+            self.summary.describe(result)
+            self.bar.describe(result, picked)
+        if result is not None and len(picked) == 1:
+            self._describe_one(result, picked[0])
+            return
         self.highlight.clear()
-        if len(picked) != 1:
-            self.plot.plot(())
-        if result is None:
-            return
-        self.summary.describe(result)
-        self.bar.describe(result, picked)
-        if not picked:
-            self._say(accounts.of_run(result))
-            return
-        self.highlight.show(marks_of_findings(result, picked), result.contents.run.crs)
-        if len(picked) > 1:
+        self.plot.plot(())
+        if result is not None and picked:
+            self.highlight.show(marks_of_findings(result, picked), result.contents.run.crs)
             self._say(accounts.of_many(result, picked))
-            return
-        self._say(accounts.of_finding(result, picked[0]))
-        times = result.findings.loc[picked[0], ["since", "until"]]
+        elif result is not None:
+            self._say(accounts.of_run(result))
+
+    def _describe_one(self, result: OpenedResult, finding_id: str) -> None:
         traces = []
         with errors_shown():
-            traces = read_evidence(result.path, picked[0])
+            traces = read_evidence(result.path, finding_id)
+        times = result.findings.loc[finding_id, ["since", "until"]]
         self.plot.plot(traces, [time.to_datetime64() for time in times if pd.notna(time)])
+        marks = marks_of_findings(result, [finding_id], traces[0].meter_id if traces else "")
+        self.highlight.show(marks, result.contents.run.crs)
+        self._say(accounts.of_finding(result, finding_id))
 
     def _say(self, html: str) -> None:
         self.account.setHtml(html)  # noqa: QGS202 - not a web page
@@ -211,3 +208,12 @@ class ReviewPanel(QWidget):
             self.list.pick(picked)
         finally:
             self._following = True
+
+
+def _stacked(upper: QWidget, lower: QWidget, *heights: int) -> QSplitter:
+    splitter = QSplitter(Qt.Orientation.Vertical)
+    splitter.addWidget(upper)
+    splitter.addWidget(lower)
+    splitter.setChildrenCollapsible(False)
+    splitter.setSizes(heights)
+    return splitter

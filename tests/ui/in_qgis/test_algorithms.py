@@ -17,6 +17,7 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
+from qgis.PyQt import sip
 
 from gridlasso.engine.pipeline import EstimateOptions
 from gridlasso.engine.results.decisions import decide
@@ -118,6 +119,33 @@ def test_the_toolbox_loads_one_group_however_often_it_runs(session, district, tm
     (group,) = QgsProject.instance().layerTreeRoot().children()
     assert group.name() == "GridLasso: result"
     assert len(group.findLayers()) == len(QgsProject.instance().mapLayers()) == len(layers_of(session.dock.path))
+
+
+def test_the_toolbox_dialog_leaves_what_is_optional_empty(session, qgis_iface, district):
+    qgis_iface.setActiveLayer(session.add(district.meters))
+    dialog = processing.createAlgorithmDialog(ESTIMATE, {"VOLTAGES": str(district.voltages)})
+    parameters = dialog.createProcessingParameters()
+    assert not any(parameters.get(key) for key in ("FEEDERS", "TRANSFORMERS", "VOLTAGE_LAYER", "EARLIER", "REPORT"))
+    outputs = processing.run(ESTIMATE, parameters | district.parameters)
+    assert read_run(Path(outputs["OUTPUT"])).options == EstimateOptions().values()
+    dialog.setParameters(parameters | district.parameters)
+    dialog.runButton().click()
+    session.plugin.unload()
+    assert sip.isdeleted(dialog)
+
+
+def test_batch_mode_goes_on_after_a_bad_district(session, district, tmp_path, assert_as_on_the_command_line):
+    from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+
+    dialog, ended = BatchAlgorithmDialog(QgsApplication.processingRegistry().createAlgorithmById(ESTIMATE)), []
+    dialog.createSummaryTable = lambda results, errors: ended.extend([len(results), len(errors)])
+    bad = {**district.parameters, "VOLTAGES": "absent.csv", "OUTPUT": str(tmp_path / "bad.gpkg")}
+    dialog.execute([bad, {**district.parameters, "OUTPUT": str(tmp_path / "good.gpkg")}])
+    session.wait(lambda: ended)
+    dialog.close()
+    assert ended == [1, 1]
+    assert not (tmp_path / "bad.gpkg").exists()
+    assert_as_on_the_command_line(tmp_path / "good.gpkg")
 
 
 def test_compare(session, command_line_result, tmp_path):

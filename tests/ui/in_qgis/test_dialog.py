@@ -32,6 +32,8 @@ def test_a_run_with_all_that_is_guessed(session, dialog, tmp_path, assert_as_on_
     assert read_run(tmp_path / "result.gpkg").options == EstimateOptions().values()
     group, *own = QgsProject.instance().layerTreeRoot().children()
     assert (group.name(), len(own)) == ("GridLasso: result", 3)
+    assert not any(node.isVisible() for node in own)
+    assert "Unticked Smart meters, LV cables, Substations" in session.messages()
     assert {"Findings", "Estimated network", "Recorded network"} <= {node.name() for node in group.children()}
     assert session.dock.isVisible()
     assert not dialog.isVisible()
