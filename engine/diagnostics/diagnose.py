@@ -6,33 +6,42 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Ints
-from ..errors import InputError
 from ..estimation.gram import covariance
 from ..estimation.increments import increments, steps_per_day
 from ..estimation.lasso import bus_path
 from ..estimation.options import MethodOptions
-from ..estimation.sample import MIN_INCREMENTS, correlations, draw_sample
+from ..estimation.sample import correlations
 from ..estimation.screening import mutual_information
 from ..network.model import Network
 from ..progress import Progress
 from ..readings.table import Readings
-from .excerpt import take_excerpt
+from .excerpt import most_alike, take_excerpt
 from .measures import Measures
 from .settling import Settling, branch_pairs, settle
-from .statistics import autocorrelation, conditional_correlation, excess_kurtosis, standardised, try_intervals
+from .statistics import (
+    autocorrelation,
+    conditional_correlation,
+    excess_kurtosis,
+    standardised,
+    try_interval,
+    try_intervals,
+)
 from .verdicts import Diagnostics, judge
 
 _MOST_ROWS = 300
+_STREET_RANK = 8  # with meters at customers only, the question is which street's cable, not which house is next
 _TIMES_A_ROW = 4  # with fewer, conditional correlations are mostly chance
 
 
 def diagnose(network: Network, readings: Readings, options: MethodOptions, progress: Progress) -> Diagnostics:
-    excerpt = take_excerpt(network, readings, options.report_meter)
+    excerpt = take_excerpt(network, readings, options.report_meter, progress.part(0, 0))
     settling = settle(excerpt, options, progress.part(0, 0.8))
-    close, bus = _closest_rows(excerpt.readings, options.report_meter, progress.part(0.8, 0.8))
+    typical_count = int(np.median(np.isfinite(np.diff(excerpt.readings.vm_pu)).sum(axis=1)))
+    most = int(np.clip(typical_count // _TIMES_A_ROW, 4, _MOST_ROWS))
+    close, bus = most_alike(excerpt.readings, options.report_meter, most, progress.part(0.8, 0.8))
     changes = increments(close.vm_pu)
     cov = covariance(changes, steps_per_day(close), progress.part(0.8, 0.85))
-    meter = pd.factorize(close.meter_ids)[0]
+    intervals = try_intervals(close, 1 if settling.every_bus else _STREET_RANK, progress.part(0.85, 1))
     measures = Measures(
         readings=close,
         autocorrelation=autocorrelation(changes),
@@ -40,31 +49,14 @@ def diagnose(network: Network, readings: Readings, options: MethodOptions, progr
         information=mutual_information(cov),
         conditional=conditional_correlation(cov),
         hops=_hops(close, settling) if settling.every_bus else None,
-        load_correlation=_load_correlation(close, meter),
+        load_correlation=_load_correlation(close),
         bus=bus,
         path=bus_path(cov, bus, int(np.isfinite(changes[bus]).sum())),
-        intervals=try_intervals(close, meter, progress.part(0.85, 1)),
+        closest=intervals[0] if settling.every_bus else try_interval(close, 1, 1, progress),
+        intervals=intervals,
         settling=settling,
     )
     return judge(measures, excerpt)
-
-
-def _closest_rows(readings: Readings, meter_id: str | None, progress: Progress) -> tuple[Readings, int]:
-    """The rows that move most like the chosen meter's first, or like a typical one; and that row's place in them."""
-    sample = draw_sample(readings, progress)
-    rows = np.flatnonzero(sample.moving)
-    if len(set(readings.meter_ids[rows])) < 2:
-        raise InputError(
-            f"The diagnostics need two meters whose voltage changes in {MIN_INCREMENTS} or more readings in a row. "
-            "Give a longer period, or choose another neighbourhood with --report-meter."
-        )
-    chosen = np.flatnonzero(readings.meter_ids[rows] == meter_id)
-    typical = np.argsort(np.nansum(sample.changes[rows] ** 2, axis=1), kind="stable")[len(rows) // 2]
-    bus = rows[chosen[0] if len(chosen) else typical]
-    likeness = np.where(rows == bus, 2, correlations(sample.changes[[bus]], sample.changes[rows])[0])
-    most = min(_MOST_ROWS, int(np.median(sample.counts[rows])) // _TIMES_A_ROW)
-    rows = np.sort(rows[np.argsort(-likeness, kind="stable")[: max(most, 4)]])
-    return readings.take(rows), int(np.searchsorted(rows, bus))
 
 
 def _hops(readings: Readings, settling: Settling) -> Ints:
@@ -78,10 +70,10 @@ def _hops(readings: Readings, settling: Settling) -> Ints:
     return hops[np.ix_(meter, meter)]
 
 
-def _load_correlation(readings: Readings, meter: Ints) -> Floats | None:
+def _load_correlation(readings: Readings) -> Floats | None:
     """Between the load increments of every two meters that report power."""
     if readings.p_kw is None:
         return None
-    changes = np.diff(readings.p_kw[np.unique(meter, return_index=True)[1]], axis=1)
+    changes = np.diff(readings.p_kw[np.unique(readings.meter_ids, return_index=True)[1]], axis=1)
     changes = standardised(changes[np.nansum(np.abs(changes), axis=1) > 0])
     return correlations(changes, changes)[np.triu_indices(len(changes), 1)] if len(changes) > 1 else None

@@ -24,6 +24,7 @@ class Measures:
     load_correlation: Floats | None  # for each pair of meters; None without kW
     bus: int  # the row whose path is shown
     path: BusPath
+    closest: IntervalTrial  # each meter against the one most like it, at the readings' own interval
     intervals: tuple[IntervalTrial, ...]
     settling: Settling
 

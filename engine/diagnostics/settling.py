@@ -13,13 +13,13 @@ from ..estimation.options import MethodOptions
 from ..findings import Finding
 from ..progress import Progress
 from ..readings.limits import MIN_READINGS
-from ..reconciliation.assess import assess
+from ..reconciliation.assess import assess, why_customers_only
 from ..reconciliation.assessment import Assessment
 from ..results.schema import SURE
 from ..simulation.score import best_naming
 from .excerpt import Excerpt, during
 
-_SHARES = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
+_SHARES = (1 / 54, 1 / 18, 1 / 6, 1 / 2)
 _NOT_COMPARED = ("drawing", "switching")  # they do not come from the voltages, or belong to certain days
 _METERED_SHARE = 0.8  # of the branches; below it, junctions without a meter shape the network
 
@@ -46,7 +46,8 @@ def settle(excerpt: Excerpt, options: MethodOptions, progress: Progress) -> Sett
     network, readings, options = excerpt.network, excerpt.readings, replace(options, only_meters=None)
     times, read = len(readings.times), set(readings.meter_ids)
     whole = assess(network, readings, options, run_in_turn, progress.part(0, 0.3))
-    every_bus = bool(whole.branches[["from_id", "to_id"]].isin(read).all(axis=1).mean() >= _METERED_SHARE)
+    metered = whole.branches[["from_id", "to_id"]].isin(read).all(axis=1).mean()
+    every_bus = bool(metered >= _METERED_SHARE) and not why_customers_only(network, readings)
     counts = [count for share in _SHARES if (count := int(share * times)) >= MIN_READINGS]
     spans = [slice(0, count) for count in counts] + [slice(times - count, times) for count in counts[-1:]]
     parts: list[Assessment | None] = []

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..estimation.gram import covariance, difference_variances, ridged
 from ..estimation.increments import increments
 from ..progress import Progress
@@ -14,7 +14,7 @@ from ..readings.limits import MIN_READINGS
 from ..readings.table import Readings
 
 _LAGS = 12
-_COARSER = (1, 2, 4, 8)
+_COARSER = (2, 4, 8)
 _LONGEST_INTERVAL_S = 4 * 3600
 
 
@@ -24,7 +24,7 @@ class IntervalTrial:
 
     interval_s: int
     increments: int
-    apart_pu: float  # a typical meter's increments less those of the meter most like it; standard deviation
+    apart_pu: float  # a typical meter's increments less those of a meter near it; standard deviation
     noise_pu: float  # the part of that which is the two meters' own error
     lag_one: float  # autocorrelation
 
@@ -47,7 +47,7 @@ def standardised(changes: Floats) -> Floats:
 
 def autocorrelation(changes: Floats) -> Floats:
     """Rows x lags, from a lag of one reading."""
-    unit, lags = standardised(changes), range(1, min(_LAGS, changes.shape[1] // 4) + 1)
+    unit, lags = standardised(changes), range(1, np.clip(changes.shape[1] // 4, 1, _LAGS) + 1)
     return np.column_stack([_row_means(unit[:, lag:] * unit[:, :-lag]) for lag in lags])
 
 
@@ -65,23 +65,28 @@ def conditional_correlation(cov: Floats) -> Floats:
     return conditional
 
 
-def try_intervals(readings: Readings, meter: Ints, progress: Progress) -> tuple[IntervalTrial, ...]:
-    """The readings' own interval, and coarser ones while enough readings are left. `meter` labels the rows."""
-    trials: list[IntervalTrial] = []
-    for done, factor in enumerate(_COARSER):
-        progress(done / len(_COARSER))
-        times, interval_s = len(readings.times) // factor, readings.interval_s * factor
-        changes = increments(readings.vm_pu[:, : times * factor].reshape(len(meter), times, factor).mean(axis=2))
-        count = int(np.median(np.isfinite(changes).sum(axis=1)))
-        if trials and (count < 2 * MIN_READINGS or interval_s > _LONGEST_INTERVAL_S):
+def try_intervals(readings: Readings, rank: int, progress: Progress) -> tuple[IntervalTrial, ...]:
+    """The readings' own interval, and coarser ones while enough readings are left."""
+    trials = [try_interval(readings, 1, rank, progress)]
+    for done, factor in enumerate(_COARSER, 1):
+        progress(done / (len(_COARSER) + 1))
+        if trials[-1].increments < 4 * MIN_READINGS or readings.interval_s * factor > _LONGEST_INTERVAL_S:
             break
-        apart = difference_variances(covariance(changes, progress=progress))
-        apart[meter[:, None] == meter] = np.inf
-        noise = 2 * readings.noise_pu**2 / factor  # an increment holds two readings' errors
-        apart_pu, noise_pu = np.sqrt(np.median([apart.min(axis=1), noise + noise[apart.argmin(axis=1)]], axis=1))
-        lag_one = float(np.median(autocorrelation(changes)[:, 0]))
-        trials.append(IntervalTrial(interval_s, count, float(apart_pu), float(noise_pu), lag_one))
+        trials.append(try_interval(readings, factor, rank, progress))
     return tuple(trials)
+
+
+def try_interval(readings: Readings, factor: int, rank: int, progress: Progress) -> IntervalTrial:
+    """Average `factor` readings, and set each row against the row of another meter that is `rank`-th most like it."""
+    rows, times = len(readings.meter_ids), len(readings.times) // factor
+    changes = increments(readings.vm_pu[:, : times * factor].reshape(rows, times, factor).mean(axis=2))
+    apart = difference_variances(covariance(changes, progress=progress))
+    apart[readings.meter_ids[:, None] == readings.meter_ids] = np.inf
+    partner = np.argsort(apart, axis=1, kind="stable")[:, min(rank - 1, rows // 6)]  # still on its own phase
+    noise = 2 * readings.noise_pu**2 / factor  # an increment holds two readings' errors
+    apart_pu, noise_pu = np.sqrt(np.median([apart[np.arange(rows), partner], noise + noise[partner]], axis=1))
+    count, lag_one = np.median([np.isfinite(changes).sum(axis=1), autocorrelation(changes)[:, 0]], axis=1)
+    return IntervalTrial(readings.interval_s * factor, int(count), float(apart_pu), float(noise_pu), float(lag_one))
 
 
 def _row_means(values: Floats) -> Floats:

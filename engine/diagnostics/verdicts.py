@@ -17,6 +17,7 @@ Rating = Literal["good", "fair", "poor", "unknown"]
 
 _SMOOTHED = 0.3  # an autocorrelation that real loads do not reach, and a rolling mean or interpolation does
 _WORTH_AVERAGING = 1.5  # the gain that outweighs the roughness of the measure
+_DROWNED = 0.1  # a signal share within the error of the noise's own estimate
 _STEADY, _UNSTEADY = 0.98, 0.9  # agreement between the period's halves
 _STILL_GROWING = 0.03  # share of the recorded length that the second half confirmed
 
@@ -40,7 +41,11 @@ class Diagnostics:
 def judge(measures: Measures, excerpt: Excerpt) -> Diagnostics:
     needs = (_every_bus(measures, excerpt), _precision(measures))
     assumptions = (*needs, _over_time(measures), _loads(measures), _neighbours(measures), _gaussian(measures))
-    advice = (_support(*needs, excerpt), _interval(measures.intervals), _days(measures.settling))
+    advice = (
+        _support(*needs, excerpt, measures.settling.halves),
+        _interval(measures.intervals),
+        _days(measures.settling),
+    )
     return Diagnostics(measures, advice, assumptions, excerpt.words)
 
 
@@ -53,15 +58,20 @@ def _percent(share: float) -> str:
     return f"{np.floor(1000 * share + 1e-9) / 10:g} %"  # never rounded up to 100
 
 
-def _support(every_bus: Verdict, precision: Verdict, excerpt: Excerpt) -> Verdict:
+def _support(every_bus: Verdict, precision: Verdict, excerpt: Excerpt, halves: Agreement | None) -> Verdict:
     if every_bus.rating == precision.rating == "good":
         reason = (
             "The paper's setting holds: a meter at every bus, and readings precise enough to tell neighbours apart."
         )
         return Verdict("support", "good", "Every branch can be estimated.", reason)
+    if every_bus.rating == "good" and halves and halves.share < 0.5:
+        reason = (
+            "There is a meter at every bus, but the readings are too coarse to tell a bus's neighbours from theirs."
+        )
+        return Verdict("support", "poor", "Most single branches cannot be settled.", reason)
     if every_bus.rating == "good":
-        reason = "Close neighbours differ by little more than the readings' error, so expect less sure branches there."
-        return Verdict("support", "fair", "The main routes can be estimated, but not every branch.", reason)
+        reason = "The readings' error blurs the closest neighbours, so mind each branch's confidence."
+        return Verdict("support", "fair", "Branches can be estimated, but not all for sure.", reason)
     cables = "Recorded cables are tested" if excerpt.network.is_drawn else "Routes are guessed with the map's help"
     reason = (
         f"{cables}, and the order of close neighbours may stay open. "
@@ -73,15 +83,19 @@ def _support(every_bus: Verdict, precision: Verdict, excerpt: Excerpt) -> Verdic
 def _interval(trials: tuple[IntervalTrial, ...]) -> Verdict:
     own, unsmoothed = trials[0], [trial for trial in trials if trial.lag_one < _SMOOTHED] or [trials[-1]]
     best = max(unsmoothed, key=lambda trial: trial.worth * (_WORTH_AVERAGING if trial is unsmoothed[0] else 1))
-    if best is own:
+    if own.signal_share < _DROWNED and len(trials) > 1:  # the worth is then too small to measure
+        best = trials[:3][-1]
+        reason = "Neighbours differ by little more than the readings' error, and averaging shrinks that error."
+    elif best is own:
         reason = "Averaging would not tell neighbours apart much better." if trials[1:] else "No coarser one was tried."
         return Verdict("interval", "good", f"Keep the interval of {duration(own.interval_s)}.", reason)
-    reason = (
-        f"At {duration(own.interval_s)} each change repeats the one before, as if the readings had been smoothed."
-        if own.lag_one >= _SMOOTHED
-        else f"Averaging lifts the cable's part in what sets neighbours apart from {_percent(own.signal_share)} to "
-        f"{_percent(best.signal_share)}, which outweighs the loss of readings."
-    )
+    elif own.lag_one >= _SMOOTHED:
+        reason = f"At {duration(own.interval_s)} each change repeats the one before, as if the readings were smoothed."
+    else:
+        reason = (
+            f"Averaging lifts the cable's part in what sets neighbours apart from {_percent(own.signal_share)} to "
+            f"{_percent(best.signal_share)}, which outweighs the loss of readings."
+        )
     headline = f"Try an interval of {duration(best.interval_s)} (--interval-min {best.interval_s / 60:g})."
     return Verdict("interval", "fair", headline, reason)
 
@@ -99,7 +113,7 @@ def _days(settling: Settling) -> Verdict:
         rating = "fair"
     headline = {"good": "are enough", "fair": "will do, and more would help", "poor": "leave the estimate unsettled"}
     if rating == "poor":
-        reason += " Export more days, unless the network was switched in this period."
+        reason += " Export more days or finer readings, unless the network was switched in this period."
     return Verdict("days", rating, f"{whole.days:.3g} days {headline[rating]}.", reason)
 
 
@@ -115,13 +129,13 @@ def _every_bus(measures: Measures, excerpt: Excerpt) -> Verdict:
     if len(phases) > 1:
         return Verdict("every_bus", "poor", headline, "The meters are on different phases, which move differently.")
     if not measures.settling.every_bus:
-        return Verdict("every_bus", "poor", headline, "Many branches end at junctions that have no meter.")
+        return Verdict("every_bus", "poor", headline, "The meters are at customers, and the junctions have none.")
     shown = "" if excerpt.network.is_drawn else " With no cables on record, a junction without one could go unseen."
     return Verdict("every_bus", "good", headline, f"Nearly all estimated branches run from meter to meter.{shown}")
 
 
 def _precision(measures: Measures) -> Verdict:
-    own, volts = measures.intervals[0], float(np.median(measures.readings.nominal_v))
+    own, volts = measures.closest, float(np.median(measures.readings.nominal_v))
     reason = (
         f"A meter's changes differ from its closest neighbour's by {own.apart_pu * volts:.2g} V. "
         f"Rounding and noise make up {_percent(1 - own.signal_share)} of that variance."
@@ -168,5 +182,7 @@ def _gaussian(measures: Measures) -> Verdict:
     kurtosis = measures.excess_kurtosis
     reason = f"The excess kurtosis is {kurtosis:.1f}, where a Gaussian has 0."
     if kurtosis > 1:
-        reason += " Large appliances and tap changes make rare, large steps. The estimate then needs more days."
+        reason += (
+            " Large appliances and tap changes make rare, large steps. A few of them then carry much of the evidence."
+        )
     return Verdict("gaussian", _rating(kurtosis, 1, 20), "Changes are Gaussian", reason)

@@ -47,7 +47,10 @@ def settling_plot(measures: Measures) -> Figure:
             axes.plot(*zip(*points), style, color=colour, label=label, clip_on=False)
     if halves := settling.halves:
         axes.plot(halves.days, halves.share, "x", color="black", markersize=11, label="One half against the other")
-    axes.set(xlabel="Days of readings", xlim=(0, None), ylim=(0, 1.04))
+    axes.set(xlabel="Days of readings", xscale="log", ylim=(0, 1.06))
+    days = [step.days for step in settling.steps]
+    axes.set_xticks(days, [f"{day:.3g}" if day >= 10 else f"{day:.2g}" for day in days])
+    axes.minorticks_off()
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.legend(frameon=False, loc="center left", bbox_to_anchor=(1.01, 0.5))
     return figure
@@ -89,7 +92,7 @@ def information_plot(measures: Measures) -> Figure:
     bins = np.linspace(0, pairs.max() * 1.02 + 1e-9, 40)
     _histogram(spread, pairs, bins, "Any two", color=_BLUE, alpha=0.75)
     _histogram(spread, information.max(axis=1), bins, "Each with its best partner", color=_ORANGE, histtype="step")
-    spread.set(xlabel="Mutual information (nats)", ylabel="Share of pairs")
+    spread.set(xlabel="Mutual information (nats)", ylabel="Share of pairs", ylim=(0, 1.25 * spread.get_ylim()[1]))
     spread.legend(frameon=False)
     return figure
 
@@ -152,6 +155,7 @@ def _histogram(axes: Axes, values: Floats, bins: Floats, label: str, **style: An
     if len(values):
         axes.hist(values, bins.tolist(), weights=np.full(len(values), 1 / len(values)), label=label, lw=2, **style)
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
 
 
 def _rows_around(measures: Measures) -> Ints:

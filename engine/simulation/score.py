@@ -13,10 +13,12 @@ import shapely
 from ..arrays import Bools, Texts
 from ..findings import Finding
 from ..network.model import Network
+from ..network.trace import trace
 from ..reconciliation.assessment import Assessment
 from ..results.contents import Contents
 from .mistakes import WIRING_KINDS
 from .sites import Mistake
+from .topology import feeder_groups
 
 REACH_M = 30  # a crew sent this near will come upon the mistake
 
@@ -68,10 +70,11 @@ def _score(truth: Network, mistakes: Sequence[Mistake], findings: Sequence[Findi
     meters = truth.meters
     scored = ~np.isin(np.arange(len(meters.ids)), bad) & (meters.transformer_id != "")
     single = scored & np.isin(meters.phase, list("ABC"))
+    radial = scored & ~_fed_two_ways(truth)
     supply = supply.reindex(meters.ids)[["transformer_id", "feeder_id", "phase"]].fillna("")
     right = {
-        "transformer": _share((supply["transformer_id"].to_numpy() == meters.transformer_id)[scored]),
-        "feeder": best_naming(meters.feeder_id[scored], supply["feeder_id"].to_numpy()[scored]),
+        "transformer": _share((supply["transformer_id"].to_numpy() == meters.transformer_id)[radial]),
+        "feeder": best_naming(meters.feeder_id[radial], supply["feeder_id"].to_numpy()[radial]),
         "phase": _share((supply["phase"].to_numpy() == meters.phase)[single]),
     }
     return Score(
@@ -96,6 +99,13 @@ def _points_to(finding: Finding, mistake: Mistake, truth: Network) -> bool:
     return finding.kind in kinds and mistake.place.distance(shapely.Point(finding.xy)) <= REACH_M
 
 
+def _fed_two_ways(truth: Network) -> Bools:
+    """The meters on a loop between two feeders, which have no one true feeder."""
+    tree = trace(truth)
+    group = feeder_groups(truth, tree, truth.segments.closed)
+    return pd.Series(tree.head).groupby(group).transform("nunique").to_numpy()[truth.meters.node] > 1
+
+
 def _share(right: Bools) -> float:
     return float(right.mean()) if len(right) else 1.0
 
@@ -105,4 +115,4 @@ def best_naming(true: Texts, estimated: Texts) -> float:
     from scipy.optimize import linear_sum_assignment
 
     shared = pd.crosstab(true, estimated).drop(columns="", errors="ignore").to_numpy()
-    return float(shared[linear_sum_assignment(shared, maximize=True)].sum() / len(true))
+    return float(shared[linear_sum_assignment(shared, maximize=True)].sum() / len(true)) if len(true) else 1.0

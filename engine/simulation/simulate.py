@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -57,9 +58,13 @@ def simulate_readings(
     options: SimulateOptions,
     layer_options: LayerOptions,
     progress: Progress = SILENT,
+    inputs: Sequence[object] = (),
 ) -> Simulation:
-    """Take the drawing as true, and write its voltages and the planted mistakes into the folder `output`."""
-    _check_folder(output, layers)
+    """Take the drawing as true, and write its voltages and the planted mistakes into the folder `output`.
+
+    `inputs` are the layers' paths, which are never written to.
+    """
+    _check_folder(output, inputs)
     drawn = build_network(layers, layer_options, progress.part(0, 0.03, "Tracing the records"))
     phasing, loading, metering, planting = random_streams(options.seed, 4)
     truth, notes = _true_network(drawn, options.most_meters, phasing)
@@ -77,11 +82,10 @@ def simulate_readings(
     return Simulation(output / VOLTAGES_FILE, output / _MISTAKES_FILE, options, len(truth.meters.ids), scores, notes)
 
 
-def _check_folder(output: Path, layers: Layers) -> None:
+def _check_folder(output: Path, inputs: Sequence[object]) -> None:
     check_output(output, folder=True)
-    sources = [layer.source for layer in (layers.meters, layers.feeders, layers.transformers) if layer]
     for name in (VOLTAGES_FILE, _MISTAKES_FILE) if output.exists() else ():
-        check_output(output / name, sources)
+        check_output(output / name, inputs)
 
 
 def _true_network(drawn: Network, most: int, rng: np.random.Generator) -> tuple[Network, tuple[str, ...]]:

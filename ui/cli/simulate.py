@@ -11,7 +11,7 @@ from ...engine.progress import Progress
 from ...engine.simulation.options import SimulateOptions
 from ...engine.simulation.simulate import simulate_readings
 from .flags import add_options, add_path
-from .inputs import add_layer_options, add_layers, given_layers
+from .inputs import add_layer_options, add_layers, given_layers, layer_paths
 from .terminal import Summary
 
 
@@ -25,5 +25,5 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def run(values: dict[str, Any], progress: Progress) -> Summary:
     options, layer_options = from_values(SimulateOptions, values), from_values(LayerOptions, values)
-    layers = given_layers(values, progress)
-    return Summary.of(simulate_readings(layers, values["output"], options, layer_options, progress))
+    layers, inputs = given_layers(values, progress), layer_paths(values)
+    return Summary.of(simulate_readings(layers, values["output"], options, layer_options, progress, inputs))

@@ -72,7 +72,7 @@ def test_the_export_and_the_clean_table_hold_the_same():
     meter = readings.meter_ids[readings.channel == 2][0]
     rows, exported = readings.meter_ids == meter, frame[frame["meter_id"] == meter]
     read = np.isfinite(readings.vm_pu[rows][0])
-    assert exported.filter(like="voltage").to_numpy().T == pytest.approx(readings.vm_pu[rows][:, read] * 230)
+    assert pytest.approx(readings.vm_pu[rows][:, read] * 230) == exported.filter(like="voltage").to_numpy().T
     assert exported["kw"].to_numpy() == pytest.approx(readings.p_kw[rows].sum(axis=0)[read])
     assert np.nanmean(readings.va_deg[rows], axis=1) == pytest.approx([0, -120, 120], abs=2)
 
