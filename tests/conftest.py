@@ -15,6 +15,18 @@ if "gridlasso" not in sys.modules:
     spec.loader.exec_module(sys.modules["gridlasso"])
 
 
+class _RootIsAPlainFolder:
+    """Or pytest imports the root's __init__.py again, under the folder's name."""
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collect_directory(self, path, parent):
+        return pytest.Dir.from_parent(parent, path=path) if path.resolve() == ROOT else None
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(_RootIsAPlainFolder())  # a conftest's own hooks do not reach its parent folder
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_surroundings(tmp_path_factory):
     """Processes that tests start import the checkout too, and no run touches the user's working folder."""

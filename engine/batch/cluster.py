@@ -88,15 +88,14 @@ class Cluster:
         while futures:
             for index in [index for index, future in futures.items() if future.done()]:
                 outcomes[index] = self._outcome(futures.pop(index))
-            progress(share_done(areas, [index in outcomes for index in range(len(areas))]))
             if time.monotonic() - asked > _ASK_S:
                 asked = time.monotonic()
                 if self._has_workers():
                     staffed = asked
                 elif asked - staffed > NO_WORKERS_S:
                     raise self._stopped(f"has had no workers for {NO_WORKERS_S:g} s", "Start some, with GridLasso,")
-                else:
-                    progress = progress.part(0, 1, "Waiting for workers")
+            shown = progress if staffed == asked else progress.part(0, 1, "Waiting for workers")
+            shown(share_done(areas, [index in outcomes for index in range(len(areas))]))
             if futures:
                 time.sleep(POLL_S)
         return [outcomes[index] for index in range(len(areas))]

@@ -10,7 +10,7 @@ from ...engine.options import from_values
 from ...engine.progress import Progress
 from ...engine.results.apply import apply_corrections
 from .flags import add_path
-from .inputs import add_layer_options, add_layers, given_layers
+from .inputs import add_layer_options, add_layers, given_layers, layer_paths
 from .terminal import Summary
 
 
@@ -24,4 +24,5 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def run(values: dict[str, Any], progress: Progress) -> Summary:
     layers, options = given_layers(values, progress), from_values(LayerOptions, values)
-    return Summary.of(apply_corrections(values["result"], layers, values["output"], options, progress))
+    applied = apply_corrections(values["result"], layers, values["output"], options, progress, layer_paths(values))
+    return Summary.of(applied)

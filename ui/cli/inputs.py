@@ -49,8 +49,12 @@ def estimate_options(values: Mapping[str, Any]) -> EstimateOptions:
     return EstimateOptions.from_values({name: values[name] for name in EstimateOptions.declared()})
 
 
+def layer_paths(values: Mapping[str, Any]) -> list[object]:
+    return [values["meters"], values["feeders"], values["transformers"]]
+
+
 def input_paths(values: Mapping[str, Any]) -> list[object]:
-    return [values["meters"], values["feeders"], values["transformers"], *source_files(values["voltages"])]
+    return [*layer_paths(values), *source_files(values["voltages"])]
 
 
 def given_layers(values: Mapping[str, Any], progress: Progress) -> Layers:

@@ -10,6 +10,7 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from distributed import Client
 
@@ -17,7 +18,11 @@ from gridlasso.engine.batch import cluster
 from gridlasso.engine.batch.options import BatchOptions
 from gridlasso.engine.batch.session import batch_session
 from gridlasso.engine.errors import Cancelled, GridLassoError, InputError
+from gridlasso.engine.pipeline import EstimateOptions, estimate_topology
 from gridlasso.engine.progress import SILENT, Progress
+from gridlasso.engine.simulation.district import Habits
+from gridlasso.engine.simulation.options import MeterQuality
+from gridlasso.engine.simulation.scenario import make_scenario
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -26,7 +31,8 @@ LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 def dask(folder, *arguments):
     paths = os.pathsep.join([str(Path(__file__).parent), os.environ["PYTHONPATH"]])
     command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
-    with subprocess.Popen(command, cwd=folder, env={**os.environ, "PYTHONPATH": paths}) as process:
+    environment = {**os.environ, "PYTHONPATH": paths, "OPENBLAS_NUM_THREADS": "1"}  # as a nanny would set it
+    with subprocess.Popen(command, cwd=folder, env=environment) as process:
         try:
             yield process
         finally:
@@ -95,6 +101,35 @@ def test_a_worker_killed_half_way_changes_nothing(toy, tmp_path, two_workers):
 
     toy.assert_right(run(toy, tmp_path, two_workers(), Progress(kill_the_holder)), toy.readings())
     assert len({process for number, process in toy.starts(tmp_path) if number == 3}) == 2
+
+
+@pytest.mark.parametrize("meter_at_every_bus", [True, False])
+def test_the_main_job_equals_the_local_one(tmp_path, two_workers, monkeypatch, meter_at_every_bus):
+    """Areas are made small, so that there are several. One kind of run also loses a worker after the first of them."""
+    monkeypatch.setattr("gridlasso.engine.estimation.areas.ONE_AREA_ROWS", 0)
+    monkeypatch.setattr("gridlasso.engine.estimation.areas.CORE_ROWS", 20)
+    monkeypatch.setattr("gridlasso.engine.reconciliation.customers.areas.CORE_ROWS", 40)
+    habits = Habits(meters=90, meters_per_transformer=10, meter_at_every_bus=meter_at_every_bus)
+    quality = MeterQuality(days=5).exact() if meter_at_every_bus else MeterQuality(days=5)
+    scenario = make_scenario(0, habits, quality, {"wrong_supply": 1})
+    address, most_kept = two_workers(), 0
+    with Client(address, set_as_default=False) as client:
+        doomed = list(client.run(os.getpid).values())[:meter_at_every_bus]
+
+    def watch(_share, _text):
+        nonlocal most_kept
+        most_kept = max(most_kept, len(list(tmp_path.glob("*.npz"))))
+        if most_kept and doomed:
+            os.kill(doomed.pop(), signal.SIGKILL)
+
+    def estimate(progress=SILENT, **values):
+        options = EstimateOptions.from_values({"work_dir": str(tmp_path), **values})
+        return estimate_topology(scenario.layers, scenario.recording.frame(), options, progress=progress)
+
+    remote, local = estimate(Progress(watch), scheduler=address), estimate(threads=2)
+    assert most_kept > 1 and not doomed
+    for name in ("branches", "meters", "records", "findings"):
+        pd.testing.assert_frame_equal(remote.table(name), local.table(name))
 
 
 def test_a_workers_input_error_reaches_the_user(toy, tmp_path, two_workers):

@@ -31,6 +31,7 @@ def test_from_estimate_to_corrected_records(job, inputs, layers, district_files)
     assert job("apply", "--result", "result.gpkg", *layers, "--output", "fixed.gpkg")["findings_applied"] == 2
 
     fixed = [f"--{name}=fixed.gpkg" for name in ("meters", "feeders", "transformers")]
+    assert "also an input" in job("apply", "--result", "result.gpkg", *fixed, "--output", "fixed.gpkg", code=2)["error"]
     job("estimate", *fixed, "--voltages", district_files / "voltages.csv", "--output", "result.gpkg")
     assert wrong_phases("result.gpkg")[["review", "note"]].values.tolist() == [["resolved", "seen"]] * 2
     assert sum(job("compare", "--before", "before.gpkg", "--after", "result.gpkg")["counts"]["finding"].values()) == 2
