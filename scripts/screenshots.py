@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 _INSIDE = "GRIDLASSO_CHECKOUT"
-_WINDOW = (1380, 860)
+_WINDOW = (1400, 860)
 _SETTINGS = "[PythonPlugins]\ngridlasso=true\nprocessing=true\n[app]\nfontPointSize=9\n[qgis]\ntoolbarIconSize=16\n"
 
 
@@ -54,7 +54,7 @@ class Camera:
         self.window.insertToolBar(self.window.findChild(QToolBar, "mMapNavToolBar"), own)
         self.wait()
         self.window.setGeometry(0, 0, *_WINDOW)
-        self.window.resizeDocks([self.window.findChild(QDockWidget, "Layers")], [310], Qt.Orientation.Horizontal)
+        self.window.resizeDocks([self.window.findChild(QDockWidget, "Layers")], [350], Qt.Orientation.Horizontal)
 
     def wait(self, is_done: Callable[[], Any] = lambda: True) -> None:
         """Until that is so, and the map has been still for a moment."""
@@ -67,7 +67,8 @@ class Camera:
             if self.canvas.isDrawing() or not is_done():
                 busy_at = time.monotonic()
 
-    def take(self, name: str, widget: Any = None) -> None:
+    def take(self, name: str, widget: Any = None, trim: int = 0) -> None:
+        """`trim` pixels come off the top and the bottom."""
         from PIL import Image  # comes with matplotlib
 
         self.messages.clearWidgets()
@@ -75,6 +76,7 @@ class Camera:
         path = self.folder / f"{name}.png"
         (widget or self.window).grab().save(str(path))
         picture = Image.open(path).convert("RGB")
+        picture = picture.crop((0, trim, picture.width, picture.height - trim))
         picture.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(path, optimize=True)
 
     def pick(self, *kinds: str) -> None:
@@ -99,19 +101,21 @@ def tell_the_story(camera: Camera) -> None:
     camera.take("first-result")
     for view in ("feeder", "phase", "verdict"):
         camera.view(view)
-        camera.take(f"view-{view}", camera.canvas)
+        camera.take(f"view-{view}", camera.canvas, trim=190)
 
     camera.pick("open_point")
     camera.take("review-finding")
     camera.pick("wrong_supply")
-    camera.canvas.zoomByFactor(2)
-    camera.take("map")
     meter = panel.result.meters_of(panel.list.picked()).geometry.iloc[0]
     camera.plugin.actions["trace"].trigger()
     dock.tool.clicked.emit(QgsRectangle(*meter.buffer(1).bounds))
     panel.highlight.zoom()
     camera.take("review-trace")
     camera.canvas.unsetMapTool(dock.tool)
+    both_paths = camera.canvas.extent()
+    camera.pick("wrong_supply")
+    camera.canvas.setExtent(both_paths, True)
+    camera.take("map")
 
     panel.list.pick(panel.result.findings.index[panel.result.findings.kind != "bad_meter"])
     panel.bar.note.insert("Agrees with the as-built plan")

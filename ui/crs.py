@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import shapely
@@ -92,8 +91,10 @@ def _reprojected(layer: Layer, crs: Crs, context: QgsCoordinateTransformContext)
         return replace(layer, crs=crs)
     transform, before = QgsCoordinateTransform(source, target, context), usable(layer.geometry)
     if transform.isValid():
+        xyz = shapely.get_coordinates(before, include_z=True)  # heights stay, for the corrected copy
+        xyz[:, :2] = moved(xyz[:, :2], transform)
         with np.errstate(invalid="ignore"):
-            after = usable(shapely.transform(before, partial(moved, transform=transform)))
+            after = usable(shapely.set_coordinates(before.copy(), xyz))
         if 2 * shapely.is_geometry(after).sum() >= shapely.is_geometry(before).sum():
             return replace(layer, geometry=after, crs=crs)
     message = tr("{layer} cannot be brought from its CRS, {source}, to {target}. Check that both are right.")

@@ -58,7 +58,7 @@ class Source:
             rows += [feature.attributes() for feature in features]
             binary += map(_wkb, features)
         with np.errstate(invalid="ignore"):
-            shapes = shapely.force_2d(shapely.from_wkb(np.array(binary, object), on_invalid="ignore"))
+            shapes = shapely.from_wkb(np.array(binary, object), on_invalid="ignore")
         return Layer(self.name, self._frame(rows), shapes, describe_crs(self.features.sourceCrs(), shapes, context))
 
     def as_voltages(self) -> VoltageSource:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from qgis import processing, utils
-from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsProject
+from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt.QtCore import QObject, Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QAction, QDialog, QFileDialog
@@ -66,6 +66,7 @@ class Workspace(QObject):
     def trace(self) -> None:
         self.review()
         utils.iface.mapCanvas().setMapTool(self.dock.tool)
+        self.dock.tool.action().setChecked(True)  # a second click would untick it, with the tool still in use
 
     def open_result(self) -> None:
         if file := QFileDialog.getOpenFileName(utils.iface.mainWindow(), tr("Open a result"), "", geopackage_filter())[
@@ -105,7 +106,6 @@ class Workspace(QObject):
                 widget.deleteLater()
 
     def _show_estimate(self, outputs: dict[str, Any]) -> None:
-        QgsMessageLog.logMessage(outputs["SUMMARY"], "GridLasso", Qgis.MessageLevel.Info, False)
         self.show(outputs["OUTPUT"])
         if "REPORT" in outputs:
             QDesktopServices.openUrl(QUrl.fromLocalFile(outputs["REPORT"]))

@@ -53,7 +53,7 @@ def test_curves_z_m_and_broken_geometry(memory):
         [""],
     )
     arc, dot, nothing = job(FEEDERS=layer).layer("FEEDERS").geometry
-    assert (arc.geom_type, arc.has_z, arc.length) == ("LineString", False, pytest.approx(10 * np.pi, rel=1e-3))
+    assert (arc.geom_type, arc.has_z, arc.length) == ("LineString", True, pytest.approx(10 * np.pi, rel=1e-3))
     assert (dot.length, nothing) == (0, None)
     assert QgsGeometry(next(layer.getFeatures()).geometry()).constGet().isMeasure()  # the user's own is untouched
 
@@ -95,6 +95,13 @@ def test_a_crs_is_described_and_reached_as_on_the_command_line(session, district
     assert (layers.meters.crs.authority, layers.meters.crs.geographic) == (authority, expected.crs.geographic)
     assert layers.meters.crs.metres_per_unit == pytest.approx(expected.crs.metres_per_unit, rel=1e-6)
     assert shapely.distance(layers.feeders.geometry, expected.geometry).max() < 1e-6
+
+
+def test_reprojecting_keeps_heights_and_survives_a_stray(district, memory):
+    rows = (["PointZ (9 48 312)"], ["PointZ (9 948 0)"], ["PointZ (9.001 48 313)"])
+    layers = job(METERS=str(district.meters), TRANSFORMERS=memory("PointZ?crs=EPSG:4326", *rows)).layers()
+    first, stray, last = layers.transformers.geometry
+    assert (first.x, first.z, stray, last.z) == (pytest.approx(500_000), 312, None, 313)
 
 
 def test_a_layer_without_a_crs_takes_the_others_and_says_so(session, district, memory):
