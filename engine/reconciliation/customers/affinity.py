@@ -45,8 +45,8 @@ class Zone:
 @dataclass(frozen=True)
 class Affinity:
     among: Floats  # nodes x 4 x 4: covariance of the witnesses
-    with_group: Floats  # nodes x 4 x rows of the group
-    within: Floats  # rows x rows of the group
+    with_group: Floats  # nodes x 4 x the group's series: its rows, then its loads
+    within: Floats  # series x series
 
     def information(self) -> Floats:
         """Mutual information of the group with each node, in nats a reading. It does not depend on phase labels."""
@@ -65,18 +65,18 @@ class Affinity:
 
 def affinity(group: Ints, home: int, nodes: Ints, roots: Ints, zones: dict[int, Zone], signals: Signals) -> Affinity:
     """Of the rows `group`, now under the root `home`, with `nodes`, which are under `roots`."""
-    to_group = signals.covariance[group]
-    others = max(len(signals.covariance) - len(group), 1)
-    to_mean = (signals.row_sums - to_group.sum(axis=0)) / others
-    among, with_group = np.zeros((len(nodes), 4, 4)), np.zeros((len(nodes), 4, len(group)))
-    among[:, 3, 3], with_group[:, 3] = (to_mean.sum() - to_mean[group].sum()) / others, to_mean[group]
+    series, count = signals.with_loads(group), len(signals.samples)
+    to_group, others = signals.covariance[series], max(count - len(group), 1)
+    to_mean = (signals.row_sums - to_group[: len(group)].sum(axis=0)) / others
+    among, with_group = np.zeros((len(nodes), 4, 4)), np.zeros((len(nodes), 4, len(series)))
+    among[:, 3, 3], with_group[:, 3] = (to_mean[:count].sum() - to_mean[group].sum()) / others, to_mean[series]
     for root in zones.keys() & set(roots.tolist()):
         here, rows = np.flatnonzero(roots == root), zones[root].model.rows
         weights, among[here, :3, :3] = zones[root].estimates(nodes[here], group, root == home)
         flat = weights.reshape(-1, len(rows))
         with_group[here, :3] = (flat @ to_group[:, rows].T).reshape(len(here), 3, -1)
         among[here, :3, 3] = among[here, 3, :3] = (flat @ to_mean[rows]).reshape(-1, 3)
-    return Affinity(among, with_group, to_group[:, group])
+    return Affinity(among, with_group, to_group[:, series])
 
 
 def _information(among: Floats, with_group: Floats, within: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -71,31 +71,40 @@ def _halve(items: Ints, xy: Floats, size: Floats, most: int) -> list[Ints]:
 
 def merge(wiring: Wiring, leaf: Ints, regions: list[Region], outcomes: list[Outcome]) -> Outcome:
     """Each area speaks for its core. A change is taken whole, from the area that holds its first edge."""
-    recorded = len(wiring.ends)
-    cables = [region.nodes[outcome.cables] for region, outcome in zip(regions, outcomes)]
-    whole = wiring.with_cables(np.vstack([np.empty((0, 2), np.int64), *cables]))
-    closed, support, odds = whole.closed.copy(), np.zeros(len(whole.ends)), whole.doubt.copy()
-    cause, phase, phase_odds = np.arange(len(closed)), np.zeros(len(leaf), np.int64), np.zeros(len(leaf))
-    switchings, first = [np.empty((0, 3), np.int64)], recorded
+    whole, places = wiring, []
     for region, outcome in zip(regions, outcomes):
-        edges = np.r_[wiring.part(region.nodes)[1], first + np.arange(len(outcome.cables))]
-        first += len(outcome.cables)
-        own = region.is_core[np.searchsorted(region.nodes, whole.ends[edges, 1])]
-        changed = np.flatnonzero(outcome.closed != whole.closed[edges])
-        _, leader, member = np.unique(outcome.cause[changed], return_index=True, return_inverse=True)
-        own[changed], names = own[changed[leader]][member], edges.copy()
-        names[changed] = edges[changed[leader]][member]
-        own &= closed[edges] == whole.closed[edges]  # what another area has changed stands
-        for merged, part in (
-            (closed, outcome.closed),
-            (support, outcome.support),
-            (odds, outcome.odds),
-            (cause, names),
-        ):
-            merged[edges[own]] = part[own]
-        events = np.c_[edges[outcome.switchings[:, :2]], outcome.switchings[:, 2]]
-        switchings.append(events[own[outcome.switchings[:, :2].min(axis=1)]])
-        rows = np.flatnonzero(np.isin(leaf, region.nodes))
-        core = region.is_core[np.searchsorted(region.nodes, leaf[rows])]
-        phase[rows[core]], phase_odds[rows[core]] = outcome.phase[core], outcome.phase_odds[core]
-    return Outcome(whole.ends[recorded:], closed, support, odds, cause, phase, phase_odds, np.vstack(switchings))
+        nodes = np.r_[region.nodes, len(whole.xy) + np.arange(len(outcome.junctions))]
+        places.append(np.r_[wiring.part(region.nodes)[1], len(whole.ends) + np.arange(len(outcome.cables))])
+        whole = whole.with_nodes(outcome.junctions).with_cables(nodes[outcome.cables])
+    count, rows = len(whole.ends), len(leaf)
+    merged = Outcome(
+        whole.xy[len(wiring.xy) :],
+        whole.ends[len(wiring.ends) :],
+        whole.closed.copy(),
+        np.zeros(count),
+        whole.doubt.copy(),
+        np.arange(count),
+        whole.ends[:, 1],
+        np.zeros(rows, np.int64),
+        np.zeros(rows),
+        np.empty((0, 3), np.int64),
+    )
+    switchings = [_take(merged, whole.closed, leaf, *parts) for parts in zip(regions, outcomes, places)]
+    return replace(merged, switchings=np.vstack([merged.switchings, *switchings]))
+
+
+def _take(merged: Outcome, recorded: Bools, leaf: Ints, region: Region, outcome: Outcome, edges: Ints) -> Ints:
+    """Write one area's part into `merged`, and return its switchings."""
+    own, changed = region.is_core[outcome.anchor], np.flatnonzero(outcome.closed != recorded[edges])
+    _, first, member = np.unique(outcome.cause[changed], return_index=True, return_inverse=True)
+    leader, cause = changed[first][member], edges.copy()
+    own[changed], cause[changed] = own[leader], edges[leader]
+    own &= merged.closed[edges] == recorded[edges]  # what another area has changed stands
+    merged.cause[edges[own]] = cause[own]
+    for name in ("closed", "support", "odds"):
+        getattr(merged, name)[edges[own]] = getattr(outcome, name)[own]
+    rows = np.flatnonzero(np.isin(leaf, region.nodes))
+    core = region.is_core[np.searchsorted(region.nodes, leaf[rows])]
+    merged.phase[rows[core]], merged.phase_odds[rows[core]] = outcome.phase[core], outcome.phase_odds[core]
+    events = outcome.switchings[own[outcome.switchings[:, :2].min(axis=1)]]
+    return np.c_[edges[events[:, :2]], events[:, 2]]

@@ -44,8 +44,8 @@ def fit(wiring: Wiring, nodes: Ints, supplies: Ints, fleet: Fleet, phases: Ints)
     shared_m, upstream = _shared_impedance(wiring, nodes, roots, at)
     effects = _effects(shared_m, upstream, at, phase)
     observed = effects[at, phase]
-    variance, noise = _variances(observed, seen)
-    precision = np.linalg.inv((observed * variance) @ observed.T + np.diag(noise))
+    variances, precision = refine_variances(observed, seen, first_variances(observed, seen), ROUNDS)
+    variance = variances[: observed.shape[1]]
     weights = effects.reshape(-1, len(variance)) @ ((observed * variance).T @ precision)
     misfit = 0.5 * (np.vdot(precision, seen) - np.linalg.slogdet(precision)[1])
     return DropModel(nodes, rows, shared_m, precision, weights.reshape(len(nodes), 3, -1), float(misfit))
@@ -84,23 +84,24 @@ def _effects(shared_m: Floats, upstream: Floats, at: Ints, phase: Ints) -> Float
     return np.concatenate([single, np.repeat(balanced[:, None], 3, axis=1), unmetered, source], axis=2) / 100
 
 
-def _variances(observed: Floats, seen: Floats) -> tuple[Floats, Floats]:
-    """Maximum-likelihood variances of the causes and of each row's noise, by minorise-maximise steps."""
+def first_variances(causes: Floats, seen: Floats) -> Floats:
+    """A start for `refine_variances`: one for each column of `causes`, of which the last is the source, then each row's noise."""
     own = np.diag(seen)
     apart = own[:, None] + own - 2 * seen
     np.fill_diagonal(apart, np.inf)
     noise = np.minimum(apart.min(axis=1) / 2, own)
-    variance = np.full(observed.shape[1], max(own.mean() - seen.mean(), noise.mean()))
-    variance /= (observed[:, :-1] ** 2).sum(axis=1).mean()
-    variance[-1] = own.mean() / observed[0, -1] ** 2
-    for _ in range(ROUNDS):
-        precision = np.linalg.inv((observed * variance) @ observed.T + np.diag(noise))
-        pull, spread = precision @ observed, precision @ seen
-        variance *= _growth(np.einsum("ij,ij->j", seen @ pull, pull), np.einsum("ij,ij->j", pull, observed))
-        noise *= _growth(np.einsum("ij,ij->i", spread, precision), np.diag(precision))
-    return variance, noise
+    load = max(own.mean() - seen.mean(), noise.mean()) / (causes[:, :-1] ** 2).sum(axis=1).mean()
+    return np.r_[np.full(causes.shape[1] - 1, load), own.mean() / causes[0, -1] ** 2, noise]
 
 
-def _growth(seen: Floats, expected: Floats) -> Floats:
-    tiny = np.finfo(float).eps
-    return (np.maximum(seen, tiny) / np.maximum(expected, tiny)) ** STEP
+def refine_variances(causes: Floats, seen: Floats, variances: Floats, rounds: int) -> tuple[Floats, Floats]:
+    """Minorise-maximise steps towards the likeliest variances. Returns them, and the precision that they give."""
+    count, tiny = causes.shape[1], np.finfo(float).eps
+    for done in range(rounds + 1):
+        precision = np.linalg.inv((causes * variances[:count]) @ causes.T + np.diag(variances[count:]))
+        if done < rounds:
+            pull = np.c_[precision @ causes, precision]
+            found = np.einsum("ij,ij->j", seen @ pull, pull)
+            expected = np.r_[np.einsum("ij,ij->j", pull[:, :count], causes), np.diag(precision)]
+            variances = variances * (np.maximum(found, tiny) / np.maximum(expected, tiny)) ** STEP
+    return variances, precision

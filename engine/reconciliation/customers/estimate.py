@@ -34,7 +34,8 @@ class Estimate:
 
     @cached_property
     def wiring(self) -> Wiring:
-        return replace(self.layout.wiring.with_cables(self.outcome.cables), closed=self.outcome.closed)
+        whole = self.layout.wiring.with_nodes(self.outcome.junctions).with_cables(self.outcome.cables)
+        return replace(whole, closed=self.outcome.closed)
 
     @cached_property
     def segment(self) -> Ints:

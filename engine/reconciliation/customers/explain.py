@@ -30,7 +30,7 @@ class Explainer:
     def findings(self) -> list[Finding]:
         wiring, outcome = self._wiring, self._estimate.outcome
         changes: dict[int, list[int]] = defaultdict(list)
-        for edge in np.flatnonzero(wiring.closed != wiring.recorded_closed):
+        for edge in np.flatnonzero((wiring.closed != wiring.recorded_closed) & self._estimate.network.is_drawn):
             changes[outcome.cause[edge]].append(edge)
         found = []
         for pair in np.unique(np.sort(outcome.switchings[:, :2], axis=1), axis=0):

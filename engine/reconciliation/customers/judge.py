@@ -70,7 +70,7 @@ class Judge:
         support = weight * (stay - information[~same].max(initial=upstream))
         phases = None
         if self._fleet.leaf[group.rows[0]] == group.chain[0]:
-            phases = -weight * linked.phase_misfit(int(np.searchsorted(nodes, here[0])))
+            phases = -weight * linked.phase_misfit(int(np.searchsorted(nodes, here[0])))[: len(group.rows)]
         return Judgement(group, best, float(support), phases)
 
     def _other_root(self, group: Group) -> Ints:

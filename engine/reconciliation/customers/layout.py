@@ -96,7 +96,6 @@ def _mains(network: Network, cut_segments: Ints, leaf: Ints) -> Bools:
     short = links[(network.segments.length_m[network.segments.line < 0] <= GUESS_M) & is_house[links].any(axis=1)]
     is_house[short] = True
     is_house &= np.bincount(ends.ravel(), minlength=nodes) - np.bincount(short.ravel(), minlength=nodes) <= 1
-    is_house &= network.is_drawn  # with no drawing, the houses are the only places known
     is_house[network.supplies.node] = False
     return np.r_[~is_house, np.ones(len(cut_segments), bool), np.zeros(len(leaf), bool)]
 

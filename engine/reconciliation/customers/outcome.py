@@ -17,11 +17,13 @@ from .wiring import RECORD_NATS
 
 @dataclass(frozen=True)
 class Outcome:
+    junctions: Floats  # the places of unrecorded nodes; they follow the recorded nodes
     cables: Ints  # unrecorded edges x 2 nodes, the supply's side first; they follow the recorded edges
     closed: Bools  # for each edge, at the end of the period
     support: Floats  # nats from the voltages for that state
     odds: Floats  # the same, with the prior
     cause: Ints  # edges that changed for one reason share a number
+    anchor: Ints  # for each edge, a recorded node: the area whose core holds it speaks for the edge
     phase: Ints  # for each row
     phase_odds: Floats
     switchings: Ints  # a row for each switching: the edge that it closed, the edge that it opened, the next reading
@@ -65,5 +67,14 @@ def conclude(solution: Solution, fleet: Fleet, recorded_edges: int, progress: Pr
     odds[by_moves] = strongest[cause[by_moves]]
     table = np.array(solution.switchings, dtype=np.int64).reshape(-1, 3)
     return Outcome(
-        wiring.ends[recorded_edges:], closed, support, odds, cause, solution.phase, solution.phase_odds, table
+        np.empty((0, 2)),
+        wiring.ends[recorded_edges:],
+        closed,
+        support,
+        odds,
+        cause,
+        wiring.ends[:, 1],
+        solution.phase,
+        solution.phase_odds,
+        table,
     )

@@ -45,10 +45,15 @@ def three_clusters(covariance: Floats) -> Ints:
 
     if len(covariance) < 3:
         return np.zeros(len(covariance), np.int64)
+    apart = 1 - stray_correlation(covariance)[np.triu_indices(len(covariance), 1)]
+    return fcluster(linkage(np.maximum(apart, 0), "average"), 3, "maxclust") - 1
+
+
+def stray_correlation(covariance: Floats) -> Floats:
+    """The correlation of the channels' departures from their mean."""
     strays = covariance - covariance.mean(axis=0) - covariance.mean(axis=1)[:, None] + covariance.mean()
     spread = np.sqrt(np.diag(strays))
-    apart = 1 - (strays / spread / spread[:, None])[np.triu_indices(len(strays), 1)]
-    return fcluster(linkage(np.maximum(apart, 0), "average"), 3, "maxclust") - 1
+    return strays / spread / spread[:, None]
 
 
 def choose(evidence: Floats, recorded: Ints) -> tuple[Ints, float]:

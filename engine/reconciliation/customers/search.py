@@ -81,6 +81,19 @@ def search(state: Solution, fleet: Fleet, progress: Progress) -> None:
         state.moves += made
 
 
+def review(state: Solution, fleet: Fleet, progress: Progress) -> None:
+    """Weigh each single meter's place and mend its phase, but move nothing."""
+    everywhere, tree = np.ones(len(state.wiring.xy), bool), state.wiring.tree
+    state.refit(fleet, everywhere, progress.part(0, 0.4))
+    state.support[:] = np.inf
+    _keep_evidence(
+        state,
+        fleet,
+        _judge_all(state, fleet, tree.count_below(np.unique(fleet.leaf)) == 1, progress.part(0.4, 1)),
+        set(),
+    )
+
+
 def _judge_all(state: Solution, fleet: Fleet, unsettled: Bools, progress: Progress) -> list[Judgement]:
     judge = Judge(state.wiring, fleet, state.zones)
     waiting = [group for group in groups(state.wiring, fleet.leaf) if unsettled[group.top] or group.is_island]

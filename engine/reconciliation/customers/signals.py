@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...progress import SILENT, Progress
+from ...readings.table import Readings
 
 PARTNERS = 12  # a channel's best partners explain all of it that others can
 DAYS_FOR_PROFILE = 14  # with fewer, the mean day holds too much of each single day
@@ -19,49 +20,82 @@ NOISE_FLOOR = 1e-4
 # the plain cable model, the second where neighbours differ by less than a step and so round alike.
 CABLE_ERROR = 0.001
 ROUNDING_ERROR = 0.012
+REACTANCE_RATIO = 0.4  # of an LV cable: a kvar drops this share of what a kW does
+DAY_S = 86_400
 
 
 @dataclass(frozen=True)
 class Signals:
-    steps: Floats  # rows x increments, less the fleet's mean; gaps are filled
+    """The series are the rows of the readings and then, where power was exported, the meters' loads."""
+
+    steps: Floats  # series x increments; the rows less the fleet's mean, and with their gaps filled
     common: Floats  # that mean
-    covariance: Floats  # rows x rows, scaled to a median variance of one
-    samples: Ints  # increments that each row really has
+    covariance: Floats  # series x series, scaled so that the rows' median variance is one
+    samples: Ints  # for each row: the increments that it really has
     model_error: Floats  # for each row: nats a reading that may be wrong however many readings there are
     partners: Ints  # rows x PARTNERS: the most correlated rows, best first
+    load: Ints  # for a meter's first row, the series of its load; else -1
 
     @cached_property
     def row_sums(self) -> Floats:
-        return self.covariance.sum(axis=1)
+        return self.covariance[: len(self.samples)].sum(axis=0)
 
-    def with_steps(self, steps: Floats, progress: Progress) -> Signals:
-        return replace(self, steps=steps, covariance=_covariance(steps, self.common, progress))
-
-    def part(self, rows: Ints, times: Bools) -> Signals:
-        """These rows at these times, for fitting only: they have no partners."""
-        steps, common = self.steps[np.ix_(rows, times)], self.common[times]
-        samples, covariance = np.minimum(self.samples[rows], len(common)), _covariance(steps, common, SILENT)
-        return Signals(steps, common, covariance, samples, self.model_error[rows], self.partners[rows, :0])
+    def with_loads(self, rows: Ints) -> Ints:
+        return np.r_[rows, self.load[rows][self.load[rows] >= 0]]
 
     def weight(self, rows: Ints) -> float:
         """What one nat a reading is worth, in nats of evidence about these rows."""
         return float(1 / (1 / max(self.samples[rows].max(), 1) + self.model_error[rows].mean()))
 
+    def with_steps(self, steps: Floats, progress: Progress) -> Signals:
+        return replace(self, steps=steps, covariance=_covariance(steps, self.common, len(self.samples), progress))
 
-def measure(vm_pu: Floats, step_pu: Floats, per_day: int, progress: Progress) -> Signals:
-    steps = (100 * np.diff(vm_pu, axis=1)).astype(np.float32)
+    def part(self, rows: Ints, times: Bools) -> Signals:
+        """These rows at these times, for fitting only: they have no partners and no loads."""
+        steps, common = self.steps[np.ix_(rows, times)], self.common[times]
+        samples, covariance = np.minimum(self.samples[rows], len(common)), _covariance(steps, common, len(rows), SILENT)
+        return Signals(
+            steps, common, covariance, samples, self.model_error[rows], self.partners[rows, :0], np.full(len(rows), -1)
+        )
+
+
+def measure(readings: Readings, progress: Progress) -> Signals:
+    steps = _increments(readings.vm_pu, 100)
     gaps = np.isnan(steps)
-    samples = (~gaps).sum(axis=1)
     steps[gaps] = 0
     common = steps.sum(axis=0) / np.maximum((~gaps).sum(axis=0), 1).astype(np.float32)
     steps -= common  # so that a gap starts from the fleet's movement, and float32 loses nothing
     steps[gaps] = 0
     partners = _fill(steps, gaps, progress.part(0, 0.5))
+    model_error = CABLE_ERROR + ROUNDING_ERROR * _rounds_alike(steps, partners[:, 0], 100 * readings.step_pu)
+    loads, load = _loads(readings)
+    steps, per_day = np.vstack([steps, loads]), DAY_S // readings.interval_s
     if steps.shape[1] >= DAYS_FOR_PROFILE * per_day and per_day > 1:
         for slot in range(per_day):  # what all homes do at one time of day is no sign of a shared cable
             steps[:, slot::per_day] -= steps[:, slot::per_day].mean(axis=1, keepdims=True)
-    model_error = CABLE_ERROR + ROUNDING_ERROR * _rounds_alike(steps, partners[:, 0], 100 * step_pu)
-    return Signals(steps, common, _covariance(steps, common, progress.part(0.5, 1)), samples, model_error, partners)
+    covariance = _covariance(steps, common, len(gaps), progress.part(0.5, 1))
+    return Signals(steps, common, covariance, (~gaps).sum(axis=1), model_error, partners, load)
+
+
+def _increments(levels: Floats, scale: float) -> Floats:
+    steps = np.empty((len(levels), levels.shape[1] - 1), np.float32)
+    for start in range(0, len(levels), BLOCK):
+        steps[start : start + BLOCK] = scale * np.diff(levels[start : start + BLOCK], axis=1)
+    return steps
+
+
+def _loads(readings: Readings) -> tuple[Floats, Ints]:
+    """A meter's load shows in the voltage of its own feeder, whatever the meter's own voltage is worth."""
+    series = np.full(len(readings.vm_pu), -1)
+    if readings.p_kw is None:
+        return np.empty((0, len(readings.times) - 1), np.float32), series
+    first = np.flatnonzero(np.r_[True, readings.meter_ids[1:] != readings.meter_ids[:-1]])
+    loads = np.nan_to_num(_increments(readings.p_kw[first], 1))
+    if readings.q_kvar is not None:
+        loads += np.nan_to_num(_increments(readings.q_kvar[first], REACTANCE_RATIO))
+    spread = loads.std(axis=1)
+    series[first[spread > 0]] = len(series) + np.arange((spread > 0).sum())
+    return 0.1 * loads[spread > 0] / spread[spread > 0, None], series  # about as large as the voltages' steps
 
 
 def _rounds_alike(steps: Floats, partner: Ints, step: Floats) -> Floats:
@@ -70,12 +104,13 @@ def _rounds_alike(steps: Floats, partner: Ints, step: Floats) -> Floats:
     return np.exp(-2 * np.pi**2 * apart / np.maximum(step**2, 1e-12)) * (step > 0)
 
 
-def _covariance(steps: Floats, common: Floats, progress: Progress) -> Floats:
+def _covariance(steps: Floats, common: Floats, rows: int, progress: Progress) -> Floats:
     shared = (steps @ common).astype(float)
     covariance = _gram(steps, progress).astype(float)
-    covariance += shared[:, None]
-    covariance += shared + float(common.astype(float) @ common)
-    covariance /= np.median(np.diag(covariance)) or 1
+    covariance[:, :rows] += shared[:, None]
+    covariance[:rows] += shared
+    covariance[:rows, :rows] += float(common.astype(float) @ common)
+    covariance /= np.median(np.diag(covariance)[:rows]) or 1
     covariance[np.diag_indices_from(covariance)] += NOISE_FLOOR
     return covariance
 

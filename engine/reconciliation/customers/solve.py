@@ -19,26 +19,28 @@ from .phases import first_guess
 from .search import Solution, search
 from .signals import measure
 from .sketch import sketch
+from .stations import Seeds
 from .switching import settle_transfers
 from .wiring import Wiring
 
-_DAY_S = 86_400
 
-
-def area_of(region: Region, wiring: Wiring, channels: Channels, is_drawn: bool) -> Area:
+def area_of(region: Region, wiring: Wiring, channels: Channels, seeds: Seeds | None) -> Area:
     part, here = wiring.part(region.nodes)[0], np.isin(channels.leaf, region.nodes)
     inputs = {item.name: getattr(part, item.name) for item in fields(Wiring)}
-    inputs |= {"leaf": np.searchsorted(region.nodes, channels.leaf[here]), "is_drawn": np.array(is_drawn)}
+    inputs["leaf"] = np.searchsorted(region.nodes, channels.leaf[here])
     inputs |= {"recorded_phase": channels.recorded_phase[here], "phase_known": channels.phase_known[here]}
+    if seeds is not None:
+        inputs["seed"] = np.searchsorted(region.nodes, seeds.supply[channels.meter[here]])
+        inputs["station_of"] = np.searchsorted(region.nodes, seeds.station_of[region.nodes])
     return Area(channels.row[here], inputs)
 
 
 def solve_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
     wiring = Wiring(**{item.name: inputs[item.name] for item in fields(Wiring)})
-    signals = measure(readings.vm_pu, readings.step_pu, _DAY_S // readings.interval_s, progress.part(0, 0.2))
+    signals = measure(readings, progress.part(0, 0.2))
     fleet = Fleet(signals, inputs["leaf"], inputs["recorded_phase"], inputs["phase_known"])
-    if not inputs["is_drawn"]:
-        return vars(sketch(wiring, fleet, progress.part(0.2, 1)))
+    if "seed" in inputs:
+        return vars(sketch(wiring, fleet, inputs["seed"], inputs["station_of"], progress.part(0.2, 1)))
     if not len(wiring.roots):
         wiring = replace(wiring, roots=_steadiest_nodes(wiring, fleet))
     return vars(_audit(wiring, fleet, progress.part(0.2, 1)))
@@ -57,6 +59,6 @@ def _audit(wiring: Wiring, fleet: Fleet, progress: Progress) -> Outcome:
 
 def _steadiest_nodes(wiring: Wiring, fleet: Fleet) -> Ints:
     """With no supply on record, each circuit is taken to be fed beside the meter whose voltage moves least."""
-    leaves = fleet.leaf[np.argsort(np.diag(fleet.signals.covariance), kind="stable")]
+    leaves = fleet.leaf[np.argsort(np.diag(fleet.signals.covariance)[: len(fleet.leaf)], kind="stable")]
     _, first, rows = np.unique(wiring.tree.root[leaves], return_index=True, return_counts=True)
     return np.array([wiring.main_above(leaf) for leaf in leaves[first[rows > SMALL_ISLAND_ROWS]]], dtype=np.int64)

@@ -52,7 +52,8 @@ def settle_transfers(state: Solution, fleet: Fleet, ties: Ints, progress: Progre
         rows = np.isin(tree.root[fleet.leaf], tree.root[[move.inner, move.outer]])
         rows = np.flatnonzero(rows | rows[fleet.signals.partners[:, 0]])
         # Only these transformers lose the other times. Repeating the usual ones keeps the covariance valid.
-        steps[np.ix_(rows, ~usual)] = steps[np.ix_(rows, np.resize(np.flatnonzero(usual), (~usual).sum()))]
+        series = fleet.signals.with_loads(rows)
+        steps[np.ix_(series, ~usual)] = steps[np.ix_(series, np.resize(np.flatnonzero(usual), (~usual).sum()))]
         samples[rows] = samples[rows] * usual.mean()
     state.wiring = state.wiring.switched([move.cut for move in moves], [move.tie for move in moves])
     state.moves += moves

@@ -43,6 +43,9 @@ class Wiring:
         state[opened], state[closed] = False, True
         return replace(self, closed=state)
 
+    def with_nodes(self, xy: Floats) -> Wiring:
+        return replace(self, xy=np.vstack([self.xy, xy]), is_main=np.r_[self.is_main, np.ones(len(xy), bool)])
+
     def with_cables(self, ends: Ints) -> Wiring:
         """With these unrecorded straight cables as its last edges, still open."""
         length_m, no = self.distance_m(ends[:, 0], ends[:, 1]), np.zeros(len(ends), bool)
