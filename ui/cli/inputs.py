@@ -19,6 +19,15 @@ from ...engine.readings.options import ReadingOptions
 from .flags import add_options
 
 
+class _Once(argparse.Action):
+    """Taking only the last of several exports would lose readings without a word."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, flag: str | None = None) -> None:
+        if getattr(namespace, self.dest) is not None:
+            parser.error(f"give {flag} once. For several files, name their folder or a pattern")
+        setattr(namespace, self.dest, value)
+
+
 def add_layers(section: argparse._ArgumentGroup) -> None:
     section.add_argument("--meters", required=True, metavar="LAYER", help="Points: the meters.")
     section.add_argument("--feeders", metavar="LAYER", help="Lines: the recorded cables. Or points: the feeder heads.")
@@ -29,6 +38,7 @@ def add_voltages(section: argparse._ArgumentGroup) -> None:
     section.add_argument(
         "--voltages",
         required=True,
+        action=_Once,
         metavar="PATH",
         help="Voltage histories: a CSV, Excel or Parquet file, an archive, a folder, or a pattern in quotes.",
     )

@@ -6,10 +6,11 @@ import argparse
 import io
 import json
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ... import __version__
 from ...engine.errors import Cancelled, GridLassoError, InputError
@@ -71,8 +72,7 @@ def command_parser(name: str) -> argparse.ArgumentParser:
 
 
 def _run(arguments: Sequence[str]) -> None:
-    name = _top_parser().parse_args(arguments[:1]).command
-    values = vars(command_parser(name).parse_args(arguments[1:]))
+    values = _parse(command_parser(_top_parser().parse_args(arguments[:1]).command), arguments[1:])
     run, as_json, quiet = values.pop("run"), values.pop("json"), values.pop("quiet")
     with (
         remarks_after(sys.stderr, shown=not quiet),
@@ -85,6 +85,21 @@ def _run(arguments: Sequence[str]) -> None:
         print(summary.text, flush=True)
 
 
+def _parse(parser: argparse.ArgumentParser, arguments: Sequence[str]) -> dict[str, Any]:
+    words: list[str] = []
+    for word in arguments:
+        if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-\.?\d", word):
+            words[-1] += f"={word}"  # argparse would take the value in `--time-zone -05:00` for a flag
+        else:
+            words.append(word)
+    values, rest = parser.parse_known_args(words)
+    if rest and rest[0].startswith("-"):
+        parser.error(f"there is no option {rest[0]}")
+    if rest:
+        parser.error(f"{rest[0]} belongs to no option. Put a pattern, or a path with spaces, in quotes")
+    return vars(values)
+
+
 def _usage(parser: argparse.ArgumentParser) -> str:
     """Only the required flags: the full list would bury an error's message."""
     required = [f"{action.option_strings[0]} {action.metavar}" for action in parser._actions if action.required]
@@ -95,7 +110,7 @@ def _top_parser() -> argparse.ArgumentParser:
     listing = "\n".join(f"  {name:<10}{purpose}" for name, purpose in COMMANDS.items())
     parser = _Parser(
         prog="gridlasso",
-        usage="gridlasso COMMAND [options]",
+        usage=f"gridlasso {{{','.join(COMMANDS)}}} [options]",
         description=f"Estimate what is really connected to what from smart-meter voltages.\n\ncommands:\n{listing}",
         epilog="`gridlasso COMMAND --help` explains one. To see a first result, run `gridlasso demo`.",
         formatter_class=argparse.RawDescriptionHelpFormatter,

@@ -64,7 +64,7 @@ def test_python_refuses_an_unknown_option_and_can_cancel(district_files):
 
 
 def test_check_reads_without_writing(job, inputs, tmp_path):
-    assert job("check", *inputs)["interval_s"] == 900
+    assert job("check", *inputs, "--time-zone", "-05:00")["interval_s"] == 900
     assert list(tmp_path.iterdir()) == []
 
 
@@ -77,7 +77,9 @@ def test_simulate_writes_voltages(job, layers):
     ("arguments", "cause"),
     [
         (["--meters", "absent.gpkg"], "absent.gpkg"),
-        (["--voltages", "absent.csv"], "absent.csv"),
+        (["--voltages", "more.csv"], "--voltages once"),
+        (["february.csv"], "in quotes"),
+        (["--snap", "1"], "no option --snap"),
         (["--earlier", "absent.gpkg"], "absent.gpkg"),
         (["--meter-id-field", "serial"], "serial"),
         (["--threads", "0"], "at least 1"),
@@ -110,7 +112,7 @@ def test_a_bad_output_is_refused_before_anything_is_read(job, arguments, cause):
     assert {file.read_text() for file in files} == {"unreadable"}
 
 
-@pytest.mark.parametrize("arguments", [[], ["guess"], ["estimate"], ["demo", "--output", ""], ["demo", "--out", "x"]])
+@pytest.mark.parametrize("arguments", [[], ["guess"], ["estimate"], ["demo", "--output", ""]])
 def test_bad_usage_exits_2(job, arguments):
     assert job(*arguments, code=2)["error"]
 
