@@ -33,6 +33,8 @@ from .text import tr
 
 _CELLS_AT_ONCE = 100_000  # about a tenth of a second between looks at the cancel button
 _PLAIN = {str, int, float, bool, type(None)}
+# With a gap among them pandas would make whole numbers floats, which spoils long ids.
+_WITH_GAPS = {frozenset({int, type(None)}): "Int64", frozenset({bool, type(None)}): "boolean"}
 
 
 @dataclass(frozen=True)
@@ -114,14 +116,7 @@ def _wkb(feature: QgsFeature) -> bytes | None:
 
 def _column(cells: tuple[Any, ...]) -> pd.Series:
     values = list(cells) if set(map(type, cells)) <= _PLAIN else list(map(_plain, cells))
-    kinds = set(map(type, values))
-    # With a gap among them pandas would make whole numbers floats, which spoils long ids.
-    gapped = (
-        {int: "Int64", bool: "boolean"}.get(next(iter(kinds - {type(None)})))
-        if len(kinds) == 2 and None in values
-        else None
-    )
-    return pd.Series(values, dtype=gapped)
+    return pd.Series(values, dtype=_WITH_GAPS.get(frozenset(map(type, values))))
 
 
 def _plain(value: Any) -> Any:

@@ -69,9 +69,8 @@ class Workspace(QObject):
         self.dock.tool.action().setChecked(True)  # a second click would untick it, with the tool still in use
 
     def open_result(self) -> None:
-        if file := QFileDialog.getOpenFileName(utils.iface.mainWindow(), tr("Open a result"), "", geopackage_filter())[
-            0
-        ]:
+        file, _ = QFileDialog.getOpenFileName(utils.iface.mainWindow(), tr("Open a result"), "", geopackage_filter())
+        if file:
             self.show(file)
 
     def demo(self) -> None:
@@ -86,7 +85,7 @@ class Workspace(QObject):
     def show(self, file: str) -> None:
         """Put a result on the map and under review."""
         path = Path(file)
-        with errors_shown():
+        with errors_shown(), utils.OverrideCursor(Qt.CursorShape.WaitCursor):
             is_new = not layers_of(path)
             show_result(path)
             _hide_inputs(path)

@@ -1,6 +1,8 @@
 """The plugin in pytest-qgis's stand-in for the main window, a simulated district, and a hand-made result."""
 
+import shutil
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -229,6 +231,11 @@ class Street:
         return Assessment("by hand", branches, supply, verdict, np.full(len(wrong), 0.96), findings, (HOSTILE,))
 
 
+@pytest.fixture(scope="session")
+def _street_file(tmp_path_factory):
+    return Street(tmp_path_factory.mktemp("street") / "street.gpkg").write().path
+
+
 @pytest.fixture
-def street(tmp_path):
-    return Street(tmp_path / "street.gpkg").write()
+def street(_street_file, tmp_path):
+    return Street(Path(shutil.copy(_street_file, tmp_path)))
