@@ -16,7 +16,7 @@ from .network.layer import Layers
 from .network.options import LayerOptions
 from .options import Option, declared, from_values
 from .progress import SILENT, Progress
-from .readings.load import VoltageSource, load_readings
+from .readings.load import VoltageSource, load_readings, source_name
 from .readings.options import ReadingOptions
 from .reconciliation.assess import assess
 from .results.assemble import assemble_result
@@ -67,9 +67,13 @@ def estimate_topology(
         estimating = progress.part(0.35, 0.92, "Estimating the network")
         assessment = assess(network, readings, options.method, session.run, estimating)
         finishing = progress.part(0.92, 1, "Putting the result together")
-        result = assemble_result(layers, network, readings, assessment, options.values(), earlier, finishing)
+        result = assemble_result(
+            layers, network, readings, assessment, options.values(), earlier, finishing, voltages=source_name(voltages)
+        )
         if report is not None:
             from .results.report import write_report  # matplotlib takes half a second to import
 
-            write_report(report, network, readings, assessment, options.method, finishing.part(1, 1, "Writing the report"))
+            write_report(
+                report, network, readings, assessment, options.method, finishing.part(1, 1, "Writing the report")
+            )
     return result
