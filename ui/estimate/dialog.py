@@ -105,8 +105,8 @@ class EstimateDialog(QDialog):
         self.offer()
 
     def parameters(self) -> dict[str, Any]:
-        output = Path(self.output.filePath())
-        output = output if output.suffix or not output.name else output.with_suffix(".gpkg")
+        text = self.output.filePath()
+        output = Path(text if text.lower().endswith(".gpkg") else f"{text}.gpkg")
         return {
             **{role.upper(): picker.value() for role, picker in self.layers.items()},
             **self.voltages.values(),

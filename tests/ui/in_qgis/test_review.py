@@ -12,6 +12,7 @@ from qgis.PyQt.QtWidgets import QAction, QApplication
 
 from gridlasso.engine.errors import InputError
 from gridlasso.engine.results.decisions import decide
+from gridlasso.engine.results.result import Result
 from gridlasso.ui.result_layers import layers_of
 from gridlasso.ui.review import colours
 from gridlasso.ui.review.words import percent
@@ -326,3 +327,35 @@ def test_unloading_leaves_nothing_on_the_map(session, panel):
     session.plugin.unload()
     assert not [item for item in session.canvas.scene().items() if isinstance(item, QgsRubberBand)]
     assert session.canvas.mapTool() is None
+
+
+def test_deciding_while_the_findings_are_being_edited(session, street, panel):
+    layer = layers_of(street.path)["findings"]
+    assert layer.startEditing()
+    gap = next(layer.getFeatures("cause = 'gap'"))
+    layer.changeAttributeValue(gap.id(), layer.fields().indexOf("note"), "from the table")
+    click(panel, "phase")
+    panel.bar.accept.click()
+    assert layer.commitChanges()
+    session.dock.follow_file()
+    shown = panel.result.findings.set_index("cause")
+    assert (shown.review["phase"], shown.note["gap"]) == ("accepted", "from the table")
+
+
+@pytest.mark.parametrize("emptied", [("findings",), ("stretches", "records", "corrections"), ("supplies", "branches")])
+def test_a_result_with_empty_layers_in_an_odd_folder(session, street, tmp_path, emptied):
+    whole, path = Result.read(street.path), tmp_path / "Süd & 100% #1" / "it's.gpkg"
+    path.parent.mkdir()
+    Result(whole.run, {name: table[:0] if name in emptied else table for name, table in whole.tables.items()}).write(
+        path
+    )
+    panel = session.open(path)
+    QTest.keyClicks(panel.filters.search, "it")
+    QTest.keyClick(panel.filters.search, Qt.Key.Key_Return)
+    for finding_id in panel.list.findings.ids:
+        panel.list.pick([finding_id])
+    QTest.keyClicks(panel.list, "a")
+    assert (panel.result.findings.review == "accepted").sum() == (0 if "findings" in emptied else 1)
+    session.choose("trace")
+    click_map(session, street.at(20, 15))
+    assert "Meter m1" in panel.account.toPlainText()
