@@ -74,8 +74,8 @@ def choose_grid(
     """`intervals` are those of a sample of the meters."""
     kept = timeline.seconds != DROPPED
     seconds, weights = timeline.seconds[kept], timeline.counts[kept]
-    if not intervals:
-        raise too_few(name, 1)
+    if not (intervals := [interval for interval in intervals if interval]):
+        raise _too_few(name, 1)
     wanted = round(60 * wanted_min) if wanted_min else None
     step = _step_within(wanted, intervals) if wanted else _shared_step(intervals)
     averaged = wanted // step if wanted else 1
@@ -95,7 +95,7 @@ def choose_grid(
     return grid
 
 
-def too_few(name: str, count: int) -> InputError:
+def _too_few(name: str, count: int) -> InputError:
     return InputError(
         f"{name} has too few readings: {counted(count, 'time')} in the period and at the interval chosen. "
         f"At least {MIN_READINGS} are needed from each meter, and a week or more gives a useful result."
@@ -129,8 +129,13 @@ def _origin(seconds: Ints, weights: Ints, step: int) -> int:
 
 
 def _check_size(name: str, grid: Grid) -> None:
+    if grid.step == DAY_S and grid.count < MIN_READINGS:
+        raise InputError(
+            f"{name} has {counted(grid.count, 'date')} but no times of day. If those have a column of their own, "
+            "write them as 13:15 and name both columns with --time-column."
+        )
     if grid.count // grid.averaged < MIN_READINGS:
-        raise too_few(name, grid.count // grid.averaged)
+        raise _too_few(name, grid.count // grid.averaged)
     if grid.count > MAX_TIMES or grid.count * grid.step > MAX_SPAN_DAYS * DAY_S:
         raise InputError(
             f"{name} runs from {moment(grid.start)} to {moment(grid.start + grid.count * grid.step)} at every "

@@ -29,7 +29,7 @@ class Gridder:
         self._moved: set[int] = set()
 
     def intervals(self, every_meter: bool, progress: Progress) -> list[int]:
-        """The intervals at which the meters, or a sample of them, report."""
+        """The intervals at which the meters, or a sample of them, report; 0 for a meter with one reading."""
         buckets, found = sorted(self._intake.buckets), []
         stride = 1 if every_meter else -(-len(buckets) // _SURVEYED_BUCKETS)
         most = (
@@ -45,7 +45,7 @@ class Gridder:
             chosen[np.flatnonzero(present)[:: -(-int(present.sum()) // most)]] = True
             meters, seconds, _ = self._listed(batches, chosen, VOLTAGE)
             found += [interval_of(seconds[rows]) for rows in _runs(meters)]
-        return [interval for interval in found if interval]
+        return found
 
     def planes(self, bucket: int, grid: Grid) -> dict[Plane, Floats]:
         """The bucket's meters x times for each quantity and channel. This uses up the bucket."""

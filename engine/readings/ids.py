@@ -13,7 +13,7 @@ from ..arrays import Ints, Texts
 from ..errors import InputError
 from .limits import MAX_METERS
 from .phrases import counted, some
-from .vocabulary import WHOLE, is_bare_phase, is_voltage, phase_in
+from .vocabulary import WHOLE, is_bare_phase, is_voltage, phase_in, words
 
 _WHOLE_NUMBER = re.compile(r"(\d+)[.,]0+")
 _EXPONENT = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d\d")
@@ -80,7 +80,8 @@ class IdMatcher:
         if self._target(text) < 0:
             for part, rest in sorted(self._stretches(text), key=lambda pair: -len(pair[0])):
                 # After `M17`, a bare `-2` or `-B` is more likely another meter than a phase.
-                if (is_voltage(rest) or (is_bare_phase(rest) and len(rest.strip()) > 1)) and self._target(part) >= 0:
+                says = is_voltage(rest) or (is_bare_phase(rest) and len(rest.strip()) > 1)
+                if (says or words(rest) in (["meter"], ["bus"], ["node"])) and self._target(part) >= 0:
                     return part, phase_in(rest)
         return text, WHOLE
 

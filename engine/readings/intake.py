@@ -121,7 +121,7 @@ class Intake:
         return found or stem.partition(".")[0]
 
     def _file_wide(self, piece: Piece, layout: Layout, header: Sequence[str], named: Ints) -> None:
-        when, distinct = self.rows.stamps(piece, layout)
+        when, distinct = self.rows.stamps(piece, layout, header)
         stamps = np.where(self.rows.measured(piece, layout, header), distinct[when], UNREADABLE)
         self._count(stamps, len(named) - np.isnan(piece.numbers).sum(axis=0, dtype=np.int32))
         codes, channels = named[:, 0], np.maximum(named[:, 1], 0)
@@ -135,7 +135,7 @@ class Intake:
             piece.labels[layout.meter] if layout.meter is not None else Labels(np.zeros(count, int), pd.Index([own_id]))
         )
         codes, id_channels = np.array([self.matcher.code(text) for text in ids.texts()], np.int32).reshape(-1, 2).T
-        when, stamps = self.rows.stamps(piece, layout)
+        when, stamps = self.rows.stamps(piece, layout, header)
         buckets = self._buckets_of(codes)[ids.codes]
         usable: Bools = (buckets >= 0) & self.rows.measured(piece, layout, header)
         for channel, chosen in self._channels(piece, layout, id_channels, ids.codes):

@@ -10,11 +10,12 @@ from .ids import IdMatcher
 from .options import ReadingOptions, listed
 from .phrases import some
 from .timestamps import DAY_S, FLAG_BITS, is_date, is_time_of_day, parse_stamp
-from .vocabulary import is_voltage, measure_of, rank, words
+from .vocabulary import are_quality_flags, is_column_name, is_voltage, measure_of, rank, words
 
 _CLERICAL = {"created", "inserted", "received", "exported", "updated", "reported", "installed"}
 _PREFERRED = {"end", "to", "bis", "utc"}  # of two columns that tell the same time
 _CLOCK = {"time", "zeit", "uhrzeit", "heure", "hora"}
+_DATE_PARTS, _TIME_PARTS = ("year", "month", "day"), ("hour", "minute")
 _ABOUT_THE_METER = {"meter", "customer", "device", "tariff"}
 _DECIMAL = re.compile(r"\d+[.,]0*[1-9]\d*")
 
@@ -41,15 +42,28 @@ def time_columns(columns: Columns, options: ReadingOptions, across: tuple[int, .
         return ()
     stamp = columns.one(None, "--time-column", lambda column: _stamp_fit(columns, column))
     if stamp is None:
+        if day := _take_parts(columns, _DATE_PARTS):
+            return day + _time_of_day(columns)
         shown = some(f"{columns.names[column]} ({some(columns.cells(column)[:1])})" for column in columns.free())
         raise NotReadings(
             f"{columns.source} has no column of dates and times. Its columns are: {shown}. "
             "Write times as 2025-01-31 13:15, and name their column with --time-column."
         )
-    if across or not _whole_days(columns, stamp):
-        return (stamp,)
+    is_day = not across and _whole_days(columns, stamp)
+    return (stamp, *_time_of_day(columns)) if is_day else (stamp,)
+
+
+def _time_of_day(columns: Columns) -> tuple[int, ...]:
     clock = columns.one(None, "--time-column", lambda column: _clock_fit(columns, column))
-    return (stamp,) if clock is None else (stamp, clock)
+    return (_take_parts(columns, _TIME_PARTS) or _take_parts(columns, ("hour",))) if clock is None else (clock,)
+
+
+def _take_parts(columns: Columns, parts: tuple[str, ...]) -> tuple[int, ...]:
+    """The columns named just so, if all are there."""
+    named = {columns.names[column].casefold(): column for column in columns.free()}
+    found = tuple(named[part] for part in parts) if named.keys() >= set(parts) else ()
+    columns.taken.update(found)
+    return found
 
 
 def _stamp_fit(columns: Columns, column: int) -> float:
@@ -75,6 +89,11 @@ def _clock_fit(columns: Columns, column: int) -> float:
     return bool(present & _CLOCK) and not columns.is_text(column) and not rank(columns.names[column], "summer")
 
 
+def summer_fit(columns: Columns, column: int) -> float:
+    name, cells = columns.names[column], set(columns.cells(column))
+    return 2 * rank(name, "summer") or (not is_column_name(name) and bool(cells) and cells <= {"S", "W"})
+
+
 def id_fit(columns: Columns, column: int, matcher: IdMatcher) -> float:
     """Over 4 where the column holds the layers' ids; less where only its name speaks for it."""
     name, cells = columns.names[column], columns.cells(column)
@@ -93,7 +112,12 @@ def id_fit(columns: Columns, column: int, matcher: IdMatcher) -> float:
 def quality_columns(columns: Columns, options: ReadingOptions) -> tuple[int, ...]:
     if options.quality_column:
         return columns.take(listed(options.quality_column), "--quality-column")
-    found = tuple(column for column in columns.free() if rank(columns.names[column], "quality"))
+
+    def fits(column: int) -> bool:
+        name = columns.names[column]
+        return rank(name, "quality") > 0 or (not is_column_name(name) and are_quality_flags(set(columns.cells(column))))
+
+    found = tuple(filter(fits, columns.free()))
     columns.taken.update(found)
     return found
 

@@ -11,7 +11,7 @@ from . import vocabulary
 from .columns import MOST_NAMED, Columns
 from .formats.raw import NotReadings, RawTable
 from .ids import IdMatcher
-from .label_columns import id_fit, quality_columns, time_columns, times_across, type_columns
+from .label_columns import id_fit, quality_columns, summer_fit, time_columns, times_across, type_columns
 from .options import ReadingOptions, listed
 from .phrases import some
 from .vocabulary import ANGLE, KVAR, KW, VOLTAGE, WHOLE, Measure, measure_of, rank
@@ -23,7 +23,7 @@ _WORDS = {VOLTAGE: "voltage", ANGLE: "angle", KW: "active power", KVAR: "reactiv
 class Layout:
     """Long if it has `measures`; wide if it has `meters`; with `across`, each of those columns is a time."""
 
-    time: tuple[int, ...]  # a timestamp, or a date and a time of day
+    time: tuple[int, ...]  # a timestamp, or its parts from the largest down
     meter: int | None = None  # a long table without one is a single meter's, named by its file
     measures: dict[int, Measure] = field(default_factory=dict)
     meters: tuple[int, ...] = ()
@@ -57,7 +57,7 @@ def find_layout(table: RawTable, matcher: IdMatcher, options: ReadingOptions) ->
     is_wide = _is_wide(columns, headed, matcher, options)
     columns.taken.update(headed if is_wide else [])
     time = time_columns(columns, options, across)
-    summer = columns.one(options.summer_column, "--summer-column", lambda c: rank(table.header[c], "summer"))
+    summer = columns.one(options.summer_column, "--summer-column", lambda c: summer_fit(columns, c))
     meter = None if is_wide else columns.one(options.id_column, "--id-column", lambda c: id_fit(columns, c, matcher))
     layout = Layout(time, meter, across=across, summer=summer, quality=quality_columns(columns, options))
     if is_wide or (meter is None and not (across or options.voltage_columns or _names_a_value(columns, headed))):

@@ -46,6 +46,8 @@ def load_readings(
         timeline = _timeline(name, intake, period, notes)
         gridder = Gridder(intake, targets, timeline)
         intervals = gridder.intervals(every_meter=options.interval_min is not None, progress=progress)
+        if not intervals:
+            raise _no_voltages(name)
         grid = choose_grid(name, timeline, intervals, options.interval_min, notes)
         _check_size(name, len(np.unique(targets)), grid)
         store = RowStore(spool, grid.count)

@@ -47,33 +47,33 @@ class RowLabels:
         if len(self._phase_types) > 3:
             raise InputError("--phase-types names more than three reading types. Give one for each phase.")
 
-    def stamps(self, piece: Piece, layout: Layout) -> tuple[Ints, Ints]:
+    def stamps(self, piece: Piece, layout: Layout, header: Sequence[str]) -> tuple[Ints, Ints]:
         """For each row a code, and for each code a stamp."""
         labels = piece.labels[layout.time[0]]
         if len(layout.time) > 1:
-            when, texts = _combined([piece.labels[column] for column in layout.time[:2]])
-            stamps = np.array([joined_stamp(*pair) for pair in texts], np.int64)
+            when, parts = _combined([piece.labels[column] for column in layout.time])
+            pairs = [_date_and_time(own, header[layout.time[-1]].casefold()) for own in parts]
+            texts, stamps = [" ".join(pair) for pair in pairs], np.array([joined_stamp(*p) for p in pairs], np.int64)
         elif labels.values.dtype.kind == "M":
             when, texts, stamps = labels.codes, [], stamps_of(labels.values)
         else:
-            when, texts = labels.codes, [(text,) for text in labels.texts()]
-            stamps = np.array([parse_stamp(text) for (text,) in texts], np.int64)
-        self.uses_dots |= any("." in text[0][:3] for text in texts[:5])
-        unreadable = stamps == UNREADABLE
-        rows = np.flatnonzero(unreadable[when])
+            when, texts = labels.codes, labels.texts()
+            stamps = np.fromiter(map(parse_stamp, texts), np.int64, len(texts))
+        self.uses_dots |= any("." in text[:3] for text in texts[:5])
+        rows = np.flatnonzero((stamps == UNREADABLE)[when])
         rows = rows[np.isfinite(piece.numbers[:, rows]).any(axis=0)]
         if len(rows) and not self.untimed and texts:
-            self.untimed_example = " ".join(texts[when[rows[0]]])[:60]
+            self.untimed_example = texts[when[rows[0]]][:60]
         self.untimed += len(rows)
-        if layout.summer is None:
-            return when, stamps
-        flags = piece.labels[layout.summer]
+        return (when, stamps) if layout.summer is None else self._seasoned(when, stamps, piece.labels[layout.summer])
+
+    def _seasoned(self, when: Ints, stamps: Ints, flags: Labels) -> tuple[Ints, Ints]:
+        """Each local stamp once for winter and once for summer, and the rows' codes among those."""
         named = [text.casefold() for text in flags.texts()]
         # Beside D for daylight, S is for standard time; beside W, it is for summer.
         self._saw_daylight = self._saw_daylight or "d" in named
         summer = np.array([text in _SUMMER_FLAGS and not (text == "s" and self._saw_daylight) for text in named], bool)
-        local = (stamps & CLOCK == LOCAL) & ~unreadable
-        both = [np.where(local, stamps - LOCAL + clock, stamps) for clock in (WINTER, SUMMER)]
+        both = [np.where(stamps & CLOCK == LOCAL, stamps - LOCAL + clock, stamps) for clock in (WINTER, SUMMER)]
         return when + len(stamps) * summer[flags.codes], np.concatenate(both)
 
     def measured(self, piece: Piece, layout: Layout, header: Sequence[str]) -> Bools:
@@ -131,6 +131,15 @@ class RowLabels:
             )
         channels = some((f"{label or 'untyped'} as channel {max(channel, 0) + 1}" for channel, label in used), 9)
         return [f"Voltage reading types: {channels}. Types left out: {some(others)} (--phase-types)."]
+
+
+def _date_and_time(parts: tuple[str, ...], last_name: str) -> tuple[str, str]:
+    """From a date or a year, month and day, followed by a time, an hour, or an hour and a minute."""
+    split = 3 if len(parts) > 3 or last_name == "day" else 1
+    clock = parts[split:] or ("0", "0")
+    if last_name == "hour" and clock[0].isdigit():
+        clock = (clock[0], "0")
+    return "-".join(parts[:split]), ":".join(part.zfill(2) for part in clock) if len(clock) > 1 else clock[0]
 
 
 def _guessed(label: str, names_voltage: bool) -> int:

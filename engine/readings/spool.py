@@ -11,6 +11,7 @@ from typing import IO, Any, NamedTuple, Union
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..errors import GridLassoError
 
 MEMORY_BYTES = 384 * 1024**2  # holds a town's export, so that only larger ones pay for the disk
 
@@ -36,10 +37,11 @@ class Spool:
         if self._held + array.nbytes <= MEMORY_BYTES:
             self._held += array.nbytes
             return array
-        if self._file is None:
-            self._file = self._cleanup.enter_context(tempfile.TemporaryFile(dir=self._scratch))  # noqa: SIM115
-        offset = self._file.seek(0, 2)
-        self._file.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+        with _room_in(self._scratch):
+            if self._file is None:
+                self._file = self._cleanup.enter_context(tempfile.TemporaryFile(dir=self._scratch))  # noqa: SIM115
+            offset = self._file.seek(0, 2)
+            self._file.write(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
         return _OnDisk(offset, array.shape, array.dtype)
 
     def get(self, kept: Kept) -> Floats:
@@ -80,5 +82,16 @@ class Spool:
 
 @contextmanager
 def open_spool(scratch: Path) -> Iterator[Spool]:
-    with ExitStack() as cleanup:
+    with _room_in(scratch), ExitStack() as cleanup:
         yield Spool(scratch, cleanup)
+
+
+@contextmanager
+def _room_in(scratch: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise GridLassoError(
+            f"The readings cannot be written to the working folder {scratch}: {error.strerror}. "
+            "Make room there, or read a shorter period."
+        ) from error

@@ -102,6 +102,7 @@ def _as_written(name: str, stamps: Ints, date_order: str, notes: list[str]) -> I
     proven = [key for key, found in days.items() if len(found) > _FEW * sum(map(len, days.values()))]
     if not either.any() and not proven:
         return seconds
+    _check_year_last(name, seconds[order == ts.DAY_FIRST])
     if len(proven) > 1 or (proven and date_order not in ("auto", "dotted", *proven)):
         shown = " and ".join(f"{moment(days[key][0])[:10]} is written {key.replace('-', ' ')}" for key in proven)
         remedy = "Export all dates in one order, or as 2025-01-31." if len(proven) > 1 else "Change --date-order."
@@ -117,6 +118,13 @@ def _as_written(name: str, stamps: Ints, date_order: str, notes: list[str]) -> I
     notes.append(f"Dates were read {chosen.replace('-', ' ')} (--date-order).")
     seconds[either] = ts.decided(stamps[either], chosen == "month-first")
     return seconds
+
+
+def _check_year_last(name: str, seconds: Ints) -> None:
+    """Read day first, the days of 25-01-30 and 25-01-31 become the 25th of January of one year after another."""
+    days = np.unique(seconds // DAY_S).astype("datetime64[D]")
+    if len(np.unique(days.astype("datetime64[Y]"))) > 1 and len(np.unique(days - days.astype("datetime64[M]"))) == 1:
+        raise InputError(f"The dates in {name} seem to start with a year of two digits. Export them as 2025-01-31.")
 
 
 def _in_utc(seconds: Ints, clocks: Ints, weights: Ints, zone: tzinfo | None, notes: list[str]) -> Ints:

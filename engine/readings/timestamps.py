@@ -49,11 +49,13 @@ _FORMS = [
     re.compile(pattern)
     for pattern in (
         rf"{_WEEKDAY}{_DATE}(?:(?:t|[ ,_:-]+){_TIME}{_ZONE}|z)?",
+        rf"{_WEEKDAY}(?P<a>[a-z]{{3}}) +(?P<b>\d\d?) {_TIME}{_ZONE} (?P<c>\d{{4}})",
         rf"{_DATE}[t _]{_PACKED_TIME}{_ZONE}",
         rf"(?P<a>(?:19|20)\d\d)(?P<b>\d\d)(?P<c>\d\d)(?:[t _-]?{_PACKED_TIME}{_ZONE})?",
         rf"(?P<a>(?:19|20)\d\d)(?P<b>\d\d)(?P<c>\d\d)[t _]{_TIME}{_ZONE}",
     )
 ]
+_DATE_SIGNS = str.maketrans("年月日", "-- ")
 _DSMR = re.compile(r"\d{12}[sw]")  # Dutch and Belgian meters: a two-digit year, and summer or winter
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e\+?\d\d?)?")
 _TIME_OF_DAY = re.compile(rf"(?=\d\d?(?::|\s*[ap])){_TIME}{_ZONE}")
@@ -75,7 +77,7 @@ def parse_stamp(text: str) -> int:
         return UNREADABLE
     if _DSMR.fullmatch(text):
         text = "20" + text
-    text = _RANGE_START.sub("", text)
+    text = _RANGE_START.sub("", text.translate(_DATE_SIGNS))
     for form in _FORMS:
         if (match := form.fullmatch(text)) and (stamp := _from_parts(match)) != UNREADABLE:
             return stamp
@@ -107,7 +109,9 @@ def joined_stamp(day: str, time: str) -> int:
         return UNREADABLE
     if midnight & ORDER == EITHER:  # the date must stay as written until its order is settled
         return parse_stamp(f"{day.split()[0]} {time}")
-    seconds = (midnight >> FLAG_BITS) // DAY_S * DAY_S
+    seconds = midnight >> FLAG_BITS
+    if seconds % DAY_S:  # not a mere date after all
+        return midnight
     return (seconds << FLAG_BITS) + on_first_day + (midnight & ORDER)
 
 

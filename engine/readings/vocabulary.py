@@ -39,6 +39,9 @@ _BETWEEN = _set("ab bc ca 12 23 31 l12 l23 l31")
 _JOINED = re.compile(
     r"(v|u|i|p|q|volts?|voltage|vrms|urms|kw|kvar|angle|phase|ph)(l?[123]n?|l?(?:12|23|31)|[abc]n?|ab|bc|ca|[rst])"
 )
+_ASIDES = re.compile(
+    r"(?<![a-z\d])(?:\d\d|5)[ _-]?min(?:utes?)?(?![a-z])|to[ _-]neutral"
+)  # not a minimum, nor the neutral's own
 _OBIS = re.compile(r"(?:1-\d:|1\.\d\.)?([357])2\.(?:7|24|25|27)(?:\.\d+)?(?:[.*]255)?")
 _CIM_PHASES = {"128": 0, "129": 0, "132": 0, "64": 1, "65": 1, "66": 1, "32": 2, "33": 2, "40": 2}
 
@@ -64,12 +67,14 @@ ROLES = {
 _ESTIMATED = re.compile(
     r".*(estim|interpol|substit|ersatz|invalid|missing|bad|error|fail).*|est|sub|[esfi]\d{0,2}|\d\.[78]\.\d+"
 )
+_MEASURED = _set("a actual measured valid good 0.0.0 1.0.0 2.0.0 3.0.0")
 YES = _set("1 y yes true t x ja")
 
 
 def words(name: str) -> list[str]:
     """`x_AvgVoltageL1 (Volt)` has the words x, avg, voltage, l1 and volt."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold()
+    spaced = _ASIDES.sub(" ", spaced)
     found: list[str] = []
     for word in re.findall(r"[^\W_]+", spaced):
         joined = _JOINED.fullmatch(word)
@@ -136,6 +141,12 @@ def is_column_name(name: str) -> bool:
     return len(name) < 40 and (
         any(rank(name, role) for role in ROLES) or (len(name) > 3 and measure_of(name) is not None)
     )
+
+
+def are_quality_flags(cells: set[str]) -> bool:
+    """Whether a column's cells are flags, for where its name does not say."""
+    flags = {cell.casefold() for cell in cells}
+    return bool(flags & _MEASURED) and all(_ESTIMATED.fullmatch(flag) for flag in flags - _MEASURED)
 
 
 def is_estimated(flag: str, column: str) -> bool:

@@ -31,6 +31,8 @@ def delimited_table(name: str, stream: IO[bytes], done: Callable[[int], float], 
     texts = [line.decode().rstrip("\r\n") for line in lines]
     if not any(text.strip() for text in texts):
         raise NotReadings(f"{name} is empty. Export the meters' voltage readings, with a time for each.")
+    if first[:200].lstrip().lower().startswith((b"[{", b"[\n", b'{"', b"{\n", b"<?xml", b"<!doctype", b"<html")):
+        raise NotReadings(f"{name} is JSON, XML or a web page, not a table. Export the readings as CSV.")
     separator = _separator(name, texts, options.separator)
     rows = [_cells(text, separator) for text in texts]
     header, above = find_header(rows)

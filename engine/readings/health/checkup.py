@@ -100,7 +100,7 @@ class Checkup:
                 "they look like energy, power or current. Export the meters' voltage channel."
             )
         for row in np.flatnonzero(facts.unsteady).tolist():
-            self._note(row, "scale", f"Its values, around {facts.level[row]:g}, are not voltages; perhaps energy.")
+            self._note(row, "scale", f"Its values, around {facts.level[row]:g}, are energy or change their scale.")
         few = facts.increments < MIN_READINGS - 1
         for row in np.flatnonzero(few & ~facts.unsteady).tolist():
             if facts.frozen[row] > facts.readings[row]:

@@ -101,5 +101,7 @@ def _described(base: Floats, nominal_v: Floats) -> str:
     levels = []
     for (nominal, one), count in zip(pairs.tolist(), counts.tolist()):
         unit = next((name for name, volts in _VOLTS_IN.items() if math.isclose(nominal / one, volts)), "another unit")
-        levels.append(counted(count, "channel") + (" per unit" if one == 1 else f" of {nominal:,.0f} V, in {unit}"))
-    return f"Voltage levels: {some(levels, 8).replace(', in', ' in')} (--voltage-unit, --nominal-v)."
+        levels.append(
+            counted(count, "channel") + (" per unit" if one == 1 else f" of {nominal:,.0f} V given in {unit}")
+        )
+    return f"Voltage levels: {some(levels, 8)} (--voltage-unit, --nominal-v)."

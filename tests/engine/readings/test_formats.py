@@ -181,6 +181,7 @@ def test_a_file_for_each_meter_is_named_by_its_file(read, fleet):
         (b"PK\x03\x04 cut short", "cannot be read"),
         (b"\xd0\xcf\x11\xe0", ".xlsx"),
         (bytes(range(9)) * 50, "is not text"),
+        (b'[{"meter_id": "M001", "voltage": 230}]', "JSON"),
         (b"meter_id,voltage\nM001,230\nM001,231\n", "no column of dates"),
     ],
 )

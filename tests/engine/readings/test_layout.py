@@ -16,6 +16,7 @@ CIM = "0.0.0.6.0.1.54.0.0.0.0.0.0.0.{}.0.29.0"
         ("entity_id", "last_changed", "state"),
         ("METER ID ", "Read Time", "VOLTS"),
         ("Zählpunkt", "Zeitstempel", "Spannung [V]"),
+        ("serial", "time", "Line-to-Neutral Voltage, 10 min avg"),
         ("k", "w", "x"),
     ],
 )
@@ -150,6 +151,13 @@ def test_estimated_readings_are_dropped(read, fleet, column, good, flag, options
     assert f"Dropped 5 rows by flag ({flag})" in read.notes(readings)
 
 
+def test_a_head_end_export_without_a_header(read, fleet):
+    table = fleet.long("%Y%m%d%H%M%S").assign(type=CIM.format(128), quality="A", season="W")
+    table.loc[10:14, "quality"], fleet.volts[0, 10:15] = "E", np.nan
+    table = table[["meter_id", "type", "quality", "timestamp", "voltage", "season"]]
+    read.check(read(read.save(table, sep="|", header=False)))
+
+
 def test_channels_that_nothing_tells_apart_are_refused(read, fleet):
     table = pd.concat([fleet.long().assign(x=code, voltage=fleet.long().voltage + code) for code in (1, 2, 3)])
     assert "--type-column" in read.refusal(read.save(table))
@@ -165,7 +173,7 @@ def test_power_is_split_over_the_rows_and_angles_are_kept(read, phases):
 
 
 def test_wide_columns_that_name_a_phase(read, fleet):
-    table = fleet.wide().rename(columns={"M001": "M001_L1", "M002": "M002 Voltage (V)"})
+    table = fleet.wide().rename(columns={"M001": "M001_L1", "M002": "M002 Voltage (V)", "M003": "Meter M003"})
     table = table.assign(**{"M001_L2": table.M001_L1 + 1, "M001:Vc": table.M001_L1 + 2, "M001 kWh": 0.5})
     check_phases(read, read.csv(table))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridlasso.engine.errors import Cancelled
+from gridlasso.engine.errors import Cancelled, GridLassoError
 from gridlasso.engine.progress import Progress
 from gridlasso.engine.readings import finish, grid, ids, intake, limits, load, spool
 from gridlasso.engine.readings.formats import text
@@ -63,6 +63,13 @@ def test_a_table_too_large_for_memory_is_the_same_from_disk(read, make_fleet, mo
     np.testing.assert_array_equal(found.p_kw, expected.p_kw)
 
 
+@pytest.mark.parametrize(("module", "budget"), [(spool, "MEMORY_BYTES"), (finish, "IN_MEMORY_BYTES")])
+def test_a_working_folder_that_cannot_be_written_is_named(read, fleet, monkeypatch, module, budget):
+    monkeypatch.setattr(module, budget, 0)
+    with pytest.raises(GridLassoError, match=r"working folder .*gone"):
+        load.load_readings(fleet.long(), fleet.network(), ReadingOptions(), read.folder / "gone")
+
+
 def test_progress_only_grows_and_a_cancel_is_heard(read, fleet):
     path, shares = read.save(fleet.long()), []
     load.load_readings(path, fleet.network(), ReadingOptions(), read.folder, Progress(lambda at, _: shares.append(at)))
@@ -90,8 +97,9 @@ def test_all_meters_stuck(read, fleet):
     assert "reads 230 at all times" in read.refusal(fleet.long().assign(voltage=230))
 
 
-def test_no_voltage_at_all(read, fleet):
-    assert "has no voltage for any meter" in read.refusal(fleet.long().assign(voltage=0))
+@pytest.mark.parametrize("value", [0, np.nan])
+def test_no_voltage_at_all(read, fleet, value):
+    assert "has no voltage for any meter" in read.refusal(fleet.long().assign(voltage=value))
 
 
 def test_energy_instead_of_voltage(read, fleet):

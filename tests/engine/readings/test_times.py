@@ -21,6 +21,8 @@ FORMS = {
     "american": lambda time: f"{time.month}/{time.day}/{time.year} {time.hour % 12 or 12}:{time:%M %p}",
     "month names": "%d-%b-%y %I.%M.%S %p",
     "words": "%a, %B %d, %Y %H:%M",
+    "unix": "%a %b %d %H:%M:%S %Y",
+    "japanese": lambda time: f"{time.year}年{time.month}月{time.day}日 {time:%H:%M}",
     "packed": "%Y%m%d%H%M%S",
     "packed iso": "%Y%m%dT%H%M%SZ",
     "no seconds": "%Y-%m-%dT%H:%MZ",
@@ -63,6 +65,21 @@ def test_date_and_time_in_two_columns(read, make_fleet, day, time):
     fleet = make_fleet(times=300)
     table = fleet.long(day).rename(columns={"timestamp": "Date"}).assign(Time=fleet.long(time).timestamp)
     read.check(read.csv(table, fleet), fleet)
+
+
+@pytest.mark.parametrize(
+    ("parts", "minutes"), [("year month day hour minute", 15), ("date hour minute", 15), ("date hour", 60)]
+)
+def test_a_column_for_each_part_of_the_time(read, make_fleet, parts, minutes):
+    fleet = make_fleet(minutes=minutes)
+    times = pd.to_datetime(fleet.long().timestamp).dt
+    table = fleet.long().drop(columns="timestamp").assign(**{part: getattr(times, part) for part in parts.split()})
+    read.check(read.csv(table, fleet), fleet)
+
+
+@pytest.mark.parametrize(("form", "cause"), [("%y-%m-%d %H:%M", "year of two digits"), ("%Y-%m-%d", "no times of day")])
+def test_times_that_do_not_say_enough_are_refused(read, fleet, form, cause):
+    assert cause in read.refusal(fleet.long(form))
 
 
 def test_dates_that_could_be_either_way_are_asked_about(read, make_fleet):
