@@ -15,7 +15,8 @@ from .moves import Move
 CERTAIN = 1e6  # log odds that no evidence outweighs
 LOOP_ODDS = -12.0  # few of the many nearby pairs close a loop, and a flaw of the model can pass for one
 RECORDED_LOOP_ODDS = 1.0
-MAP_WEIGHTS = np.arange(0, 6.1, 0.5)
+EXPRESS = 2.5  # spacings
+MAP_WEIGHTS = np.arange(0, 10.1, 1.0)
 RECORD_WEIGHTS = np.arange(0, 6.1, 1.0)
 
 
@@ -23,10 +24,10 @@ RECORD_WEIGHTS = np.arange(0, 6.1, 1.0)
 class Beliefs:
     """Each array is buses x buses."""
 
-    nearness: Floats  # minus the logarithm of the distance on the map
+    nearness: Floats  # falls with the logarithm of the distance on the map
     recorded: Bools
     surveyed: Floats  # 1 if known to be joined, -1 if known not to be
-    map_weight: float = 3.0
+    map_weight: float = 5.0
     record_weight: float = 4.0
 
     def take(self, buses: Ints) -> Beliefs:
@@ -78,8 +79,10 @@ def beliefs_from(xy: Floats, recorded: Ints, known: Ints, known_open: Ints) -> B
     nearness = np.zeros(distance.shape)
     if np.isfinite(apart).any():
         spacing = np.median(apart[np.isfinite(apart)])
-        # A meter with no position is taken to be a few spacings from all; ones at one point are not infinitely near.
-        nearness = -np.log(np.nan_to_num(distance / spacing, nan=3) + 0.25)
+        # Any length up to the usual spacing is about as likely. Past a few spacings, length says little more:
+        # such a cable is an express feeder, and may go anywhere. A meter with no position lies between the two.
+        length = np.log(np.hypot(np.nan_to_num(distance / spacing, nan=EXPRESS), 1))
+        nearness = -np.minimum(length, np.log(EXPRESS) + (length - np.log(EXPRESS)) / 4)
     return Beliefs(nearness, table(recorded), table(known) * 1.0 - table(known_open))
 
 

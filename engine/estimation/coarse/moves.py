@@ -72,13 +72,15 @@ def moves_of(tree: Tree, offers: Ints, recorded: set[Pair]) -> list[Move]:
 
 
 def _trades(tree: Tree, graph: csr_matrix, a: int, b: int) -> list[Move]:
-    """Two neighbours trade one branch each, or all their branches, or the part of the root."""
+    """Two neighbours trade one branch each, or all of them, or one takes them all; or the root passes between them."""
     of_a, of_b = ([bus for bus in neighbours_of(graph, end).tolist() if bus not in (a, b)] for end in (a, b))
     if len(of_a) + len(of_b) > MOST_TRADED or set(of_a) & set(of_b):
         return []
     traded = [([before], [after]) for before, after in product(of_a, of_b)]
+    if of_a and of_b:
+        traded += [way for way in ((of_a, []), ([], of_b)) if len(way[0]) + len(way[1]) > 1]
     moves = []
-    for from_a, from_b in traded if len(traded) == 1 else [*traded, (of_a, of_b)]:
+    for from_a, from_b in traded if len(of_a) == len(of_b) == 1 else [*traded, (of_a, of_b)]:
         old = ((a, b), *((a, bus) for bus in from_a), *((b, bus) for bus in from_b))
         new = ((a, b), *((b, bus) for bus in from_a), *((a, bus) for bus in from_b))
         moves.append(Move(old, new, tree.root))

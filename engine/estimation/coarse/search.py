@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import csgraph
 
 from ...arrays import Floats, Ints
 from ...progress import Progress
+from ..gram import difference_variances
 from ..graph import adjacency, among, components, distinct, keys
 from ..loops import LEAST_SHARE
 from ..screening import chow_liu_tree, top_candidates
 from .beliefs import Beliefs
 from .moves import Move, applied, moves_of, weigh
 from .spectrum import Bands, denoised_distances
-from .tree import Tree, first_tree, moments_of, refitted
+from .tree import Tree, first_tree, moments_of, refitted, relaxed
 
 SWEEPS = 16
 OFFERS = 4  # for each bus, by voltage, and as many by voltage and map
 READINGS_PER_SAMPLE = 2.0  # real loads have heavy tails and habits of their own, so a reading is worth less than one
 DISTANCE_WEIGHT = 3.0  # for the first guess: half the number of patterns in which neighbours usually differ
 WORTH_MOVING = 0.5  # in log odds
-TREE_SWEEPS = 3  # a loop would cover up a misplaced branch, so at first there are none
+UPHEAVAL = 50.0  # log odds that only a badly misplaced branch gives
+FIRST_BLUR = 50.0  # times the variance of a typical drop: trunks still show, single homes do not
 
 
 def search(bands: Bands, noise: Floats, beliefs: Beliefs, root: int, progress: Progress) -> tuple[Ints, Floats, Tree]:
@@ -28,23 +32,35 @@ def search(bands: Bands, noise: Floats, beliefs: Beliefs, root: int, progress: P
     apart = denoised_distances(bands, noise)
     beliefs, by_voltage = beliefs.checked_against(apart), -DISTANCE_WEIGHT * np.log(apart)
     guess, buses = by_voltage + beliefs.log_odds(), np.arange(len(noise))
-    tree = first_tree(chow_liu_tree(guess), root, bands, noise, bands.samples / READINGS_PER_SAMPLE)
     near = np.hstack([top_candidates(score, buses, OFFERS) for score in (guess, by_voltage)])
     listed = np.argwhere(beliefs.recorded | (beliefs.surveyed > 0))
     offers = np.vstack([np.column_stack([np.repeat(buses, near.shape[1]), near.ravel()]), listed])
-    for sweep in range(SWEEPS):
-        progress(1 - 0.7**sweep)
-        tree = refitted(tree, bands, 2 if sweep else 5, progress)
+    pairs = chow_liu_tree(guess)
+    blurs = _blurs(bands, noise, pairs)
+    tree = first_tree(pairs, root, bands.blurred(blurs[0]), noise + blurs[0], bands.samples / READINGS_PER_SAMPLE)
+    for sweep, (blur, next_blur) in enumerate(zip(blurs, blurs[1:])):
+        progress(1 - 0.75**sweep)
+        seen = bands.blurred(blur)
+        tree = refitted(tree, seen, 3 if sweep else 5, progress)
         moves = moves_of(tree, distinct(offers, _close_by(tree)), set(map(tuple, listed.tolist())))
-        evidence, parameters = weigh(tree, moments_of(tree, bands), moves, progress)
+        evidence, parameters = weigh(tree, moments_of(tree, seen), moves, progress)
         beliefs = beliefs.reweighted(moves, evidence)
         odds = _without_faint_loops(tree, moves, evidence, parameters) + beliefs.of_moves(moves)
-        swaps = np.where([len(move.new) <= len(move.old) for move in moves], odds, -np.inf)
-        usable = swaps if sweep < TREE_SWEEPS and swaps.max() >= WORTH_MOVING else odds
-        if usable.max() < WORTH_MOVING or sweep == SWEEPS - 1:
+        if (odds.max() < WORTH_MOVING and not blur) or sweep == len(blurs) - 2:
             break
-        tree = _improved(tree, moves, usable, parameters)
+        # A loop would cover up a misplaced branch, so it waits until no other move comes near it.
+        swaps = np.where([len(move.new) <= len(move.old) for move in moves], odds, -np.inf)
+        tree = _improved(tree, moves, swaps if swaps.max() >= odds.max() / 2 else odds, parameters)
+        tree = relaxed(tree) if odds.max() > UPHEAVAL else tree
+        tree = replace(tree, noise=tree.noise * (noise + next_blur) / (noise + blur), stated_noise=noise + next_blur)
     return (*_chances(tree, moves, odds), tree)
+
+
+def _blurs(bands: Bands, noise: Floats, pairs: Ints) -> Floats:
+    """The noise to add in each sweep. With little noise a wrong branch fits so badly that it distorts all the rest."""
+    drop = np.median(difference_variances(bands.cov[-1])[tuple(pairs.T)] - noise[pairs].sum(axis=1))
+    blurs = FIRST_BLUR * drop / 2.5 ** np.arange(SWEEPS + 1)
+    return np.where((blurs > np.median(noise)) & (np.arange(SWEEPS + 1) < SWEEPS // 2), blurs, 0)
 
 
 def _close_by(tree: Tree) -> Ints:
@@ -59,7 +75,7 @@ def _without_faint_loops(tree: Tree, moves: list[Move], evidence: Floats, parame
     for index, move in enumerate(moves):
         if len(move.new) > len(move.old):
             ratio = np.exp(parameters[index][len(move.old)]) * resistance[move.new[-1]]
-            if ratio / (1 + ratio) < LEAST_SHARE / 2:
+            if ratio / (1 + ratio) < LEAST_SHARE:
                 evidence[index] = min(evidence[index], -4)
     return evidence
 
@@ -68,7 +84,10 @@ def _improved(tree: Tree, moves: list[Move], odds: Floats, parameters: list[Floa
     """With the best moves that touch no bus in common, and that together leave the network in one piece."""
     touched: set[int] = set()
     root = tree.root
-    for best in np.argsort(-odds, kind="stable")[: (odds >= WORTH_MOVING).sum()]:
+    order = np.argsort(-odds, kind="stable")[: (odds >= WORTH_MOVING).sum()].tolist()
+    # With the wrong root every balance near it is wrong, and so is the evidence for other moves.
+    rerooting = [best for best in order if moves[best].root != root and odds[best] > UPHEAVAL]
+    for best in rerooting[:1] or order:
         move = moves[best]
         # A loop shifts flows far away, so the many weaker loops that would stand in for it wait for the next sweep.
         waits = len(move.new) != len(move.old) and odds[best] < min(odds.max() / 3, 1e3)

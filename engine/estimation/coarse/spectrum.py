@@ -5,7 +5,7 @@ Meter noise is the same in every band, and loads are far stronger in the slow on
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import dct
@@ -23,6 +23,11 @@ class Bands:
     cov: Floats  # bands x rows x rows, slowest first, without what all meters share
     samples: Floats  # for each band
     fast_cov: Floats  # rows x rows, with what all meters share
+
+    def blurred(self, variance: float) -> Bands:
+        """As if every meter had this much more noise."""
+        count = len(self.fast_cov)
+        return replace(self, cov=self.cov + variance * (np.eye(count) - 1 / count))
 
     def take(self, rows: Ints) -> Bands:
         return Bands(self.cov[:, rows[:, None], rows], self.samples, self.fast_cov[np.ix_(rows, rows)])

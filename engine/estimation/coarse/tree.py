@@ -9,8 +9,10 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...progress import Progress
 from ..gram import difference_variances
-from .likelihood import Moments, Parts, Scales, fit
+from .likelihood import SPREAD, Moments, Parts, Scales, fit
 from .spectrum import Bands
+
+NOISE_LEEWAY = 2.0
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Tree:
     scales: Scales
     habit: Floats  # its variance in each band
     noise: Floats  # each meter's variance
+    stated_noise: Floats  # as it came with the readings
 
     @property
     def count(self) -> int:
@@ -85,10 +88,18 @@ def first_tree(pairs: Ints, root: int, bands: Bands, noise: Floats, samples: Flo
     count = len(noise)
     spread = np.maximum(np.trace(bands.cov, axis1=1, axis2=2) / count - noise.mean(), 0.01 * noise.mean())
     scales = Scales(samples, spread / spread[-1])
-    tree = Tree(pairs, root, np.zeros(len(pairs)), np.zeros(count), np.ones(count), scales, scales.loads / 50, noise)
+    tree = Tree(
+        pairs, root, np.zeros(len(pairs)), np.zeros(count), np.ones(count), scales, scales.loads / 50, noise, noise
+    )
     prior = moments_of(tree, bands).prior[0, -1, :count, :count]
     size = np.trace(prior) / count - prior.mean()
     return replace(tree, log_conductance=np.full(len(pairs), np.log(size / spread[-1]) / 2))
+
+
+def relaxed(tree: Tree) -> Tree:
+    """Without the extreme values that a misplaced branch forces, and from which a fit does not find its way back."""
+    log_conductance = np.minimum(tree.log_conductance, tree.typical_conductance + 2 * SPREAD)
+    return replace(tree, log_conductance=log_conductance, log_load=np.maximum(tree.log_load, -SPREAD))
 
 
 def refitted(tree: Tree, bands: Bands, rounds: int, progress: Progress) -> Tree:
@@ -97,7 +108,11 @@ def refitted(tree: Tree, bands: Bands, rounds: int, progress: Progress) -> Tree:
         tree = _rescaled(tree, bands)
         whole = tree.whole()
         parameters = fit(whole, moments_of(tree, bands), whole.precision(), tree.scales, 3, np.inf)[0][0]
-        tree = replace(tree, log_conductance=parameters[: len(tree.pairs)], log_load=parameters[len(tree.pairs) :])
+        log_conductance, log_load = np.split(parameters, [len(tree.pairs)])
+        # The readings fix only the ratio of loads to conductances, so the typical load is made the unit.
+        unit = np.median(log_load)
+        habit = tree.habit * np.exp(-unit / 2)
+        tree = replace(tree, log_conductance=log_conductance - unit / 2, log_load=log_load - unit, habit=habit)
     return tree
 
 
@@ -107,14 +122,17 @@ def _rescaled(tree: Tree, bands: Bands) -> Tree:
     seen, expected = moments.seen[0], (moments.prior - moments.posterior)[0]
 
     def ratio(shown: Floats, due: Floats) -> Floats:
-        return np.clip(shown / np.maximum(due, 1e-300), 0.2, 5)
+        return np.clip(shown / np.where(due > 0, due, np.abs(shown) + 1e-300), 0.2, 5)
 
     loads = ratio(*(((rows @ moment) * rows).sum(axis=(1, 2)) for moment in (seen, expected)))
-    habit = np.maximum(tree.habit * ratio(seen[:, -1, -1], expected[:, -1, -1]), 1e-6 * tree.scales.loads)
+    habit = np.maximum(tree.habit * ratio(seen[:, -1, -1], expected[:, -1, -1]), 1e-3 * tree.scales.loads)
     precision = _noise_precision(tree)
     residual = precision - precision @ moments.posterior[0, :, :-1, :-1] @ precision
     shown, due = ((residual @ bands.cov) * residual).sum(axis=2), np.diagonal(residual, axis1=1, axis2=2)
     noise = tree.noise * ratio(bands.samples @ shown, bands.samples @ due)
+    # Left free, a misplaced meter's noise would grow to cover its misfit.
+    usual = tree.stated_noise * np.median(noise / tree.stated_noise)
+    noise = np.clip(noise, usual / NOISE_LEEWAY, usual * NOISE_LEEWAY)
     scales = replace(tree.scales, loads=tree.scales.loads * loads / loads[-1])
     # Homes that vary more follow the habit more, but far less than in proportion.
     share = np.exp(np.where(np.arange(tree.count) == tree.root, 0, tree.log_load) / 4)
