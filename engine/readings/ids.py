@@ -73,8 +73,9 @@ class IdMatcher:
 
     def _split(self, text: str) -> tuple[str, int]:
         """`M17_L2` and `sensor.m17_voltage` name a meter and say what is measured."""
-        if text in self._exact:
-            return text, WHOLE
+        for spelling in (text, text.removeprefix("'")):  # a spreadsheet's mark for text
+            if spelling in self._exact:
+                return spelling, WHOLE
         text = text.strip("\"'= \u00a0\u200b")
         text = number[1] if (number := _WHOLE_NUMBER.fullmatch(text)) else text
         if self._target(text) < 0:

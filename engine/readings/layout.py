@@ -12,7 +12,7 @@ from .columns import MOST_NAMED, Columns
 from .formats.raw import NotReadings, RawTable
 from .ids import IdMatcher
 from .label_columns import id_fit, quality_columns, summer_fit, time_columns, times_across, type_columns
-from .options import ReadingOptions, listed
+from .options import NONE, ReadingOptions, listed
 from .phrases import some
 from .vocabulary import ANGLE, KVAR, KW, VOLTAGE, WHOLE, Measure, measure_of, rank
 
@@ -74,7 +74,7 @@ def find_layout(table: RawTable, matcher: IdMatcher, options: ReadingOptions) ->
 
 def _is_wide(columns: Columns, headed: Sequence[int], matcher: IdMatcher, options: ReadingOptions) -> bool:
     """Several columns are headed by meters, and it is not by chance that L1 and L2 are meters' ids."""
-    if len(headed) < 2 or options.voltage_columns or (options.id_column or "none").casefold() != "none":
+    if len(headed) < 2 or options.voltage_columns or (options.id_column or NONE).casefold() != NONE:
         return False
     named = [column for column in columns.free() if column not in headed and rank(columns.names[column], "id") > 1]
     return bool(options.id_column) or not any(id_fit(columns, column, matcher) > 4 for column in named)

@@ -75,6 +75,8 @@ class ReadingOptions:
     voltage_table: str | None = option(None, "Sheet or table", "The workbook's sheet or GeoPackage's table to read.")
 
 
-def listed(text: str | None) -> list[str]:
-    """The items of an option that takes a list."""
+def listed(text: object) -> list[str]:
+    """The items of an option that takes a list: split by commas or, from Python, a list as such."""
+    if isinstance(text, (list, tuple)):
+        return [str(item) for item in text]
     return [item.strip() for item in str(text).split(",")] if text else []

@@ -129,7 +129,7 @@ def _correlations(moves: Floats, references: Floats, longest: int) -> Floats:
 def _verdict(moves: Floats, reference: Floats, longest: int) -> int | None:
     """The lag at which the two are surely most alike, if there is one."""
     found = _correlations(moves[None], reference[None], longest)[0]
-    score = np.sqrt(max(np.count_nonzero(moves) - 3, 0)) * np.arctanh(np.clip(found, -0.999, 0.999))  # Fisher's z
+    score = max(int(np.count_nonzero(moves)) - 3, 0) ** 0.5 * np.arctanh(np.clip(found, -0.999, 0.999))  # Fisher's z
     best = int(found.argmax())
     rival = np.delete(score, best).max() if best == longest else score[longest]
     sure = found[best] > _ALIKE and score[best] > _SURE and score[best] - rival > _AHEAD

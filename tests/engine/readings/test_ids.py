@@ -15,6 +15,11 @@ def test_ids_are_text(read, fleet, layout, either_parser):
     assert "Matched" not in read.notes(readings)
 
 
+def test_a_spreadsheets_marks_for_text_are_not_part_of_the_id(read, fleet):
+    fleet = fleet.but(ids=["=1+1", "007", "08", "'a", "M5"])
+    read.check(read.csv(fleet.but(ids=["'=1+1", "'007", '="08"', "'a", "M5"]).long(), fleet), fleet)
+
+
 def test_ids_from_a_numeric_field(read, fleet):
     fleet = fleet.but(ids=["101", "102", "103", "104", "105"])
     read.check(read(fleet.long().astype({"meter_id": float}), fleet), fleet)

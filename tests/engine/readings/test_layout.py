@@ -101,7 +101,7 @@ def test_a_column_for_each_phase(read, phases, names):
 @pytest.mark.parametrize("absent", [0.0, 65535.0, "copy"])
 def test_phases_that_a_meter_lacks_give_no_rows(read, phases, absent):
     table = phases.fillna(dict.fromkeys("bc", phases.a if absent == "copy" else absent))
-    check_phases(read, read.csv(table, voltage_columns="a, b, c"))
+    check_phases(read, read.csv(table, voltage_columns=["a", "b", "c"]))
 
 
 def by_channel(phases, types):
