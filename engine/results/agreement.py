@@ -7,9 +7,10 @@ from typing import Any
 
 import shapely
 
+from ..network.remarks import ISLAND
 from .answers import latest_answers
 from .contents import Contents
-from .drawing import CONNECTING, ISLAND, Drawing
+from .drawing import CONNECTING, Drawing
 from .schema import SURE, USABLE
 
 _AREA_M = 250  # a place further than this from every meter and line was not part of the run
@@ -36,7 +37,9 @@ class Agreement:
 
     def resolves(self, finding: Any, meter_ids: list[str], corrections: list[Any]) -> bool:
         meters = [self._meters[meter_id] for meter_id in meter_ids if meter_id in self._meters]
-        is_about_lines = finding.kind == "drawing" or any(item.action != "set_field" for item in corrections)
+        is_about_lines = any(item.action != "set_field" for item in corrections) or (
+            finding.kind == "drawing" and not finding.cause.startswith("repeated ")  # an id, which needs no lines
+        )
         if is_about_lines and self._result.table("records").empty:
             return False
         if finding.kind == "drawing":  # a flaw needs no readings to be seen

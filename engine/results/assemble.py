@@ -15,13 +15,14 @@ from ... import __version__
 from ..findings import Finding
 from ..network.layer import Layers
 from ..network.model import Network
+from ..network.remarks import unexplained
 from ..progress import SILENT, Progress
 from ..readings.table import Readings
 from ..reconciliation.assessment import Assessment
 from .carry import carry_over
 from .colours import feeder_colours
 from .contents import Run
-from .drawing import CONNECTING, ISLAND, Drawing
+from .drawing import Drawing
 from .evidence import evidence_table
 from .health import bad_meter_findings, meter_quality
 from .result import Result
@@ -45,7 +46,7 @@ def assemble_result(
 ) -> Result:
     """`voltages` names the export; `earlier` is a result whose decisions are kept."""
     findings = _by_id(
-        [*assessment.findings, *bad_meter_findings(network, readings), *_unexplained(network, assessment)]
+        [*assessment.findings, *bad_meter_findings(network, readings), *unexplained(network.flaws, assessment.findings)]
     )
     tables = _supply_tables(network, readings, assessment)
     progress(0.3)
@@ -67,16 +68,6 @@ def assemble_result(
     )
     result = Result(run, tables)
     return result if earlier is None else carry_over(result, read_review(earlier, run.crs), progress)
-
-
-def _unexplained(network: Network, assessment: Assessment) -> list[Finding]:
-    """The drawing's flaws, but for an island whose supply the voltages have found: one cause is one finding."""
-    supplied = {name for finding in assessment.findings if _connects(finding) for name in finding.meter_ids}
-    return [flaw for flaw in network.flaws if not flaw.key.startswith(ISLAND) or supplied.isdisjoint(flaw.meter_ids)]
-
-
-def _connects(finding: Finding) -> bool:
-    return any(edit.action in CONNECTING for edit in finding.edits)
 
 
 def _by_id(findings: Iterable[Finding]) -> dict[str, Finding]:

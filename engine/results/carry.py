@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import pandas as pd
@@ -31,7 +32,7 @@ def carry_over(result: Later, earlier: Contents, progress: Progress) -> Later:
     earlier = moved_to(earlier, result.run.crs, meter_positions(result))
     pairs = same_findings(earlier, result)
     progress.check()
-    result = _renamed(result, pairs)
+    result = _renamed(result, pairs, set(earlier.table(FINDINGS.name).finding_id))
     old = {row["finding_id"]: row for row in earlier.table(FINDINGS.name).to_dict("records")}
     rows, changed = [], suggestion_changed(earlier, result)
     for row in result.table(FINDINGS.name).to_dict("records"):
@@ -49,12 +50,14 @@ def carry_over(result: Later, earlier: Contents, progress: Progress) -> Later:
     return _settled(replace(result, tables=tables, origin=earlier.origin), progress)
 
 
-def _renamed(result: Later, earlier_ids: Mapping[str, str]) -> Later:
+def _renamed(result: Later, pairs: Mapping[str, str], taken: set[str]) -> Later:
     """A cause keeps the id under which it was first reported, which may be on a work order by now."""
-    tables = dict(result.tables)
+    tables, names = dict(result.tables), dict(pairs)
+    for name in taken.intersection(result.table(FINDINGS.name).finding_id) - pairs.keys():
+        names[name] = next(other for number in count(2) if (other := f"{name}-{number}") not in taken)
     for table in REVIEW_TABLES:
         frame = tables[table.name]
-        ids = pd.Series([earlier_ids.get(name, name) for name in frame.finding_id], dtype=object)
+        ids = pd.Series([names.get(name, name) for name in frame.finding_id], dtype=object)
         tables[table.name] = frame.assign(finding_id=ids)
     return replace(result, tables=tables)
 

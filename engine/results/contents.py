@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from ..network.layer import Crs
@@ -29,7 +30,7 @@ class Run:
 
     def frame(self) -> pd.DataFrame:
         values = asdict(self)
-        as_json = {name: json.dumps(values[name], default=str, ensure_ascii=False) for name in _JSON_FIELDS}
+        as_json = {name: _json(values[name]) for name in _JSON_FIELDS}
         return RUN.rows([{**values, **as_json, "format_version": FORMAT_VERSION}])
 
     @classmethod
@@ -41,6 +42,14 @@ class Run:
 
 
 _JSON_FIELDS = ("options", "inputs", "notes", "crs")
+
+
+def _json(value: Any) -> str:
+    """NumPy's numbers stay numbers, and a file name that is not valid Unicode does not stop the write."""
+    text = json.dumps(
+        value, ensure_ascii=False, default=lambda item: item.item() if isinstance(item, np.generic) else str(item)
+    )
+    return text.encode(errors="backslashreplace").decode()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

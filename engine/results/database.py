@@ -90,7 +90,8 @@ class Database:
         self._insert(table.name, list(kinds), columns, progress.part(0, 0.7))
         self._register(table.name, table.description)
         if table.geometry:
-            z = 2 * int(shapely.has_z(shapes).any())  # 2: optional
+            has_z = shapely.has_z(shapes[~shapely.is_missing(shapes)])
+            z = 0 if not has_z.any() else 1 if has_z.all() else 2  # none, all or some
             place = [table.name, geom, kinds[geom], srs_id, z]
             self.run("INSERT INTO gpkg_geometry_columns VALUES (?, ?, ?, ?, ?, 0)", place)
             self._index(table.name, fid, geom, shapes, srs_id, progress.part(0.7, 1))

@@ -12,7 +12,6 @@ from ..arrays import Bools, Ints, Shapes, Texts
 from ..network.model import Network
 
 CONNECTING = ("close_line", "add_line")
-ISLAND = "island:"  # how the key of a flaw begins whose cables have no supply on record
 _ALONG_M = 0.1  # nearer than this is the same route; cables in one trench are told apart by id and by count
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, Times
+from ..errors import InputError
 from ..findings import Finding, Witnesses
 from ..progress import Progress
 from ..readings.table import Readings
@@ -36,7 +37,10 @@ class Trace:
 
 def read_evidence(path: Path, finding_id: str) -> list[Trace]:
     """The subject first. Empty if the finding does not rest on a comparison of voltages."""
-    return [_trace(row) for row in read_table(path, EVIDENCE.name, finding_id=finding_id).itertuples()]
+    try:
+        return [_trace(row) for row in read_table(path, EVIDENCE.name, finding_id=finding_id).itertuples()]
+    except (zlib.error, TypeError, ValueError) as error:
+        raise InputError(f"{path}: the evidence of {finding_id} is damaged. Run the estimate again.") from error
 
 
 def evidence_table(findings: Mapping[str, Finding], readings: Readings, progress: Progress) -> pd.DataFrame:

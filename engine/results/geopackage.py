@@ -22,12 +22,15 @@ from .database import Database
 from .table import from_blobs
 
 _WAIT_S = 20  # for another program's lock: longer than QGIS holds one to draw or save a large layer
+_OTHER_FORMATS = (".shp", ".geojson", ".json", ".kml", ".gml", ".csv", ".xlsx", ".parquet", ".zip", ".html", ".qgz")
 _REMEDIES = {  # by a word of SQLite's or the system's message
     "locked": "Another program is using it. Save or stop edits to it there, and try again.",
     "full": "Free some space on its disk, and try again.",
     "disk i/o": "Check that its disk is connected and has space, and try again.",
     "not a database": "It is not a GeoPackage. Choose another file.",
-    "malformed": "The file is damaged. Restore it from a backup, or choose another file.",
+    **dict.fromkeys(
+        ("malformed", "decode", "parse"), "It is damaged. Restore it from a backup, or choose another file."
+    ),
 }
 
 
@@ -50,6 +53,7 @@ def writing(path: Path) -> Iterator[Database]:
     """One transaction on the file. A new file appears only when it is complete."""
     path = Path(path)
     check_output(path)
+    check_name(path)
     is_new = not path.exists()
     target = path.with_name(f".gridlasso-{uuid.uuid4().hex[:12]}.part") if is_new else path
     try:
@@ -68,6 +72,11 @@ def writing(path: Path) -> Iterator[Database]:
         if is_new:
             target.unlink(missing_ok=True)
             Path(f"{target}-journal").unlink(missing_ok=True)
+
+
+def check_name(path: Path) -> None:
+    if path.suffix.lower() in _OTHER_FORMATS:
+        raise InputError(f"{path}: the output is a GeoPackage, not a {path.suffix} file. Name it {path.stem}.gpkg.")
 
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
@@ -105,8 +114,8 @@ def _require_geopackage(database: Database) -> None:
 def _explained(path: Path, done: str) -> Iterator[None]:
     try:
         yield
-    except (sqlite3.DatabaseError, OSError, shapely.errors.GEOSException) as error:
-        cause = getattr(error, "strerror", None) or str(error)
+    except (sqlite3.DatabaseError, OSError, UnicodeDecodeError, shapely.errors.GEOSException) as error:
+        cause = getattr(error, "strerror", None) or str(error) or "malformed"  # Python 3.9 drops a garbled message
         remedies = (remedy for word, remedy in _REMEDIES.items() if word in cause.lower())
         remedy = next(remedies, "Check the file, and your permissions on it and its folder.")
         kept = " Nothing in it was changed." if done == "written" and path.exists() else ""

@@ -95,5 +95,3 @@ TABLES = {table.name: table for table in (BRANCHES, RECORDS, STRETCHES, METERS, 
 _CHANGE = fields("subject id change before after confidence:REAL")
 CHANGED_POINTS = Table("changed_points", "Meters and findings that differ between two results", _CHANGE, "POINT")
 CHANGED_LINES = Table("changed_lines", "Branches and records that differ between two results", _CHANGE, "LINESTRING")
-
-_fields = fields

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import shapely
-from shapely.ops import substring
 
 from ..arrays import Shapes
 
@@ -31,9 +30,18 @@ def pieces(line: Any, stretches: Shapes, labels: Sequence[Any]) -> list[tuple[An
             (None, -1)
         ]
         stops = [*(_far_end(part, stretches[last]) for _, last in runs[:-1]), part.length]
-        cut += [(substring(part, start, stop), label) for start, stop, (label, _) in zip([0, *stops], stops, runs)]
+        cut += [(_between(part, start, stop), label) for start, stop, (label, _) in zip([0, *stops], stops, runs)]
     return [(piece, label) for piece, label in cut if piece.length > 0]
 
 
 def _far_end(part: Any, stretch: Any) -> float:
     return float(shapely.line_locate_point(part, shapely.get_point(stretch, [0, -1])).max())
+
+
+def _between(part: Any, start: float, stop: float) -> Any:
+    """As shapely's `substring`, which loses heights in shapely 2.0.0."""
+    points = shapely.get_coordinates(part, include_z=part.has_z)
+    along = np.r_[0, np.cumsum(np.hypot(*np.diff(points[:, :2], axis=0).T))]
+    margin = along[-1] * 1e-9  # a cut at a vertex must not double it
+    at = np.r_[start, along[(along > start + margin) & (along < stop - margin)], stop]
+    return shapely.linestrings(np.column_stack([np.interp(at, along, axis) for axis in points.T]))

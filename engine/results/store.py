@@ -63,6 +63,7 @@ def write_contents(contents: Later, path: Path, progress: Progress = SILENT) -> 
 
 def earlier_result(output: Path, earlier: Path | None = None) -> Path | None:
     """The result whose decisions a run into `output` starts from. Refuses a file with no room for one."""
+    geopackage.check_name(output)
     holds_result = False
     if output.exists() and output.stat().st_size:
         with geopackage.reading(output) as database:

@@ -1,9 +1,9 @@
 import datetime
 from dataclasses import replace
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
 import shapely
 
@@ -27,7 +27,7 @@ def applied(street, path):
 
 
 def copy_of(done, layer):
-    return gpd.read_file(done.output, layer=layer)
+    return pyogrio.read_dataframe(done.output, layer=layer)
 
 
 def read_again(done):
@@ -156,7 +156,7 @@ def test_the_list_of_changes_is_safe_in_a_spreadsheet(street, applied):
 def test_the_originals_are_never_written(street, path, applied):
     done = applied(street.wrong_phase())
     original = path.with_name("records.gpkg")
-    copy_of(done, "meters").to_file(original, layer="meters")
+    copy_of(done, "meters").to_file(original, layer="meters", engine="pyogrio")
     before = {file: file.read_bytes() for file in path.parent.iterdir()}
     for output, layers in ((path, street.layers()), (original, street.layers()), (done.output, read_again(done))):
         with pytest.raises(InputError, match=r"also an input|layers of its own"):

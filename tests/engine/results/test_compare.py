@@ -1,8 +1,8 @@
 import json
 from dataclasses import replace
 
-import geopandas as gpd
 import pandas as pd
+import pyogrio
 import pytest
 
 from gridlasso import InputError
@@ -19,7 +19,7 @@ def test_a_moved_open_point(street, path, later):
     supply = {"transformer_id": ["T1"] * 2 + ["T2"] * 6}
     street.written(later, street.wrong_phase(), supply=supply | {"phase": list("CBCABCAB")})
     comparison = compare_results(path, later, path.with_name("changes.gpkg"))
-    points = gpd.read_file(comparison.output, layer="changed_points").fillna({"before": "", "after": ""})
+    points = pyogrio.read_dataframe(comparison.output, layer="changed_points").fillna({"before": "", "after": ""})
     assert points[["change", "before", "after"]].to_numpy().tolist() == [
         ["transformer", "T1", "T2"],
         ["transformer", "T1", "T2"],
@@ -27,7 +27,7 @@ def test_a_moved_open_point(street, path, later):
         ["added", "", "wrong_phase"],
         ["gone", "open_point", ""],
     ]
-    assert gpd.read_file(comparison.output, layer="changed_lines").id.tolist() == ["tie", "west"]
+    assert pyogrio.read_dataframe(comparison.output, layer="changed_lines").id.tolist() == ["tie", "west"]
     assert "Meter m3: transformer was T1, is now T2" in comparison.summary()
     assert json.loads(json.dumps(comparison.as_dict(), allow_nan=False))["counts"]["record"] == {"verdict": 2}
 

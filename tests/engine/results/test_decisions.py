@@ -223,3 +223,13 @@ def test_an_island_that_the_voltages_explain_is_one_finding_and_not_yet_resolved
     assert set(findings.review) == {"pending"}
     street.written(path)
     assert set(reviews(path).values()) == {("resolved", "")}
+
+
+def test_a_cause_that_splits_in_two_keeps_two_ids(street, path):
+    first, second = street.open_point(), street.open_point(key="other", confidence=0.8)
+    decide(path, street.written(path, first).values(), "rejected")
+    street.written(path, second)  # which takes over the first's id
+    for _ in range(2):
+        findings = street.result(first, second).write(path).findings
+        assert findings.finding_id[0] == findings.finding_id[1] + "-2"
+        assert findings.review.tolist() == ["pending", "rejected"]

@@ -33,7 +33,9 @@ def sql(path, statement):
 
 
 def own_layer(path, name):
-    gpd.GeoDataFrame({"mine": [1, 2]}, geometry=shapely.points([[0, 0], [1, 1]]), crs=3857).to_file(path, layer=name)
+    gpd.GeoDataFrame({"mine": [1, 2]}, geometry=shapely.points([[0, 0], [1, 1]]), crs=3857).to_file(
+        path, layer=name, engine="pyogrio"
+    )
 
 
 def test_what_is_written_is_read_back_by_us_and_by_gdal(street, path):
@@ -43,11 +45,13 @@ def test_what_is_written_is_read_back_by_us_and_by_gdal(street, path):
     assert again.run == result.run
     for name in TABLES:
         pd.testing.assert_frame_equal(again.table(name), result.table(name), check_dtype=False)
-    findings = gpd.read_file(path, layer="findings")
+    findings = pyogrio.read_dataframe(path, layer="findings")
     assert findings.crs.to_epsg() == 25832
     assert findings.since[1] == pd.Timestamp("2025-01-02T03:15Z")
     assert findings.note.isna().all()
-    assert gpd.read_file(path, layer="meters", bbox=(*street.xy(30), *street.xy(70, 20))).meter_id.tolist() == [
+    assert pyogrio.read_dataframe(
+        path, layer="meters", bbox=(*street.xy(30), *street.xy(70, 20))
+    ).meter_id.tolist() == [
         "m2",
         "m3",
     ]
@@ -83,7 +87,7 @@ def test_the_spatial_index_is_sound_and_can_be_edited(street, path, count):
         database.run("INSERT INTO dots (geom) SELECT geom FROM dots")
     assert sql(path, "SELECT rtreecheck('rtree_dots_geom')") == [("ok",)]
     inside = (xy[:, 0] < street.xy(400)[0]) & (np.arange(2, count + 2) % 3 > 0)
-    assert len(gpd.read_file(path, bbox=(*street.xy(0), *street.xy(400, 1000)))) == 2 * inside.sum()
+    assert len(pyogrio.read_dataframe(path, bbox=(*street.xy(0), *street.xy(400, 1000)))) == 2 * inside.sum()
 
 
 def test_other_layers_and_own_styles_are_kept(street, path):
@@ -93,7 +97,7 @@ def test_other_layers_and_own_styles_are_kept(street, path):
     sql(path, "UPDATE layer_styles SET owner = '', styleName = 'mine' WHERE f_table_name = 'meters' AND useAsDefault")
     street.written(path)
     assert earlier_result(path) == path
-    assert gpd.read_file(path, layer="roads").mine.tolist() == [1, 2]
+    assert pyogrio.read_dataframe(path, layer="roads").mine.tolist() == [1, 2]
     assert sql(path, "SELECT styleName FROM layer_styles WHERE f_table_name = 'meters' AND useAsDefault") == [("mine",)]
 
 
@@ -105,13 +109,13 @@ def test_a_users_layer_of_the_same_name_is_never_replaced(street, path, name, in
     for attempt in (earlier_result, street.written):
         with pytest.raises(InputError, match=f"layers of its own.*{name.lower()}"):
             attempt(path)
-    assert gpd.read_file(path, layer=name).mine.tolist() == [1, 2]
+    assert pyogrio.read_dataframe(path, layer=name).mine.tolist() == [1, 2]
 
 
 def test_a_layer_that_gdal_rewrote_keeps_its_decisions_and_added_fields(street, path):
     ids = street.written(path, street.open_point(), street.wrong_phase())
-    findings = gpd.read_file(path, layer="findings")
-    findings.assign(**{'order "$no"': pd.array([None, 7], "Int64")}).to_file(path, layer="findings")
+    findings = pyogrio.read_dataframe(path, layer="findings")
+    findings.assign(**{'order "$no"': pd.array([None, 7], "Int64")}).to_file(path, layer="findings", engine="pyogrio")
     decide(path, [ids["open_point"]], "rejected")
     street.written(path, street.open_point(), street.wrong_phase())
     assert sql(path, 'SELECT review, "order ""$no""" FROM findings') == [("pending", None), ("rejected", 7)]
@@ -132,6 +136,8 @@ def test_files_that_are_no_result(street, path):
         Result.read(path)
     with pytest.raises(InputError, match="does not exist"):
         street.written(path / "deeper.gpkg")
+    with pytest.raises(InputError, match=r"Name it result\.gpkg"):
+        street.written(path.with_suffix(".shp"))
     path.write_text("meter_id,x,y\n" * 50)
     for attempt in (Result.read, street.written):
         with pytest.raises(InputError, match="not a GeoPackage"):
@@ -219,3 +225,22 @@ def test_a_result_stored_in_format_1_opens_whole_and_is_carried_on(street, path)
     assert later.findings.review.tolist() == ["rejected", "accepted", "dispatched", "resolved"]
     assert later.findings.note[0] == "Checked in 2019"
     assert later.table("answers").crew.tolist() == ["North"]
+
+
+def test_damage_is_named(street, path):
+    name = street.written(path, street.open_point())["open_point"]
+    sql(path, "UPDATE evidence SET vm_pu = x'0102'")
+    with pytest.raises(InputError, match=r"evidence .* is damaged"):
+        read_evidence(path, name)
+    whole = path.read_bytes()
+    for damaged in (whole[: len(whole) // 2], whole.replace(b"CREATE TRIGGER", b"CREATE \xff\xfeIGGER")):
+        path.write_bytes(damaged)
+        with pytest.raises(InputError, match="It is damaged"):
+            Result.read(path)
+
+
+def test_options_and_file_names_of_any_kind_are_stored(street, path):
+    result = street.result()
+    run = replace(result.run, options={"snap_m": np.float32(2), "work": Path("a")}, inputs={"meters": "Stra\udcdfe ß"})
+    replace(result, run=run).write(path)
+    assert Result.read(path).run == replace(run, options={"snap_m": 2, "work": "a"})
