@@ -22,6 +22,7 @@ from qgis.PyQt.QtCore import QSize
 from qgis.PyQt.QtXml import QDomDocument
 
 from gridlasso import Result
+from gridlasso.engine.results.compare import compare_results
 from gridlasso.engine.results.decisions import decide
 from gridlasso.engine.results.schema import TABLES
 from gridlasso.engine.results.styles import DRAWING_ORDER, VIEWS, style_xml, styles_of
@@ -141,3 +142,13 @@ def test_a_result_that_is_open_and_edited_in_qgis_can_be_updated(path, result):
     replace(result, tables={**result.tables, "meters": result.table("meters").iloc[:5]}).write(path)
     meters.reload()
     assert meters.featureCount() == len(list(meters.getFeatures())) == 5
+
+
+def test_a_comparison_opens_styled(path, result):
+    later, changes = path.with_name("later.gpkg"), path.with_name("changes.gpkg")
+    with_first_row(with_first_row(result, "meters", phase="C"), "records", verdict="unverified").write(later)
+    compare_results(path, later, changes)
+    points, lines = opened(changes, "changed_points"), opened(changes, "changed_lines")
+    assert points.renderer().type() == lines.renderer().type() == "RuleRenderer"
+    assert "meter m1</b><br>Change: phase<br>Before: A<br>After: C" in tip_of(points)
+    assert "Before: confirmed<br>After: unverified" in tip_of(lines)
