@@ -6,23 +6,31 @@ Only the names in `__all__` are public. They are imported on first use, so that 
 from __future__ import annotations
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from .engine.errors import Cancelled, GridLassoError, InputError
 
 if TYPE_CHECKING:
+    from .engine.estimation.estimator import TopologyEstimator
     from .engine.results.result import Result
     from .ui.api import estimate
 
 __version__ = "0.1.0"
-__all__ = ["Cancelled", "GridLassoError", "InputError", "Result", "__version__", "estimate"]
+__all__ = ["Cancelled", "GridLassoError", "InputError", "Result", "TopologyEstimator", "__version__", "estimate"]
 
-_HOMES = {"Result": ".engine.results.result", "estimate": ".ui.api"}
+_HOMES = {
+    "Result": ".engine.results.result",
+    "TopologyEstimator": ".engine.estimation.estimator",
+    "estimate": ".ui.api",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name == "TopologyEstimator" and find_spec("sklearn") is None:  # as in QGIS
+        raise ImportError(f"{name} needs scikit-learn. Install it with: python -m pip install scikit-learn")
     return getattr(import_module(_HOMES[name], __name__), name)
 
 

@@ -81,8 +81,8 @@ def _described(name: str, value: Any) -> Iterator[str]:
     elif name != "Result":  # made by the product, never by its caller
         yield _call(name, value)
     yield str(inspect.getdoc(value))
-    for member in vars(value) if name == "Result" else ():
-        if not member.startswith("_") and callable(method := getattr(value, member)):
+    for member in vars(value) if inspect.isclass(value) else ():
+        if not member.startswith(("_", "set_")) and callable(method := getattr(value, member)):  # set_ is sklearn's
             yield f"{_call(f'{name}.{member}', method)}\n{textwrap.indent(str(inspect.getdoc(method)), '    ')}"
 
 

@@ -1,7 +1,10 @@
 """Every name that users' scripts rely on is a line of public_surface.txt. Lines are added, never changed."""
 
 import inspect
+import sys
 from pathlib import Path
+
+import pytest
 
 import gridlasso
 from gridlasso.engine.pipeline import EstimateOptions
@@ -33,6 +36,7 @@ def python_names():
         yield f"python Result.{name}"
         if callable(member := getattr(gridlasso.Result, name)):
             yield from arguments(f"Result.{name}", member)
+    yield from arguments("TopologyEstimator.fit", gridlasso.TopologyEstimator.fit)
     yield from (f"python estimate({name}) keyword" for name in EstimateOptions.declared())
 
 
@@ -50,3 +54,9 @@ def test_python_names_and_arguments():
 
 def test_commands_and_flags():
     assert set(flags()) == pinned("command ")
+
+
+def test_the_estimator_says_what_it_needs(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sklearn", None)
+    with pytest.raises(ImportError, match="pip install scikit-learn"):
+        gridlasso.TopologyEstimator()
