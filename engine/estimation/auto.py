@@ -35,9 +35,17 @@ def estimate_auto(problem: Problem, progress: Progress) -> tuple[str, Estimate]:
     else:
         method, found = "current balance", estimate_exact(problem, outputs, progress.part(regressed, 1))
         note = "The readings are fine enough to show each bus's own load, so the branches come from the voltages alone."
-    hidden = across_hidden_source(found.pairs, found.variance, problem.sample.changes)
+    return method, _without_hidden_sources(problem, replace(found, notes=(note,)))
+
+
+def _without_hidden_sources(problem: Problem, found: Estimate) -> Estimate:
+    hidden = across_hidden_source(found.pairs, problem.sample.changes, found.fed)
+    hidden |= np.isin(found.pairs, problem.priors.sources).all(axis=1)
     hidden &= ~among(found.pairs, problem.priors.certain)
-    notes = [note]
-    if hidden.any():
-        notes.append(f"{len(np.unique(found.pairs[hidden]))} feeders hang on a moving source that has no meter.")
-    return method, replace(found, pairs=found.pairs[~hidden], confidence=found.confidence[~hidden], notes=tuple(notes))
+    if not hidden.any():
+        return found
+    heads, variance = np.unique(found.pairs[hidden]), found.variance.copy()
+    variance[heads] = 0
+    note = f"{len(heads)} feeders follow a moving source that has no meter. They are not joined to each other."
+    pairs, confidence = found.pairs[~hidden], found.confidence[~hidden]
+    return replace(found, pairs=pairs, confidence=confidence, variance=variance, notes=(*found.notes, note))

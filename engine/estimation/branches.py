@@ -53,7 +53,7 @@ def estimate_branches(
     confidence = np.where(among(pairs, given.certain), 1, look_up(pairs, rows[found.pairs], found.confidence))
     variance = np.where(sample.moving, np.inf, 0)
     variance[rows] = found.variance
-    ends, roots = oriented(pairs, variance, given)
+    ends, roots = oriented(pairs, variance, sample, given)
     examined, wanted = selected & sample.moving, selected[ends].any(axis=1)
     recorded = meter_of[priors.recorded]
     chance = look_up(recorded, rows[found.rejected], found.rejected_chance, found.unseen_chance)

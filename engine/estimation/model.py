@@ -89,4 +89,5 @@ class Estimate:
     rejected: Ints = field(default_factory=no_pairs)  # pairs that were weighed and left out
     rejected_chance: Floats = field(default_factory=lambda: np.empty(0))
     unseen_chance: float = 0.01  # of a recorded pair that is in neither list
+    fed: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # buses next to a stiff source
     notes: tuple[str, ...] = ()

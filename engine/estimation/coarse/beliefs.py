@@ -16,7 +16,7 @@ CERTAIN = 1e6  # log odds that no evidence outweighs
 LOOP_ODDS = -12.0  # few of the many nearby pairs close a loop, and a flaw of the model can pass for one
 RECORDED_LOOP_ODDS = 1.0
 EXPRESS = 2.5  # spacings
-MAP_WEIGHTS = np.arange(0, 10.1, 1.0)
+MAP_WEIGHTS = np.arange(0, 5.1, 0.5)  # the branches were chosen with the map, so left free it would flatter itself
 RECORD_WEIGHTS = np.arange(0, 6.1, 1.0)
 
 

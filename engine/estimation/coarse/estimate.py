@@ -64,7 +64,7 @@ def search_area(readings: Readings, inputs: Arrays, progress: Progress) -> Array
         # The search starts from the supply point, or else from the bus that follows the island's load least.
         root = int(np.lexsort((own.fast_cov.mean(axis=1), ~np.isin(buses, inputs["supplies"])))[0])
         pairs, chances, tree = search(own, noise_pu[buses] ** 2, beliefs.take(buses), root, part)
-        variance[buses[tree.root]] = 0.99 * variance[buses].min()
+        variance[buses[tree.root]] = variance[buses].min() / 2
         ours = np.isin(buses[pairs], core).any(axis=1)
         weighed.append(buses[pairs[ours]])
         chance.append(chances[ours])

@@ -20,7 +20,7 @@ from .tree import Tree, first_tree, moments_of, refitted, relaxed
 
 SWEEPS = 16
 OFFERS = 4  # for each bus, by voltage, and as many by voltage and map
-READINGS_PER_SAMPLE = 2.0  # real loads have heavy tails and habits of their own, so a reading is worth less than one
+READINGS_PER_SAMPLE = 1.3  # real loads have heavy tails and habits of their own, so a reading is worth less than one
 DISTANCE_WEIGHT = 3.0  # for the first guess: half the number of patterns in which neighbours usually differ
 WORTH_MOVING = 0.5  # in log odds
 UPHEAVAL = 50.0  # log odds that only a badly misplaced branch gives
