@@ -32,12 +32,12 @@ def build_network(layers: Layers, options: LayerOptions, progress: Progress = SI
     supplies = _with_known_meters(supply_table(layers, plane, options, remarks), meters, remarks)
     lines = line_table(layers.feeders, plane, options, remarks)
     progress(0.15)
-    graph = Graph.of_lines(lines)
+    graph = Graph.of_lines(lines, progress.part(0.15, 1))
     if lines.empty:
         meter_node, graph.supply_node = graph.add_nodes(_xy(meters)), graph.add_nodes(_xy(supplies))
         network = _network(plane, graph, meters, meter_node, supplies, lines)
     else:
-        network = _drawn_network(plane, graph, meters, supplies, lines, options, remarks, progress.part(0.15, 1))
+        network = _drawn_network(plane, graph, meters, supplies, lines, options, remarks)
     return replace(network, flaws=tuple(sorted(remarks.flaws, key=lambda flaw: flaw.key)), notes=tuple(remarks.notes))
 
 
@@ -49,7 +49,6 @@ def _drawn_network(
     lines: pd.DataFrame,
     options: LayerOptions,
     remarks: Remarks,
-    progress: Progress,
 ) -> Network:
     # These need scipy.spatial, whose import a run with no lines is spared.
     from .attach import attach_lone_supplies, attach_meters, attach_supplies
@@ -57,7 +56,7 @@ def _drawn_network(
     from .gaps import close_gaps
     from .joints import free_ends, join_as_drawn
 
-    xy, snap_m = _xy(meters), options.snap_m
+    xy, snap_m, progress = _xy(meters), options.snap_m, graph.progress
     precision_m = join_as_drawn(graph, xy, snap_m, progress.part(0, 0.45))
     progress(0.45)
     attach_supplies(graph, _xy(supplies), xy, options, remarks)
@@ -81,11 +80,11 @@ def _xy(table: pd.DataFrame) -> Floats:
 
 def _with_known_meters(supplies: pd.DataFrame, meters: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
     """The supplies, without the `hv_meter` and `lv_meter` that are not in the meter layer."""
-    sides = supplies[["hv_meter", "lv_meter"]]
-    known = sides.isin({"", *meters["id"]})
-    if unknown := sorted(set(sides.to_numpy()[~known.to_numpy(bool)])):
+    sides = {side: texts(supplies[side]) for side in ("hv_meter", "lv_meter")}
+    unknown = sorted({name for names in sides.values() for name in names if name}.difference(texts(meters["id"])))
+    if unknown:
         remarks.notes.append(f"Transformers name meters that the meter layer lacks: {listed(unknown)}.")
-    return supplies.assign(**sides.where(known, ""))
+    return supplies.assign(**{side: np.where(np.isin(names, unknown), "", names) for side, names in sides.items()})
 
 
 def _supply_labels(

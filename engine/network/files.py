@@ -156,7 +156,7 @@ def _from_gdal(name: str, location: str, wanted: str, role: str, options: LayerO
                 table[field] = _whole_numbers(table[field], keys, location, chosen)
     except (errors.DataSourceError, errors.DataLayerError, ValueError, OSError, LookupError) as error:
         raise _unreadable(name, error) from None
-    if info["fid_column"] not in ("", "fid", *table.columns):  # a key with a name of its own may be the id
+    if info.get("fid_column", "") not in ("", "fid", *table.columns):  # a key with a name of its own may be the id
         table[info["fid_column"]] = keys
     if wkb is None:
         return _from_frame(name, table, options, notes)

@@ -11,6 +11,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Bools, Floats, Ints, Shapes
+from ..progress import Progress
 from .shapes import EXACT_M, line_parts, straight_lines
 
 
@@ -27,10 +28,11 @@ class Graph:
     geometry: Shapes
     line: Ints  # -1 for a guessed link
     closed: Bools
+    progress: Progress  # checked for cancellation between the long array operations
     supply_node: Ints = field(default_factory=lambda: np.empty(0, int))  # -1 until attached
 
     @classmethod
-    def of_lines(cls, lines: pd.DataFrame) -> Graph:
+    def of_lines(cls, lines: pd.DataFrame, progress: Progress) -> Graph:
         """Each part of a line as a segment. Only ends with the very same coordinates share a node."""
         traced = np.flatnonzero(lines["traced"])
         parts, row = line_parts(lines["geometry"].to_numpy()[traced])
@@ -38,7 +40,7 @@ class Graph:
         tips = vertices[np.column_stack([counts.cumsum() - counts, counts.cumsum() - 1]).ravel()]
         places, node = np.unique(tips[:, 0] + 1j * tips[:, 1], return_inverse=True)
         xy, line = np.column_stack([places.real, places.imag]), traced[row]
-        return cls(xy, node.reshape(-1, 2), parts, line, lines["closed"].to_numpy(bool)[line])
+        return cls(xy, node.reshape(-1, 2), parts, line, lines["closed"].to_numpy(bool)[line], progress)
 
     def degrees(self) -> Ints:
         return np.bincount(self.ends.ravel(), minlength=len(self.xy))

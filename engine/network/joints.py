@@ -16,6 +16,7 @@ from .shapes import EXACT_M
 # A drawing is rough, and not exact with a few gaps, if more ends than this miss what they are near.
 _ROUGH_SHARE = 0.25
 _ROUGH_COUNT = 4  # two open points drawn as gaps, however small the drawing
+_SAMPLE = 20_000  # ends, which give a share and a quartile to within a percent
 
 
 def join_as_drawn(graph: Graph, meter_xy: Floats, snap_m: float, progress: Progress) -> float:
@@ -47,10 +48,12 @@ def _precision(graph: Graph, pairs: pd.DataFrame, snap_m: float) -> float:
     miss_m = np.full(len(degree), np.inf)
     for side in ("node", "other"):
         np.minimum.at(miss_m, pairs[side].to_numpy(), pairs["gap_m"].to_numpy())
-    tees = near_lines(graph, np.flatnonzero(degree == 1), max(snap_m, EXACT_M))
+    sample = np.arange(0, len(degree), 1 + len(degree) // _SAMPLE)
+    tees = near_lines(graph, sample[degree[sample] == 1], max(snap_m, EXACT_M))
     tees = tees[(tees["parallel"] == 0) & (np.isinf(miss_m[tees["node"]]) | (tees["gap_m"] <= EXACT_M))]
     np.minimum.at(miss_m, tees["node"].to_numpy(), tees["gap_m"].to_numpy())
     miss_m[degree > 1] = 0
+    miss_m, degree = miss_m[sample], degree[sample]
     misses = miss_m[np.isfinite(miss_m) & (miss_m > EXACT_M)]
     if len(misses) <= max(_ROUGH_COUNT, _ROUGH_SHARE * degree[np.isfinite(miss_m)].sum()):
         return EXACT_M

@@ -15,13 +15,17 @@ _PARALLEL = np.cos(np.radians(10))  # cables in one trench differ by less; servi
 _HEADING_M = 2.0  # a line's direction is taken over this much, so that a slip of its end does not turn it
 
 
+def _tree(xy: Floats) -> cKDTree:
+    return cKDTree(xy, balanced_tree=False, compact_nodes=False)  # each is queried once, so building is the cost
+
+
 def nearest(points: Floats, xy: Floats) -> tuple[Floats, Ints]:
     """For each of `xy`, the distance to the nearest of `points` (infinite if there are none), and its row."""
-    return cKDTree(points).query(xy)
+    return _tree(points).query(xy)
 
 
 def close_pairs(xy: Floats, reach_m: float) -> Ints:
-    pairs = cKDTree(xy).query_pairs(reach_m, output_type="ndarray")
+    pairs = _tree(xy).query_pairs(reach_m, output_type="ndarray")
     return pairs[np.lexsort(pairs.T[::-1])]
 
 
@@ -35,12 +39,13 @@ def headings(graph: Graph, nodes: Ints) -> tuple[Ints, Floats]:
     tips = pd.DataFrame({"node": graph.ends.ravel(), "tip": np.arange(graph.ends.size)})
     found = pd.DataFrame({"node": nodes, "row": np.arange(len(nodes))}).merge(tips)
     segment, side = np.divmod(found["tip"].to_numpy(), 2)
-    start = side * shapely.length(graph.geometry[segment])
-    return found["row"].to_numpy(), _directions(graph, segment, start, start + (1 - 2 * side) * _HEADING_M)
+    ahead_m = np.where(side, shapely.length(graph.geometry[segment]) - _HEADING_M, _HEADING_M)
+    return found["row"].to_numpy(), _directions(graph, segment, graph.xy[found["node"]], ahead_m)
 
 
-def _directions(graph: Graph, segments: Ints, start_m: Floats, stop_m: Floats) -> Floats:
-    step = point_at(graph, segments, stop_m) - point_at(graph, segments, start_m)
+def _directions(graph: Graph, segments: Ints, start: Floats, ahead_m: Floats) -> Floats:
+    graph.progress.check()
+    step = point_at(graph, segments, ahead_m) - start
     return step / np.maximum(np.hypot(*step.T), EXACT_M)[:, None]
 
 
@@ -78,16 +83,19 @@ def near_lines(graph: Graph, nodes: Ints, reach_m: float) -> pd.DataFrame:
     apart = (cabinet[ends] != cabinet[node, None]).all(axis=1) & (graph.line[segment] >= 0)
     apart &= np.minimum(*(distances(graph.xy[end], graph.xy[node]) for end in ends.T)) > reach_m
     node, segment = node[apart], segment[apart]
-    gap_m = shapely.distance(shapely.points(graph.xy[node]), graph.geometry[segment])
-    node, segment, gap_m = (values[gap_m <= reach_m] for values in (node, segment, gap_m))
+    graph.progress.check()
+    points = shapely.points(graph.xy[node])
+    gap_m = shapely.distance(points, graph.geometry[segment])
+    node, segment, points, gap_m = (values[gap_m <= reach_m] for values in (node, segment, points, gap_m))
 
-    shapes, place = graph.geometry[segment], graph.xy[node]
-    vertex = shapely.shortest_line(shapely.points(place), shapely.extract_unique_points(shapes))
+    passing, index = np.unique(segment, return_inverse=True)
+    vertex = shapely.shortest_line(points, shapely.extract_unique_points(graph.geometry[passing])[index])
     at_vertex = shapely.length(vertex) <= reach_m
-    place[at_vertex] = shapely.get_coordinates(vertex[at_vertex])[1::2]
-    at_m = shapely.line_locate_point(shapes, shapely.points(place))
-    row, heading = headings(graph, node)
-    onward = [_directions(graph, segment, at_m, at_m + way * _HEADING_M)[row] for way in (-1, 1)]
+    graph.progress.check()
+    points[at_vertex] = shapely.get_point(vertex[at_vertex], 1)
+    at_m = shapely.line_locate_point(graph.geometry[segment], points)
+    (row, heading), foot = headings(graph, node), point_at(graph, segment, at_m)
+    onward = [_directions(graph, segment, foot, at_m + way * _HEADING_M)[row] for way in (-1, 1)]
     along = np.maximum(*((heading * direction).sum(axis=1) for direction in onward)) > _PARALLEL
     table = {"node": node, "segment": segment, "gap_m": gap_m, "at_m": at_m, "at_vertex": at_vertex}
     return pd.DataFrame(table | {"parallel": np.bincount(row[along], minlength=len(node))})

@@ -35,7 +35,7 @@ def meter_table(layer: Layer, plane: Plane, options: LayerOptions, remarks: Rema
     )
     if unread := sorted(value for value, phase in phase_meanings(layer, options).items() if value and not phase):
         remarks.notes.append(f"{layer.source}: these phases are taken as not recorded: {listed(unread)}.")
-    _refuse_rounded_ids(layer, table["id"])
+    _refuse_rounded_ids(layer, texts(table["id"]))
     table = _each_once(table, layer.source, "meter", remarks)
     if table.empty:
         raise InputError(
@@ -44,7 +44,7 @@ def meter_table(layer: Layer, plane: Plane, options: LayerOptions, remarks: Rema
     return table
 
 
-def _refuse_rounded_ids(layer: Layer, ids: pd.Series) -> None:
+def _refuse_rounded_ids(layer: Layer, ids: Texts) -> None:
     for text in ids:
         head, _, power = text.upper().partition("E+")
         if power.isdecimal() and head[1:2] in (".", ",") and head[2:].isdecimal():

@@ -10,7 +10,7 @@ import tempfile
 import warnings
 import zipfile
 from collections.abc import Iterable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +35,8 @@ _PROJECTED = (
     ("y", "northing", "north", "ycoord", "ycoordinate", "coordy", "pointy", "posy", "hochwert", "utmy"),
 )
 _WKT = ("wkt", "geometry", "geom", "thegeom", "wktgeom", "shape")
+_NO_COORDINATE = re.compile(r"(?i)[(\[#]|-?inf|(m|ft|deg|degrees|°)$")  # a row of units, or a formula's error
+_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
 _ROWS_ABOVE = 100  # titles and export details
 
 
@@ -49,6 +51,8 @@ def read_table(path: Path, sheet: str | None, options: LayerOptions, notes: list
             pieces.append(piece)
             check_table_size(path.name, sum(map(len, pieces)))
     text = b"".join(pieces).decode()
+    if not text.strip():
+        raise InputError(f"{path.name} is empty. Export it again.")
     if "\ufffd" in text:
         notes.append(f"{path.name} has characters that could not be read. Save it as UTF-8.")
     return _below_header(path.name, (_split(text, separator) for separator in "\t;|, "), options)
@@ -97,6 +101,8 @@ def _frame(name: str, header: list[str], rows: Iterable[Sequence[str]]) -> pd.Da
             )
         if any(cells) and cells != header and not cells[0].startswith("# "):
             body.append((cells + [""] * len(header))[: len(header)])
+    if body and plain_name(next(filter(None, body[-1]), "")) in _TOTALS:
+        body.pop()
     return pd.DataFrame(body, columns=header, dtype=object)
 
 
@@ -144,10 +150,10 @@ def _shapes(name: str, column: pd.Series) -> Shapes:
     if any(isinstance(value, shapely.Geometry) for value in column):
         return np.array([value if isinstance(value, shapely.Geometry) else None for value in column], object)
     texts = as_texts(column)
-    try:
-        with np.errstate(invalid="ignore"):
-            shapes = shapely.from_wkt(np.where(texts == "", None, texts), on_invalid="ignore")
-    except NotImplementedError:
+    shapes = np.full(len(texts), None, object)
+    with np.errstate(invalid="ignore"), suppress(NotImplementedError):
+        shapes = shapely.from_wkt(np.where(texts == "", None, texts), on_invalid="ignore")
+    if ((texts != "") & shapely.is_missing(shapes)).any():
         shapes = _straightened(texts)
     if len(damaged := texts[(texts != "") & shapely.is_missing(shapes)]):
         raise InputError(f"{name}: the column '{column.name}' holds {damaged[0][:60]!r}, which is not WKT geometry.")
@@ -166,10 +172,7 @@ def _numbers(name: str, column: pd.Series) -> Floats:
     if column.dtype.kind in "fiu":
         return column.to_numpy(float, na_value=np.nan)
     texts = as_texts(column)
-    numbers = [parse_number(text.removesuffix("m")) for text in texts]
-    numbers = [
-        np.nan if number is None and text.startswith(("(", "[")) else number for number, text in zip(numbers, texts)
-    ]
+    numbers = [np.nan if _NO_COORDINATE.match(text) else parse_number(text.removesuffix("m")) for text in texts]
     if None in numbers:
         raise InputError(
             f"{name}: the column '{column.name}' holds {texts[numbers.index(None)][:40]!r}, which is not a coordinate. "

@@ -203,7 +203,8 @@ def field_findings(network: Network, sites: Sites, supplied: Supplied) -> list[F
     supply = supplied.supply[:count]
     recorded = np.where(np.append(network.supplies.is_head, False)[supply], meters.feeder_id, meters.transformer_id)
     estimated = np.append(network.supplies.ids, "")[supply]
-    wrong = np.flatnonzero((supply >= 0) & (recorded != estimated) & np.isin(recorded, network.supplies.ids))
+    known = pd.Index(network.supplies.ids).get_indexer(recorded) >= 0
+    wrong = np.flatnonzero((supply >= 0) & (recorded != estimated) & known)
     wrong = wrong[(supplied.confidence[wrong] >= SURE) & (sites.row[wrong] >= 0) & ~np.isin(wrong, sites.sides[:, 0])]
     below = wrong[np.isin(supplied.parent[wrong], wrong)]
     below = below[recorded[below] == recorded[supplied.parent[below]]]

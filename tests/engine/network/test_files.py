@@ -123,6 +123,7 @@ TABLES = {
     "decimal commas": ROWS.replace(",", ";").replace(".", ",").encode("cp1252"),
     "tabs in UTF-16": ROWS.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "title and empty rows": ("Meters, north\n\n" + ROWS.replace("\n7", "\n,,,\n7")).encode("utf-8-sig"),
+    "units and totals": (ROWS.replace("y\n", "y\n,,m,m\n") + "Total,,1200240,16080007\n").encode(),
     "other headers": ROWS.replace("meter_id,phase,x,y", "Meter No, PHASE, Easting (m), Northing (m)").encode(),
 }
 
@@ -160,7 +161,9 @@ def test_zero_zero_is_no_position_unless_the_others_lie_around_it(sketch):
 
 
 def test_a_layer_with_no_crs_gets_a_message(sketch, street, clean, tmp_path):
-    bare = saved(street[1].set_crs(None, allow_override=True), tmp_path / "lines.shp")
+    bare = saved(
+        gpd.GeoDataFrame(street[1].drop(columns="geometry"), geometry=[*street[1].geometry]), tmp_path / "lines.shp"
+    )
     network = sketch.read(street[0], bare, street[2])
     assert sketch.outline(network) == clean and "lines.shp states no CRS" in " ".join(network.notes)
     with pytest.raises(InputError, match=r"lines.shp states no CRS.*--crs"):
@@ -190,7 +193,7 @@ def test_geojson_in_metres_that_does_not_say_so(sketch, street, tmp_path):
         ("m.gpkg", None, "does not exist"),
         ("m.gpkg", b"not a database", "cannot be read as a layer"),
         ("m.xlsx", b"PK", "cannot be read as a layer|needs the package"),
-        ("m.csv", b"", "no columns of coordinates"),
+        ("m.csv", b"", "is empty"),
         ("m.csv", b"meter_id,street\nA,High St\n", "meter_id, street.*--x-field"),
         ("m.csv", b"meter_id,x,y\nA,north,5\n", "'north', which is not a coordinate"),
         ("m.csv", b"meter_id,x,y\nA,400000,5,5360000,5\n", "decimal commas"),
