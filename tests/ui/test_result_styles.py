@@ -132,8 +132,8 @@ def test_verdicts_differ_in_ink_and_not_only_in_hue(path, result):
 def test_a_result_that_is_open_and_edited_in_qgis_can_be_updated(path, result):
     findings, meters = opened(path, "findings"), opened(path, "meters")
     with edit(findings):
-        findings.changeAttributeValue(2, findings.fields().indexOf("note"), "typed in QGIS")
-        findings.changeGeometry(2, QgsGeometry.fromPointXY(QgsPointXY(0, 0)))
+        assert findings.changeAttributeValue(2, findings.fields().indexOf("note"), "typed in QGIS")
+        assert findings.changeGeometry(2, QgsGeometry.fromPointXY(QgsPointXY(0, 0)))
     assert [feature.id() for feature in findings.getFeatures(QgsFeatureRequest(QgsRectangle(-1, -1, 1, 1)))] == [2]
     decide(path, [findings.getFeature(1)["finding_id"]], "accepted")
     Result.read(path).write(path)
