@@ -24,7 +24,8 @@ from .answers import unread_answers
 from .gpx import gpx_text
 from .places import Reproject, in_degrees
 from .project import project_text
-from .styles import layer_styles, qml
+from .styles import layer_styles
+from .symbols import qml
 
 Tables = Mapping[str, pd.DataFrame]
 

@@ -8,11 +8,12 @@ from pathlib import PurePosixPath
 from ..network.layer import Crs
 from ..results.table import Table
 from .markup import Xml, tag
-from .schema import PACKAGE_FILE, PACKAGE_LAYERS, PHOTO_FOLDER, VISITS
-from .styles import settings
+from .schema import NO_CHOICE, PACKAGE_FILE, PACKAGE_LAYERS, PHOTO_FOLDER, VISITS
+from .symbols import settings
 from .wording import OUTCOMES, PHASES
 
 _SOURCE = f"./{PurePosixPath(PACKAGE_FILE).name}|layername="
+_UNSET = {"(no answer yet)": NO_CHOICE}
 _ANSWERED = ("outcome", "phase", "note", "photo")
 _CAPTIONS = {
     "task": "What to check",
@@ -118,8 +119,8 @@ def _form() -> list[Xml]:
 def _widgets() -> dict[str, tuple[str, dict[str, object]]]:
     return {
         **dict.fromkeys(_CAPTIONS, ("TextEdit", {"IsMultiline": True, "UseHtml": False})),
-        "outcome": ("ValueMap", {"map": [{caption: outcome} for outcome, caption in OUTCOMES.items()]}),
-        "phase": ("ValueMap", {"map": [{phase: phase} for phase in PHASES]}),
+        "outcome": ("ValueMap", {"map": [_UNSET, *({caption: outcome} for outcome, caption in OUTCOMES.items())]}),
+        "phase": ("ValueMap", {"map": [_UNSET, *({f"{phase} (L{n})": phase} for n, phase in enumerate(PHASES, 1))]}),
         # Show it as a picture, and store its path from the project's folder.
         "photo": ("ExternalResource", {"DocumentViewer": 1, "RelativeStorage": 1, "FileWidget": True}),
     }

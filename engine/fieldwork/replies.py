@@ -15,9 +15,10 @@ from ..readings.phrases import some
 from ..results.answers import Answer
 from ..results.contents import Contents
 from .photos import find_photo
+from .schema import NO_CHOICE
 from .wording import OUTCOMES, PHASES
 
-_BLANKS = ("", "null", "(null)", "-", "{2839923c-8b7d-419e-b84b-ca2fe9b80ec7}")  # the last is QGIS's "no selection"
+_BLANKS = ("", "null", "(null)", "-", NO_CHOICE.lower())
 _PHASE_WORDS = {
     word: phase
     for place, phase in enumerate(PHASES)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..results.schema import _fields as fields
+from ..results.schema import fields
 from ..results.table import Table
 
 FORMAT_VERSION = 1
@@ -15,6 +15,7 @@ PACKAGE_FOLDER = "qfield"
 PACKAGE_FILE = f"{PACKAGE_FOLDER}/fieldwork.gpkg"
 PROJECT_FILE = f"{PACKAGE_FOLDER}/fieldwork.qgs"
 PHOTO_FOLDER = "DCIM"  # beside the project, where QField keeps photos
+NO_CHOICE = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # what stands for NULL in a QGIS form's list
 
 PLAN = Table("plan", "How this GridLasso plan was made", fields("format_version:INTEGER product_version result travel"))
 ROUTES = Table(

@@ -52,8 +52,8 @@ def candidates(result: Contents, options: PlanOptions) -> tuple[pd.DataFrame, li
     worth = weight * chosen.confidence.fillna(0).clip(lower=_LEAST_CONFIDENCE) * chosen.meters.clip(lower=1)
     ranked = chosen.assign(worth=worth).sort_values(["worth", "finding_id"], ascending=[False, True], ignore_index=True)
     note = (
-        f"Left for the office: {counted(at_desk.sum(), 'finding')} of a switching that ended, or of a meter whose"
-        " readings could be repaired. Name their kinds (--kinds) to plan them."
+        f"Left for the office: {counted(at_desk.sum(), 'finding')} with nothing to see on site, such as a wrong clock."
+        " To plan those too, name the kinds (--kinds)."
     )
     return ranked, [note] if at_desk.any() else []
 

@@ -9,9 +9,9 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsCoordinateTransformContext,
+    QgsMapLayer,
     QgsProcessing,
     QgsProcessingAlgorithm,
-    QgsProcessingContext,
     QgsProcessingOutputFile,
     QgsProcessingOutputNumber,
     QgsProcessingOutputVectorLayer,
@@ -27,6 +27,7 @@ from ...engine.fieldwork.options import PlanOptions
 from ...engine.options import from_values
 from ..processing.base import Algorithm
 from ..processing.job import Job
+from ..processing.loading import load_layer
 from ..text import tr
 
 if TYPE_CHECKING:
@@ -98,7 +99,7 @@ class PlanFieldwork(Algorithm):
         sources = {
             table.name: f"{folder / schema.ROUTES_FILE}|layername={table.name}" for table in schema.OFFICE_LAYERS
         }
-        _load_afterwards(job.context, sources, tr("Field work: {folder}").format(folder=folder.name))
+        _load_afterwards(job, sources, tr("Field work: {folder}").format(folder=folder.name))
         files = {"OUTPUT": str(folder), "PROJECT": str(folder / schema.PROJECT_FILE)}
         return {**files, "ROUTES": sources["routes"], "STOPS": sources["stops"], **job.summary(plan.summary())}
 
@@ -151,20 +152,24 @@ class ReadAnswers(Algorithm):
         return {"UPDATED": str(result), "NEW_ANSWERS": len(read.new), **job.summary(read.summary())}
 
 
-def _load_afterwards(context: QgsProcessingContext, sources: dict[str, str], group: str) -> None:
+def _load_afterwards(job: Job, sources: dict[str, str], group: str) -> None:
     """Have the layers added to the map, the first on top. Those that are there already are brought up to date."""
     titles = {"stops": tr("Stops"), "depot": tr("Depot"), "routes": tr("Routes")}
-    project = context.project()
+    project = job.context.project()
     shown = {} if project is None else {layer.source(): layer for layer in project.mapLayers().values()}
     for place, (name, source) in enumerate(sources.items()):
         if (layer := shown.get(source)) is not None:
             layer.reload()
-            layer.loadDefaultStyle()
-            layer.triggerRepaint()
-        else:
-            details = QgsProcessingContext.LayerDetails(titles[name], project, name.upper())
-            details.forceName, details.groupName, details.layerSortKey = True, group, -place
-            context.addLayerToLoadOnCompletion(source, details)
+            _restyle(layer)
+        elif project is not None:
+            load_layer(job, source, titles[name], name.upper(), _restyle)
+            details = job.context.layerToLoadOnCompletionDetails(source)
+            details.groupName, details.layerSortKey = group, -place
+
+
+def _restyle(layer: QgsMapLayer) -> None:
+    layer.loadDefaultStyle()  # Processing opens layers without it
+    layer.triggerRepaint()
 
 
 def _reproject(context: QgsCoordinateTransformContext, xy: Floats, source: str, target: str) -> Floats:

@@ -56,7 +56,7 @@ class Font:
         text_format = QgsTextFormat()
         text_format.setFont(font)
         text_format.setSize(self.points)
-        text_format.setColor(QColor(self.colour))
+        text_format.setColor(QColor(self.colour))  # noqa: QGS202 - a text format's returns nothing
         return text_format
 
 

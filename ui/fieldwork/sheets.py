@@ -41,7 +41,7 @@ def draw_sheets(plan: Plan, folder: Path, progress: Progress) -> None:
         routes = plan.tables["routes"]
         for done, route in enumerate(routes.itertuples()):
             path = folder / schema.SHEETS_FOLDER / f"{schema.file_stem(route.day, route.crew)}.pdf"
-            _Booklet(project, plan, route).write(path, progress.part(done / len(routes), (done + 1) / len(routes)))
+            _Booklet(project, plan, route).save(path, progress.part(done / len(routes), (done + 1) / len(routes)))
     finally:
         project.clear()  # lets go of the files
 
@@ -56,7 +56,7 @@ class _Booklet:
         self.subjects = meters.assign(stop=[stops.split(",") for stops in meters.stops]).explode("stop")
         self.paper = Paper(project, self.name)
 
-    def write(self, path: Path, progress: Progress) -> None:
+    def save(self, path: Path, progress: Progress) -> None:
         stops = self.tables["stops"][self.tables["stops"].route == self.route.route]
         self._route_page(stops)
         for done, stop in enumerate(stops.itertuples()):

@@ -81,7 +81,10 @@ def test_plan_answer_and_read_back(district, result, tmp_path):
 
     device = shutil.move(tmp_path / "plan" / "qfield", tmp_path / "device")
     project = QgsProject()
+    complaints = []
+    project.loadingLayerMessageReceived.connect(lambda *message: complaints.append(message))
     assert project.read(str(device / "fieldwork.qgs"))
+    assert not complaints
     assert all(layer.isValid() and layer.crs().authid() == "EPSG:32632" for layer in project.mapLayers().values())
     (visits,) = (layer for layer in project.mapLayers().values() if not layer.readOnly())
     if not QgsGui.editorWidgetRegistry().factories():
