@@ -1,4 +1,4 @@
-"""How well the voltage at a node, as the other meters tell it, explains a group of meters."""
+"""How well a node, as the other meters tell of it, explains a group of meters."""
 
 from __future__ import annotations
 
@@ -16,36 +16,52 @@ BALANCED = np.array([[1, 1, 1, 0], [0, 0, 0, 1]])
 
 
 @dataclass(frozen=True)
-class Zone:
-    """One root's fitted model, with the products that every group needs."""
+class Estimator:
+    """Estimates something on each phase at each node, as a weighted sum of one root's rows."""
 
     model: DropModel
+    weights: Floats  # nodes x 3 x rows
     against_rows: Floats  # nodes x 3 x rows: covariance of each estimate with each row
     innovations: Floats  # precision x covariance
 
     @classmethod
-    def of(cls, model: DropModel, signals: Signals) -> Zone:
-        seen = signals.covariance[np.ix_(model.rows, model.rows)]
-        against_rows = (model.weights.reshape(-1, len(seen)) @ seen).reshape(model.weights.shape)
-        return cls(model, against_rows, model.precision @ seen)
+    def of(cls, model: DropModel, effects: Floats, seen: Floats) -> Estimator:
+        weights = effects.reshape(-1, len(seen)) @ model.precision
+        shape = effects.shape
+        return cls(model, weights.reshape(shape), (weights @ seen).reshape(shape), model.precision @ seen)
 
-    def estimates(self, nodes: Ints, group: Ints, own: bool) -> tuple[Floats, Floats]:
-        """The weights at these nodes, and the estimates' covariance; without the group's rows if it is `own`."""
-        at = np.searchsorted(self.model.nodes, nodes)
-        weights, against = self.model.weights[at], self.against_rows[at]
-        if own:
-            out = np.searchsorted(self.model.rows, group)
+    def at(self, nodes: Ints, without: Ints) -> tuple[Floats, Floats]:
+        """The weights at these nodes when the rows `without` are left out, and the estimates' covariance."""
+        places = np.searchsorted(self.model.nodes, nodes)
+        weights, against = self.weights[places], self.against_rows[places]
+        if len(without):
+            out = np.searchsorted(self.model.rows, without)
             precision = self.model.precision[out]
             share = weights[:, :, out].reshape(-1, len(out)) @ np.linalg.inv(precision[:, out])
-            weights = weights - (share @ precision).reshape(weights.shape)
-            against = against - (share @ self.innovations[out]).reshape(weights.shape)
+            weights -= (share @ precision).reshape(weights.shape)
+            against -= (share @ self.innovations[out]).reshape(weights.shape)
         return weights, against @ weights.transpose(0, 2, 1)
+
+
+@dataclass(frozen=True)
+class Zone:
+    """One root's fitted model."""
+
+    model: DropModel
+    voltage: Estimator
+    load: Estimator | None  # of a load drawn at the node, from the dent that it makes in the voltages
+
+    @classmethod
+    def of(cls, model: DropModel, signals: Signals) -> Zone:
+        seen = signals.covariance[np.ix_(model.rows, model.rows)]
+        load = Estimator.of(model, model.load_effects(), seen) if (signals.load >= 0).any() else None
+        return cls(model, Estimator.of(model, model.voltage_covariance(), seen), load)
 
 
 @dataclass(frozen=True)
 class Affinity:
     among: Floats  # nodes x 4 x 4: covariance of the witnesses
-    with_group: Floats  # nodes x 4 x the group's series: its rows, then its loads
+    with_group: Floats  # nodes x 4 x the group's series
     within: Floats  # series x series
 
     def information(self) -> Floats:
@@ -63,20 +79,30 @@ class Affinity:
         return 0.5 * np.log(np.maximum(apart, NOISE_FLOOR))
 
 
-def affinity(group: Ints, home: int, nodes: Ints, roots: Ints, zones: dict[int, Zone], signals: Signals) -> Affinity:
-    """Of the rows `group`, now under the root `home`, with `nodes`, which are under `roots`."""
-    series, count = signals.with_loads(group), len(signals.samples)
-    to_group, others = signals.covariance[series], max(count - len(group), 1)
-    to_mean = (signals.row_sums - to_group[: len(group)].sum(axis=0)) / others
-    among, with_group = np.zeros((len(nodes), 4, 4)), np.zeros((len(nodes), 4, len(series)))
-    among[:, 3, 3], with_group[:, 3] = (to_mean[:count].sum() - to_mean[group].sum()) / others, to_mean[series]
-    for root in zones.keys() & set(roots.tolist()):
-        here, rows = np.flatnonzero(roots == root), zones[root].model.rows
-        weights, among[here, :3, :3] = zones[root].estimates(nodes[here], group, root == home)
-        flat = weights.reshape(-1, len(rows))
-        with_group[here, :3] = (flat @ to_group[:, rows].T).reshape(len(here), 3, -1)
-        among[here, :3, 3] = among[here, 3, :3] = (flat @ to_mean[rows]).reshape(-1, 3)
-    return Affinity(among, with_group, to_group[:, series])
+def affinities(
+    group: Ints, home: int, nodes: Ints, roots: Ints, zones: dict[int, Zone], signals: Signals
+) -> list[Affinity]:
+    """Of the rows `group`, now under the root `home`, with `nodes`, which are under `roots`.
+
+    The first is of the group's voltages. Where it has loads, the second is of those, and the two add up.
+    """
+    count, loads = len(signals.samples), signals.with_loads(group)[len(group) :]
+    others = max(count - len(group), 1)
+    to_mean = (signals.row_sums - signals.covariance[group].sum(axis=0)) / others
+    found = []
+    for series in [group, loads] if len(loads) else [group]:
+        to_series = signals.covariance[series]
+        among, with_group = np.zeros((len(nodes), 4, 4)), np.zeros((len(nodes), 4, len(series)))
+        among[:, 3, 3], with_group[:, 3] = (to_mean[:count].sum() - to_mean[group].sum()) / others, to_mean[series]
+        for root in zones.keys() & set(roots.tolist()):
+            here, zone = np.flatnonzero(roots == root), zones[root]
+            estimator, rows = zone.load if found and zone.load else zone.voltage, zone.model.rows
+            weights, among[here, :3, :3] = estimator.at(nodes[here], group if root == home else group[:0])
+            flat = weights.reshape(-1, len(rows))
+            with_group[here, :3] = (flat @ to_series[:, rows].T).reshape(len(here), 3, -1)
+            among[here, :3, 3] = among[here, 3, :3] = (flat @ to_mean[rows]).reshape(-1, 3)
+        found.append(Affinity(among, with_group, to_series[:, series]))
+    return found
 
 
 def _information(among: Floats, with_group: Floats, within: Floats) -> Floats:

@@ -26,8 +26,8 @@ class Region:
     is_core: Bools  # for each of `nodes`
 
 
-def split(wiring: Wiring, leaf: Ints, zone: Ints) -> list[Region]:
-    """`zone` numbers each node's transformer. An area's overlap is every zone that borders on its core."""
+def split(wiring: Wiring, leaf: Ints, zone: Ints, wanted: Ints | None = None) -> list[Region]:
+    """A core is whole zones, of the `wanted` nodes if given. Its overlap is the zones that border on it."""
     rows = np.bincount(zone[leaf], minlength=zone.max() + 1)
     if rows.max() > MOST_ROWS_A_SUPPLY:
         raise InputError(
@@ -40,11 +40,12 @@ def split(wiring: Wiring, leaf: Ints, zone: Ints) -> list[Region]:
     pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
     town = components(len(rows), pairs)
     unit = np.where(np.bincount(town, rows)[town] <= CORE_ROWS, town, len(rows) + np.arange(len(rows)))
+    is_wanted = np.isin(np.arange(len(rows)), zone if wanted is None else zone[wanted])
     unit = np.unique(unit, return_inverse=True)[1]
     centres = np.c_[tuple(np.bincount(unit[zone], axis) / np.bincount(unit[zone]) for axis in wiring.xy.T)]
     regions = []
-    for units in _halve(np.arange(len(centres)), centres, np.bincount(unit, rows), CORE_ROWS):
-        core = np.isin(unit, units)
+    for units in _halve(np.unique(unit[is_wanted]), centres, np.bincount(unit, rows * is_wanted), CORE_ROWS):
+        core = np.isin(unit, units) & is_wanted
         wide = core.copy()
         wide[pairs[core[pairs].any(axis=1)]] = True
         if rows[wide].sum() > 1:
@@ -85,7 +86,7 @@ def merge(wiring: Wiring, leaf: Ints, regions: list[Region], outcomes: list[Outc
         whole.doubt.copy(),
         np.arange(count),
         whole.ends[:, 1],
-        np.zeros(rows, np.int64),
+        np.full(rows, -1),
         np.zeros(rows),
         np.empty((0, 3), np.int64),
     )

@@ -2,46 +2,62 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Ints
 from ...batch.area import Runner
+from ...estimation.branches import selection
 from ...network.graph import components
 from ...network.model import Network
 from ...progress import Progress
 from ...readings.table import Readings
 from ..assessment import Assessment
 from . import areas, labels, tables
+from .channels import Channels, channels_of
 from .estimate import Estimate
 from .explain import Explainer
 from .gaps import with_openings_placed
-from .layout import Channels, Layout, channels_of, lay_out
+from .layout import Layout, lay_out
+from .notes import notes_on
 from .outcome import Outcome
 from .solve import area_of, solve_area
 from .stations import Seeds, seeds_of
 from .witness import Evidence
 
+METHOD = "voltage drop"
 
-def assess_customers(network: Network, readings: Readings, runner: Runner, progress: Progress) -> Assessment:
-    layout = lay_out(network)
-    channels = channels_of(network, readings, layout)
-    seeds = None if network.is_drawn else seeds_of(network, len(layout.wiring.xy))
-    regions = areas.split(layout.wiring, channels.leaf, _zones(network, layout, channels, seeds))
-    work = [area_of(region, layout.wiring, channels, seeds) for region in regions]
-    outcomes = [Outcome(**output) for output in runner(solve_area, readings, work, progress.part(0.02, 0.95))]
-    outcome = areas.merge(layout.wiring, channels.leaf, regions, outcomes)
-    estimate = with_openings_placed(Estimate(network, layout, channels, outcome))
-    evidence = Evidence(estimate, readings)
-    findings = Explainer(estimate, readings).findings()
-    progress(0.97)
-    findings += labels.wrong_phases(estimate, evidence)
+
+def assess_customers(
+    network: Network, readings: Readings, only_meters: str | None, runner: Runner, progress: Progress
+) -> Assessment:
+    estimate = with_openings_placed(_estimate(network, readings, only_meters, runner, progress.part(0, 0.95)))
+    evidence = Evidence(estimate, readings, progress)
+    findings = Explainer(estimate, evidence, readings.times).findings() + labels.wrong_phases(estimate, evidence)
     if not network.is_drawn:
         findings += labels.wrong_supplies(estimate, evidence)
     verdict, confidence = tables.verdicts(estimate)
-    notes = _notes(estimate, readings)
+    notes = notes_on(estimate, readings, verdict)
     return Assessment(
-        "voltage drop", tables.branches(estimate), tables.supply(estimate), verdict, confidence, tuple(findings), notes
+        METHOD, tables.branches(estimate), tables.supply(estimate), verdict, confidence, tuple(findings), notes
     )
+
+
+def _estimate(
+    network: Network, readings: Readings, only_meters: str | None, runner: Runner, progress: Progress
+) -> Estimate:
+    layout = lay_out(network)
+    wiring, channels = layout.wiring, channels_of(network, readings, layout)
+    seeds = None if network.is_drawn else seeds_of(network, len(wiring.xy))
+    wanted = channels.leaf[selection(readings, only_meters)[channels.row]] if only_meters else None
+    regions = areas.split(wiring, channels.leaf, _zones(network, layout, channels, seeds), wanted)
+    work = [area_of(region, wiring, channels, seeds) for region in regions]
+    outcomes = [Outcome(**output) for output in runner(solve_area, readings, work, progress.part(0.02, 1))]
+    outcome = areas.merge(wiring, channels.leaf, regions, outcomes)
+    studied = outcome.phase >= 0
+    outcome = replace(outcome, phase=outcome.phase[studied], phase_odds=outcome.phase_odds[studied])
+    return Estimate(network, layout, channels.take(studied), outcome)
 
 
 def _zones(network: Network, layout: Layout, channels: Channels, seeds: Seeds | None) -> Ints:
@@ -57,7 +73,3 @@ def _zones(network: Network, layout: Layout, channels: Channels, seeds: Seeds | 
     else:
         zone = areas.cells(wiring.xy)[wiring.tree.root]
     return np.unique(zone, return_inverse=True)[1]
-
-
-def _notes(estimate: Estimate, readings: Readings) -> tuple[str, ...]:
-    return ()

@@ -32,8 +32,19 @@ class DropModel:
     rows: Ints  # sorted
     shared_m: Floats  # nodes x rows: the cable that a node's supply shares with a row's
     precision: Floats  # rows x rows
-    weights: Floats  # nodes x 3 x rows: the best estimate of each phase's voltage at each node from the rows
+    effects: Floats  # nodes x 3 x causes: what each independent cause does to each voltage; the rows' loads come first
+    observed: Floats  # rows x causes: the same for each row
+    variance: Floats  # of each cause
     misfit: float  # negative log-likelihood of one reading, up to a constant
+
+    def voltage_covariance(self) -> Floats:
+        """Nodes x 3 x rows: of each phase's voltage at each node with each row."""
+        flat = self.effects.reshape(-1, len(self.variance)) @ (self.observed * self.variance).T
+        return flat.reshape(len(self.nodes), 3, -1)
+
+    def load_effects(self) -> Floats:
+        """Nodes x 3 x rows: what a load on each phase at each node does to each row. Impedance works both ways."""
+        return self.effects[:, :, : len(self.rows)]
 
 
 def fit(wiring: Wiring, nodes: Ints, supplies: Ints, fleet: Fleet, phases: Ints) -> DropModel:
@@ -45,10 +56,8 @@ def fit(wiring: Wiring, nodes: Ints, supplies: Ints, fleet: Fleet, phases: Ints)
     effects = _effects(shared_m, upstream, at, phase)
     observed = effects[at, phase]
     variances, precision = refine_variances(observed, seen, first_variances(observed, seen), ROUNDS)
-    variance = variances[: observed.shape[1]]
-    weights = effects.reshape(-1, len(variance)) @ ((observed * variance).T @ precision)
     misfit = 0.5 * (np.vdot(precision, seen) - np.linalg.slogdet(precision)[1])
-    return DropModel(nodes, rows, shared_m, precision, weights.reshape(len(nodes), 3, -1), float(misfit))
+    return DropModel(nodes, rows, shared_m, precision, effects, observed, variances[: observed.shape[1]], float(misfit))
 
 
 def evidence_for(gain: float, fleet: Fleet, rows: Ints) -> float:
@@ -85,7 +94,7 @@ def _effects(shared_m: Floats, upstream: Floats, at: Ints, phase: Ints) -> Float
 
 
 def first_variances(causes: Floats, seen: Floats) -> Floats:
-    """A start for `refine_variances`: one for each column of `causes`, of which the last is the source, then each row's noise."""
+    """A first guess for each column of `causes`, of which the last is the source, and then for each row's noise."""
     own = np.diag(seen)
     apart = own[:, None] + own - 2 * seen
     np.fill_diagonal(apart, np.inf)

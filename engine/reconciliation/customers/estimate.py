@@ -14,7 +14,8 @@ from ...arrays import Bools, Floats, Ints, Shapes, Texts
 from ...network.model import Network
 from ...network.records import numbered
 from ...network.trace import Trace, commonest_names, feeder_names, trace_graph
-from .layout import Channels, Layout
+from .channels import Channels
+from .layout import Layout
 from .outcome import Outcome
 from .wiring import Wiring
 

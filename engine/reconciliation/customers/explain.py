@@ -8,11 +8,10 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from ...arrays import Ints
+from ...arrays import Ints, Times
 from ...findings import Action, Edit, Finding, Kind
 from ...network.remarks import listed
 from ...readings.phrases import moment
-from ...readings.table import Readings
 from .estimate import Estimate, chance
 from .gaps import dead_stretch
 from .layout import GUESS_NATS
@@ -22,9 +21,8 @@ LONGEST_GAP_M = 60.0  # a longer missing cable is looked for where the meters ar
 
 
 class Explainer:
-    def __init__(self, estimate: Estimate, readings: Readings) -> None:
-        self._estimate, self._wiring, self._times = estimate, estimate.wiring, readings.times
-        self._evidence = Evidence(estimate, readings)
+    def __init__(self, estimate: Estimate, evidence: Evidence, times: Times) -> None:
+        self._estimate, self._wiring, self._evidence, self._times = estimate, estimate.wiring, evidence, times
         self._meters_below = estimate.wiring.tree.count_below(estimate.layout.leaf)
 
     def findings(self) -> list[Finding]:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...arrays import Bools, Floats, Ints
-from .affinity import Zone, affinity
+from .affinity import Zone, affinities
 from .fleet import Fleet
 from .groups import Group
 from .moves import MoveFinder, Moves
@@ -57,9 +57,9 @@ class Judge:
         nodes = np.unique(np.r_[here, moves.outer, tree.root[moves.outer], self._other_root(group)].astype(np.int64))
         if not len(nodes):
             return Judgement(group, None, 0.0)
-        linked = affinity(group.rows, home, nodes, tree.root[nodes], self._zones, signals)
-        information = linked.information()
-        upstream = linked.shared_upstream(np.flatnonzero(tree.parent[nodes] < 0), signals.samples.max()).max()
+        linked = affinities(group.rows, home, nodes, tree.root[nodes], self._zones, signals)
+        information, busbars = sum(each.information() for each in linked), np.flatnonzero(tree.parent[nodes] < 0)
+        upstream = np.max(sum(each.shared_upstream(busbars, signals.samples.max()) for each in linked))
         reached = information[np.searchsorted(nodes, moves.outer)]
         if group.is_island:
             return Judgement(group, self._feed_island(group, moves, reached - upstream, weight), 0.0)
@@ -70,7 +70,7 @@ class Judge:
         support = weight * (stay - information[~same].max(initial=upstream))
         phases = None
         if self._fleet.leaf[group.rows[0]] == group.chain[0]:
-            phases = -weight * linked.phase_misfit(int(np.searchsorted(nodes, here[0])))[: len(group.rows)]
+            phases = -weight * linked[0].phase_misfit(int(np.searchsorted(nodes, here[0])))
         return Judgement(group, best, float(support), phases)
 
     def _other_root(self, group: Group) -> Ints:

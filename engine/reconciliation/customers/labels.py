@@ -7,9 +7,9 @@ from collections import defaultdict
 import numpy as np
 
 from ...findings import Edit, Finding
+from .channels import PHASES
 from .estimate import Estimate, chance
 from .explain import supply_edits
-from .layout import PHASES
 from .search import CLEAR_NATS
 from .tables import supply_odds
 from .wiring import RECORD_NATS
@@ -18,9 +18,8 @@ from .witness import Evidence
 
 def wrong_phases(estimate: Estimate, evidence: Evidence) -> list[Finding]:
     channels, outcome, meters, found = estimate.channels, estimate.outcome, estimate.network.meters, []
-    is_single = np.bincount(channels.meter)[channels.meter] == 1
-    differs = is_single & (channels.recorded_phase >= 0) & (channels.recorded_phase != outcome.phase)
-    for channel in np.flatnonzero(differs):
+    differs = channels.is_single & (channels.recorded_phase >= 0) & (channels.recorded_phase != outcome.phase)
+    for channel in np.flatnonzero(differs & (outcome.phase_odds >= CLEAR_NATS)):
         meter, witnesses = channels.meter[channel], evidence.of_phase(channel)
         name, old, new = meters.ids[meter], PHASES[channels.recorded_phase[channel]], PHASES[outcome.phase[channel]]
         text = f"Meter {name} is recorded on phase {old}, and its voltage follows phase {new}."

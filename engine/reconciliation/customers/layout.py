@@ -5,16 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 import shapely
 
 from ...arrays import Bools, Floats, Ints
 from ...network.model import Network
-from ...readings.table import Readings
 from .wiring import CERTAIN_NATS, RECORD_NATS, Wiring
 
-PHASES = "ABC"
-HIGHEST_LV_V = 1000.0
 PIECE_M = 25.0  # so that a service can be moved to any stretch of a main, also where no tee is drawn
 TAIL_M = 10.0  # a service is thinner than the main, so it drops more than its drawn length says
 GUESS_M = 5.0  # a longer guessed link stands for a service that nobody drew
@@ -98,27 +94,3 @@ def _mains(network: Network, cut_segments: Ints, leaf: Ints) -> Bools:
     is_house &= np.bincount(ends.ravel(), minlength=nodes) - np.bincount(short.ravel(), minlength=nodes) <= 1
     is_house[network.supplies.node] = False
     return np.r_[~is_house, np.ones(len(cut_segments), bool), np.zeros(len(leaf), bool)]
-
-
-@dataclass(frozen=True)
-class Channels:
-    """The rows of the readings that belong to meters on the LV side, and what the records say of each."""
-
-    row: Ints
-    meter: Ints
-    leaf: Ints
-    recorded_phase: Ints
-    phase_known: Bools
-
-
-def channels_of(network: Network, readings: Readings, layout: Layout) -> Channels:
-    meters = network.meters
-    meter, is_low = pd.Index(meters.ids).get_indexer(readings.meter_ids), readings.nominal_v < HIGHEST_LV_V
-    row = np.flatnonzero((meter >= 0) & (is_low == (is_low.mean() >= 0.5)))
-    meter, letters, known = meter[row], meters.phase.copy(), meters.phase_known.copy()
-    for edit in network.verified:
-        if edit.field == "phase":
-            letters[meters.ids == edit.meter_id], known[meters.ids == edit.meter_id] = edit.value, True
-    is_single = np.bincount(meter)[meter] == 1
-    recorded = np.where(is_single, pd.Index(list(PHASES)).get_indexer(letters[meter]), readings.channel[row])
-    return Channels(row, meter, layout.leaf[meter], recorded, known[meter] & is_single & (recorded >= 0))

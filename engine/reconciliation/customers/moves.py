@@ -13,7 +13,9 @@ from .groups import Group
 from .wiring import Wiring, cable_cost
 
 NEAREST = 20  # with a node at least every 25 m, these reach the mains of the streets around
-LOOSE_END_NATS = 1.5  # a cable that the map lacks leaves loose ends behind, so other joints are less likely
+ONE_METER_NATS = 2.0  # one meter on the wrong side of an open point is more often a wrong service than a wrong switch
+MISSING_CABLE_M = 15.0  # the mean gap that a missing piece leaves
+LOOSE_END_NATS = 2.5  # a cable that the map lacks leaves loose ends behind, so other joints are less likely
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,9 @@ class MoveFinder:
         if group.is_island:
             return Moves(inner, outer, tie, np.full(len(tie), -1), cost[tie])
         cut = np.array([self._cut_above(group, node) for node in inner], dtype=np.int64)
-        return Moves(inner, outer, tie, cut, cost[tie] + cost[cut])
+        total = cost[tie] + cost[cut]
+        is_one_meter = self._fleet.leaf[group.rows[0]] == group.chain[0]
+        return Moves(inner, outer, tie, cut, total + ONE_METER_NATS * (is_one_meter & (total > 0)))
 
     def _cut_above(self, group: Group, node: int) -> int:
         edges = self._tree.edge[group.chain[self._tree.below(group.chain, node)]]
@@ -72,7 +76,7 @@ class MoveFinder:
         others = self._mains[~inside]
         apart_m = cKDTree(wiring.xy[own]).query(wiring.xy[others])[0]
         outer = np.unique(np.r_[others[np.argsort(apart_m)[: 4 * NEAREST]], self._beside_partners(group)])
-        cost = cable_cost(wiring.distance_m(outer[:, None], own)) + LOOSE_END_NATS * ~self._is_loose[own]
+        cost = wiring.distance_m(outer[:, None], own) / MISSING_CABLE_M + LOOSE_END_NATS * ~self._is_loose[own]
         none = np.full(len(outer), -1)
         cheapest = cost.min(axis=1) + LOOSE_END_NATS * ~self._is_loose[outer]
         return Moves(own[cost.argmin(axis=1)], outer, none, none, cheapest)
@@ -81,7 +85,7 @@ class MoveFinder:
         return self._mains[np.atleast_1d(self._index.query(xy, min(count, len(self._mains)))[1])]
 
     def _beside_partners(self, group: Group) -> Ints:
-        """Where the best-correlated outside meters are fed, however far off: a meter may be mapped in a wrong street."""
+        """Where the best-correlated outside meters are fed, however far off: a meter may be mapped wrongly."""
         leaves = self._fleet.leaf[self._fleet.signals.partners[group.rows].T.ravel()]
         outside = leaves[~self._tree.below(group.top, leaves)][:2]
         return np.array([self._wiring.main_above(leaf) for leaf in outside], dtype=np.int64)

@@ -24,7 +24,7 @@ class Outcome:
     odds: Floats  # the same, with the prior
     cause: Ints  # edges that changed for one reason share a number
     anchor: Ints  # for each edge, a recorded node: the area whose core holds it speaks for the edge
-    phase: Ints  # for each row
+    phase: Ints  # for each row; -1 if it was not studied
     phase_odds: Floats
     switchings: Ints  # a row for each switching: the edge that it closed, the edge that it opened, the next reading
 

@@ -20,6 +20,7 @@ from .wiring import Wiring
 CLEAR_NATS = 2.0  # a change that departs from the records must be seven times likelier than not
 SETTLED_NATS = 0.5  # any other must be just a little, which keeps it from going to and fro
 PLAIN_GAIN = 1.0  # nats a reading; between transformers, no error of the model comes near this
+FAINT_GAIN = 0.1  # a gross mistake elsewhere under the transformer can fake this much, so such a move waits its turn
 MOST_ROUNDS = 15  # a round mends one group on each feeder, and any number of single meters
 
 
@@ -110,7 +111,8 @@ def _keep_evidence(state: Solution, fleet: Fleet, judged: list[Judgement], mispl
     for each in judged:
         rows, chain = each.group.rows, each.group.chain
         state.support[chain], state.odds[chain] = each.support, -each.best.odds if each.best else np.inf
-        if each.phase_evidence is None or each.group.top in misplaced or fleet.phase_known[rows].any():
+        is_doubtful = each.group.top in misplaced or each.support < -CLEAR_NATS
+        if each.phase_evidence is None or is_doubtful or fleet.phase_known[rows].any():
             continue
         phase, state.phase_odds[rows] = phases.choose(each.phase_evidence, fleet.recorded_phase[rows])
         if (phase != state.phase[rows]).any():
@@ -145,18 +147,23 @@ def _choose(
     tree, made, waiting = state.wiring.tree, [], []
     by_groups: set[int] = set()
     by_any: set[int] = set()
-    for each, move in sorted(wanted, key=lambda pair: (not pair[0].group.is_island, -pair[1].odds)):
+    upset: set[int] = set()
+    for each, move in sorted(
+        wanted, key=lambda pair: (not pair[0].group.is_island, pair[1].gain < FAINT_GAIN, -pair[1].odds)
+    ):
         progress.check()
         is_single = each.phase_evidence is not None
         ends = [
             node if tree.root[node] in state.wiring.roots else tree.root[node] for node in (each.group.top, move.outer)
         ]
         feeders = set(tree.feeder[ends].tolist())
-        if feeders & (by_groups if is_single and move.tie < 0 else by_any):
+        is_early = move.gain < FAINT_GAIN and not each.group.is_island and tree.root[each.group.top] in upset
+        if is_early or feeders & (by_groups if is_single and move.tie < 0 else by_any):
             waiting.append(each.group.top)
         elif is_single or each.group.is_island or _fits_better(each, move, state, fleet):
             made.append(move)
             by_any |= feeders
+            upset |= set(tree.root[[move.inner, move.outer]].tolist() if move.gain > PLAIN_GAIN else [])
             by_groups |= set() if is_single and move.tie < 0 else feeders
     return made, waiting
 

@@ -81,7 +81,7 @@ def _grow(
     seen, (sites, meter) = fleet.signals.covariance[np.ix_(rows, rows)], np.unique(site, return_inverse=True)
     busbar_xy = xy[site[np.argmin(np.diag(seen))]] if heads is None else xy[heads].mean(axis=0)
     clades, error_m = first_clades(seen, meter, phase, xy[sites] - busbar_xy), np.full(2 * len(sites) - 1, np.inf)
-    if 2 < len(sites) and len(rows) <= MOST_GROWN_ROWS:
+    if len(sites) > 2 and len(rows) <= MOST_GROWN_ROWS:
         growth = Growth(seen, meter, phase, clades)
         error_m = growth.run(progress) / np.sqrt(fleet.signals.weight(rows))
         clades = growth.clades

@@ -11,9 +11,9 @@ from ...batch.area import Area, Arrays
 from ...progress import Progress
 from ...readings.table import Readings
 from .areas import Region
+from .channels import Channels
 from .fleet import Fleet
 from .judge import SMALL_ISLAND_ROWS
-from .layout import Channels
 from .outcome import Outcome, conclude
 from .phases import first_guess
 from .search import Solution, search

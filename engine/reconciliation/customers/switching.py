@@ -102,9 +102,8 @@ def _find(state: Solution, fleet: Fleet, ties: Ints, progress: Progress) -> list
 def _voltages_at(node: int, group: Group, state: Solution, steps: dict[int, Floats]) -> Floats:
     """Phases x steps, as the meters outside the group tell them."""
     root, home = state.wiring.tree.root[[node, group.top]].tolist()
-    return (
-        state.zones[root].estimates(np.array([node]), group.rows, root == home)[0][0].astype(np.float32) @ steps[root]
-    )
+    weights = state.zones[root].voltage.at(np.array([node]), group.rows if root == home else group.rows[:0])[0]
+    return weights[0].astype(np.float32) @ steps[root]
 
 
 def _leaning(own: Floats, phase: Ints, here: Floats, there: Floats) -> Floats:

@@ -7,10 +7,10 @@ import pandas as pd
 import shapely
 
 from ...arrays import Floats, Texts
+from .channels import PHASES
 from .estimate import Estimate, chance
-from .layout import PHASES
 from .phases import PHASE_RECORD_NATS
-from .wiring import CERTAIN_NATS, SHORTEST_M
+from .wiring import RECORD_NATS, SHORTEST_M
 
 CONFIRMING_NATS = 4.0  # the voltages alone make it fifty times likelier than the next best supply
 
@@ -56,27 +56,23 @@ def verdicts(estimate: Estimate) -> tuple[Texts, Floats]:
 
 def supply(estimate: Estimate) -> pd.DataFrame:
     meters, channels, leaf = estimate.network.meters, estimate.channels, estimate.layout.leaf
-    letters = np.array(
-        ["".join(name for bit, name in enumerate(PHASES) if bits >> bit & 1) for bits in range(8)], object
+    bits = np.bincount(channels.meter, 1 << estimate.outcome.phase, len(leaf)).astype(int) * channels.has_phases
+    found = ["".join(name for bit, name in enumerate(PHASES) if value >> bit & 1) for value in bits]
+    # A record with more letters stands: the meter has no readings, or not all its channels were exported.
+    phase = [old if len(old) > len(new) else new for old, new in zip(meters.phase, found)]
+    phase_odds = np.where(np.isin(meters.phase, list(PHASES)), PHASE_RECORD_NATS - np.log(2), np.inf)
+    phase_odds[channels.meter] = np.where(
+        channels.is_single & ~channels.phase_known, estimate.outcome.phase_odds, np.inf
     )
-    found = letters[
-        np.bitwise_or.reduceat(1 << estimate.outcome.phase, np.unique(channels.meter, return_index=True)[1])
-    ]
-    read, phase = np.unique(channels.meter), meters.phase.copy()
-    keeps = np.array(
-        [len(old) > len(new) for old, new in zip(phase[read], found)], bool
-    )  # not all its channels were read
-    phase[read] = np.where(keeps, phase[read], found)
-    phase_odds = np.where(meters.phase == "", CERTAIN_NATS, PHASE_RECORD_NATS - np.log(2))
-    is_open = (np.bincount(channels.meter)[channels.meter] == 1) & ~channels.phase_known
-    phase_odds[channels.meter] = np.where(is_open, estimate.outcome.phase_odds, CERTAIN_NATS)
+    transformer_id, feeder_id = estimate.transformer_ids[leaf], estimate.feeder_ids[leaf]
+    odds = np.minimum(supply_odds(estimate)[leaf], phase_odds)
+    if not estimate.network.is_drawn:
+        unplaced = ~np.isin(np.arange(len(leaf)), channels.meter)
+        transformer_id[unplaced], feeder_id[unplaced] = meters.transformer_id[unplaced], meters.feeder_id[unplaced]
+        odds[unplaced] = np.minimum(RECORD_NATS, phase_odds[unplaced])
+    confidence = np.where(transformer_id + feeder_id == "", 0, chance(odds))
     return pd.DataFrame(
-        {
-            "transformer_id": estimate.transformer_ids[leaf],
-            "feeder_id": estimate.feeder_ids[leaf],
-            "phase": phase,
-            "confidence": chance(np.minimum(supply_odds(estimate)[leaf], phase_odds)),
-        }
+        {"transformer_id": transformer_id, "feeder_id": feeder_id, "phase": phase, "confidence": confidence}
     )
 
 
@@ -88,4 +84,4 @@ def supply_odds(estimate: Estimate) -> Floats:
     odds = np.append(outcome.odds if estimate.network.is_drawn else outcome.support, np.inf)[wiring.tree.edge]
     while (above[above] != above).any():
         odds, above = np.minimum(odds, odds[above]), above[above]
-    return np.where(estimate.transformer_ids + estimate.feeder_ids == "", -np.inf, odds)
+    return odds

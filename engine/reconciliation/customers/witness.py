@@ -7,6 +7,7 @@ from scipy.sparse import csgraph
 
 from ...arrays import Bools, Floats, Ints
 from ...findings import Witnesses
+from ...progress import Progress
 from ...readings.table import Readings
 from .estimate import Estimate
 
@@ -15,7 +16,8 @@ SHOWN = 2  # on each side: more lines make the plot unreadable
 
 
 class Evidence:
-    def __init__(self, estimate: Estimate, readings: Readings) -> None:
+    def __init__(self, estimate: Estimate, readings: Readings, progress: Progress) -> None:
+        self._progress = progress
         self._estimate, self._readings, self._channels = estimate, readings, estimate.channels
         self._graph = estimate.wiring.graph(estimate.wiring.closed)
 
@@ -65,6 +67,7 @@ class Evidence:
         return start + ", but ".join(parts) + "." if parts else ""
 
     def _distances_m(self, node: int) -> Floats:
+        self._progress.check()
         return csgraph.dijkstra(self._graph, False, node, limit=REACH_M)[self._channels.leaf]
 
     @staticmethod

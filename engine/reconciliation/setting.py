@@ -1,0 +1,51 @@
+"""Tell the paper's setting, a meter at every bus of a balanced network, from ordinary customers' meters."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..network.model import Network
+from ..readings.table import Readings
+
+EXACT_PU = 1e-6  # a quarter of a millivolt: no meter in the field is that good
+SAMPLES = 40  # neighbourhoods to look at
+AROUND = 24  # meters in a neighbourhood
+
+
+def why_customers_only(network: Network, readings: Readings) -> str:
+    """The first sign of ordinary meters, as the start of a sentence; "" if there is none."""
+    meters, channels = network.meters, pd.Series(readings.meter_ids).value_counts()
+    forks = np.flatnonzero(np.bincount(network.segments.ends.ravel(), minlength=1) >= 3)
+    if len(forks) and np.isin(forks, np.r_[meters.node, network.supplies.node]).mean() < 0.5:
+        return "Most junctions in the drawing have no meter"
+    if len({"A", "B", "C"} & set(meters.phase)) > 1 or 0.05 < (channels > 1).mean() < 0.95:
+        return "The meters are on different phases"
+    if np.median(np.maximum(readings.noise_pu, readings.step_pu)) < EXACT_PU or len(forks):
+        return ""
+    if (channels > 1).mean() > 0.5:
+        return "The meters have three phases and limited precision"
+    return "Next-door meters' voltages show different phases" if phases_seen(network, readings) else ""
+
+
+def phases_seen(network: Network, readings: Readings) -> bool | None:
+    """Whether next-door meters are on different phases; None if the voltages are too coarse, or the map too poor.
+
+    On one phase, the meter next door is among the most alike around. On three, it is so one time in three.
+    """
+    meter = pd.Index(network.meters.ids).get_indexer(readings.meter_ids)
+    rows = np.flatnonzero(meter >= 0)
+    if len(rows) <= AROUND:
+        return None
+    xy, next_door_alike, alike_is_near = network.meters.xy[meter[rows]], [], []
+    for centre in np.unique(np.linspace(0, len(rows) - 1, SAMPLES).astype(int)):
+        apart_m = np.linalg.norm(xy - xy[centre], axis=1)
+        apart_m[centre] = -1
+        around = rows[np.argsort(apart_m, kind="stable")[: AROUND + 1]]
+        steps = np.diff(readings.vm_pu[around], axis=1)
+        rank = pd.DataFrame((steps[1:] - steps[0]).T).std().rank(method="first", na_option="bottom").to_numpy()
+        next_door_alike += list(rank[:2] <= AROUND / 3)
+        alike_is_near.append(np.argmin(rank) < AROUND / 2)
+    if np.mean(next_door_alike) > 0.7:  # about 0.9 on one phase and 0.4 on three
+        return False
+    return True if np.mean(alike_is_near) > 0.7 else None
