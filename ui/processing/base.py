@@ -22,13 +22,19 @@ from ...engine.options import declared
 from ..flags import without_flags
 from ..icons import icon, icon_path
 from ..packages import CORE, missing_packages
-from ..text import tr
+from ..text import as_html, tr
 from .job import Job
 from .parameters import parameter_for
 
 
 def geopackage_filter() -> str:
     return tr("GeoPackage (*.gpkg)")
+
+
+class _Summary(QgsProcessingOutputString):
+    def valueAsFormattedString(self, value: Any, context: QgsProcessingContext) -> tuple[str, bool]:
+        """Processing's log would take the ids in it for markup."""
+        return as_html(str(value)), True
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -85,7 +91,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def add_outputs(self, *outputs: Any) -> None:
         """Declare these outputs, and SUMMARY, which `Job.summary` fills."""
-        for output in (*outputs, QgsProcessingOutputString("SUMMARY", tr("Summary"))):
+        for output in (*outputs, _Summary("SUMMARY", tr("Summary"))):
             if not self.addOutput(output):
                 raise ValueError(f"{self.key} has two outputs of one name")
 

@@ -53,8 +53,9 @@ def marks_of_findings(result: OpenedResult, finding_ids: list[str], plotted: str
     estimated = [edit.geometry for edit in edits if edit.action in ("close_line", "add_line")]
     findings, meters = result.findings.loc[finding_ids], result.meters_of(finding_ids)
     focus = [*recorded, *estimated]
-    is_about_cables = findings.current & ~findings.kind.isin(["wrong_phase", "bad_meter"])
-    if len(findings) == 1 and len(meters) and is_about_cables.all():
+    if len(findings) > 1:  # a dot for each: their rings and meters would bury the map
+        return Marks((), estimated, recorded, findings.geometry.tolist(), (), focus)
+    if len(meters) and findings.current.iloc[0] and findings.kind.iloc[0] not in ("wrong_phase", "bad_meter"):
         meter = meters.loc[plotted] if plotted in meters.index else meters.iloc[0]
         as_recorded, as_estimated = _ways_to_supply(result, meter)
         recorded, estimated = [*recorded, as_recorded], [*estimated, as_estimated]

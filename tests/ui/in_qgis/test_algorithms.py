@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -11,6 +12,7 @@ from qgis import processing
 from qgis.core import (
     QgsApplication,
     QgsProcessing,
+    QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingModelAlgorithm,
@@ -146,6 +148,13 @@ def test_batch_mode_goes_on_after_a_bad_district(session, district, tmp_path, as
     assert ended == [1, 1]
     assert not (tmp_path / "bad.gpkg").exists()
     assert_as_on_the_command_line(tmp_path / "good.gpkg")
+
+
+def test_a_summary_stays_text_in_the_log(session):
+    feedback, algorithm = QgsProcessingFeedback(), QgsApplication.processingRegistry().createAlgorithmById(ESTIMATE)
+    gc.collect()
+    feedback.pushFormattedResults(algorithm, QgsProcessingContext(), {"SUMMARY": "Silent: <img src=x>"})
+    assert "Silent: &lt;img src=x&gt;" in feedback.htmlLog()
 
 
 def test_compare(session, command_line_result, tmp_path):
