@@ -21,6 +21,9 @@ _ALIKE = 0.3  # weaker likeness than this proves nothing about a clock
 _COMPANION = 0.6  # as alike as meters on one cable and phase are
 _SURE = 6.0  # standard errors: noise passes once in 10**9 tries, which leaves room for 200 lags of 100,000 meters
 _AHEAD = 4.0  # standard errors by which that lag must also beat no lag
+# Loads that cycle, as thermostats do, are alike at the cycle's length too, and a long history makes a slight
+# lead significant. So a lag must also be this many times as strong as no lag.
+_TIMES_NO_LAG = 2.0
 _LONGEST_S = 26 * 3600  # a wrong date, or any time zone
 _STRETCH = 336  # readings that get a verdict of their own, for clocks that go wrong part of the way through
 _ROUTINE_DAYS = 5  # with fewer, the mean for a time of day is mostly that day's own movement
@@ -103,10 +106,7 @@ def _cleared(fleet: Fleet, window: slice, progress: Progress) -> Bools:
         by_near = _correlations(own, near, lag)
         fits = [(found.argmax(axis=1) == lag) & (found[:, lag] > _ALIKE) for found in (by_fleet, by_near)]
         # Meters that are wrong together vouch for each other, but are like the rest of the fleet at their lag.
-        beyond = np.where(np.abs(np.arange(-lag, lag + 1)) > 1, by_fleet, 0).max(axis=1)
-        torn = (by_fleet.max(axis=1) > np.maximum(by_fleet[:, lag], _ALIKE)) | (
-            beyond > np.maximum(0.6 * by_fleet[:, lag], _ALIKE)
-        )
+        torn = by_fleet.max(axis=1) > np.maximum(_TIMES_NO_LAG * by_fleet[:, lag], _ALIKE)
         cleared[meters] = (fits[0] | fits[1]) & ~torn
     return cleared
 
@@ -133,6 +133,7 @@ def _verdict(moves: Floats, reference: Floats, longest: int) -> int | None:
     best = int(found.argmax())
     rival = np.delete(score, best).max() if best == longest else score[longest]
     sure = found[best] > _ALIKE and score[best] > _SURE and score[best] - rival > _AHEAD
+    sure = sure and (best == longest or score[best] > _TIMES_NO_LAG * rival)
     return best - longest if sure else None
 
 

@@ -147,6 +147,15 @@ def test_a_timer_an_hour_later_than_the_neighbours_is_not_a_clock(read, make_fle
     read.check(read(fleet.wide(), fleet), fleet)
 
 
+def test_loads_that_cycle_are_not_a_clock(read, make_fleet):
+    fleet = make_fleet(meters=60, times=4 * WEEK, source=0)
+    rng = np.random.default_rng(2)
+    cycle = np.sin(0.4 * np.pi * np.arange(4 * WEEK)) * np.repeat(rng.uniform(1, 9, WEEK // 4), 16)
+    fleet.volts[:20] += np.roll(cycle, 5)
+    fleet.volts[20:] += cycle
+    assert not read(fleet.wide(), fleet).problems
+
+
 def test_power_moves_with_a_corrected_clock(read, make_fleet):
     fleet = make_fleet(meters=20, times=WEEK)
     fleet.volts[4] = np.roll(fleet.volts[4], 4)
