@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -74,19 +75,26 @@ def check_readings(
     """Read everything as the main job would. `report` gets the same, with plots, as one HTML page."""
     network = build_network(layers, options.layers, progress.part(0, 0.08, "Tracing the records"))
     with batch_session(options.batch) as session:
-        try:
+        with _errors_also_telling(network.notes, drawing_problems(network)):
             reading = progress.part(0.08, 0.5, "Reading voltages")
             readings = load_readings(voltages, network, options.readings, session.scratch, reading)
-        except InputError as error:  # so that one look shows all that needs mending
-            also = _section("In the layers", [*network.notes, *map(_words, drawing_problems(network))])
-            raise InputError("\n".join([str(error), *also])) from error
         inventory = take_inventory(network, readings, progress.part(0.5, 0.55, "Counting readings"))
-        diagnostics = diagnose(network, readings, options.method, progress.part(0.55, 0.9, "Testing the data"))
+        with _errors_also_telling(inventory.notes, inventory.problems):
+            diagnostics = diagnose(network, readings, options.method, progress.part(0.55, 0.9, "Testing the data"))
     if report is not None:
         from .results.report import write_page  # matplotlib takes half a second to import
 
         write_page(report, inventory, diagnostics, (), progress.part(0.9, 1, "Writing the report"))
     return Check(inventory, diagnostics, report)
+
+
+@contextmanager
+def _errors_also_telling(notes: Sequence[str], problems: Sequence[Problem]) -> Iterator[None]:
+    """So that one look shows all that needs mending."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join([str(error), *_section("Also seen", [*notes, *map(_words, problems)])])) from error
 
 
 def _section(title: str, items: Sequence[str]) -> list[str]:

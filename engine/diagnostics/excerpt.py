@@ -32,11 +32,9 @@ def take_excerpt(network: Network, readings: Readings, meter_id: str | None, pro
     """The latest readings of the meters around `meter_id`, or in the middle of the map."""
     ids, read = pd.Index(network.meters.ids), pd.Index(readings.meter_ids)
     usable = ids.isin(read)
-    if meter_id and meter_id not in ids[usable]:
-        raise InputError(
-            f"The meter for the report (--report-meter) is {meter_id!r}, and no meter with usable readings has that "
-            f"id. Give one as the meter layer spells it, such as {readings.meter_ids[0]}."
-        )
+    unknown = ""
+    if meter_id and meter_id not in ids[usable]:  # no reason to throw away a finished estimate
+        meter_id, unknown = None, f' No usable meter has the id "{meter_id}" (--report-meter), so another is shown.'
     latest = during(readings, slice(-_MOST_TIMES, None))
     centre, is_all = ids.get_loc(meter_id) if meter_id else None, usable.sum() <= _MOST_METERS
     if is_all or network.is_drawn or why_customers_only(network, readings):
@@ -51,7 +49,7 @@ def take_excerpt(network: Network, readings: Readings, meter_id: str | None, pro
     who = f"all {len(meters):,} meters" if is_all else f"a sample of {len(meters):,} neighbouring meters"
     who += "" if is_all else f" out of {usable.sum():,}"
     when = f"the last {_MOST_TIMES:,} readings" if len(readings.times) > _MOST_TIMES else "the whole period"
-    return Excerpt(part, take_area(latest, rows), f"These tests use {who}, over {when}.")
+    return Excerpt(part, take_area(latest, rows), f"These tests use {who}, over {when}.{unknown}")
 
 
 def most_alike(readings: Readings, meter_id: str | None, most: int, progress: Progress) -> tuple[Readings, int]:

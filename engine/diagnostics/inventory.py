@@ -138,7 +138,7 @@ def _coverage(network: Network, readings: Readings, progress: Progress) -> tuple
         piece = rows[start : start + size]
         counts = np.add.reduceat(np.isfinite(take_area(voltages, piece).vm_pu), edges[:-1], axis=1, dtype=np.int32)
         np.add.at(present, band[meter[piece]], counts / channels[meter[piece], None])
-    share = present.sum() / (times * max(np.count_nonzero(channels), 1))
+    share = present.sum() / (times * max(len(np.flatnonzero(channels)), 1))
     return present / np.diff(edges) / np.bincount(band)[:, None], float(share)
 
 

@@ -107,9 +107,11 @@ def _days(settling: Settling) -> Verdict:
         return Verdict("days", "poor", "Too few days to judge: export more.", reason)
     rating, reason = _rating(halves.share, _STEADY, _UNSTEADY), _halves_words(halves, settling.every_bus)
     gained = (whole.confirmed or 0) - (halves.confirmed or 0)
-    if gained > _STILL_GROWING:
-        reason += f" The second half confirmed another {_percent(gained)} of the cable."
-    if rating == "good" and (gained > _STILL_GROWING or (halves.findings is not None and halves.findings < _UNSTEADY)):
+    doubt = f" The second half confirmed another {_percent(gained)} of the cable." if gained > _STILL_GROWING else ""
+    if whole.confirmed is not None and whole.confirmed < 0.5:
+        doubt += f" Only {_percent(whole.confirmed)} of the cable is confirmed; elsewhere both just follow the records."
+    reason += doubt
+    if rating == "good" and (doubt or (halves.findings is not None and halves.findings < _UNSTEADY)):
         rating = "fair"
     headline = {"good": "are enough", "fair": "will do, and more would help", "poor": "leave the estimate unsettled"}
     if rating == "poor":

@@ -101,7 +101,7 @@ def conditional_plot(measures: Measures) -> Figure:
     figure, (matrix, spread) = _figure(2, 4.3)
     size, rows = np.abs(measures.conditional), _rows_around(measures)
     figure.colorbar(_image(matrix, size[np.ix_(rows, rows)], vmin=0))
-    names = [name if len(name := measures.label(row)) <= 16 else "…" + name[-15:] for row in rows]
+    names = [_tick(measures.label(row)) for row in rows]
     matrix.set_yticks(range(len(rows)), names, fontsize=7, parse_math=False)
     matrix.set_xticks(range(len(rows)), names, fontsize=7, parse_math=False, rotation=90)
     bins = np.linspace(0, size.max() * 1.02 + 1e-9, 30)
@@ -156,6 +156,12 @@ def _histogram(axes: Axes, values: Floats, bins: Floats, label: str, **style: An
         axes.hist(values, bins.tolist(), weights=np.full(len(values), 1 / len(values)), label=label, lw=2, **style)
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+
+
+def _tick(name: str) -> str:
+    """Short, and in the letters that matplotlib's own font has: Latin, Greek and Cyrillic."""
+    name = "".join(letter if letter.isprintable() and letter < "\u0500" else "·" for letter in name)
+    return name if len(name) <= 16 else "…" + name[-15:]
 
 
 def _rows_around(measures: Measures) -> Ints:

@@ -93,21 +93,23 @@ def _connect(
     homes = len(cabling.node_xy) + np.arange(len(plots))
     drawn = [(main.geometry, main.closed) for main in cabling.mains]
     tees, pieces = defaultdict(list), []
-    for plot, home in zip(plots, homes):
+    for plot, home in zip(plots, homes.tolist()):
         tees[plot.main].append((plot.along_m, len(node_xy)))
         node_xy.append(np.array(cabling.mains[plot.main].geometry.interpolate(plot.along_m).coords[0]))
         service = LineString([node_xy[-1], plot.xy])
         pieces.append((len(node_xy) - 1, home, service, len(drawn) if services_drawn else -1, True))
         drawn += [(service, True)] * services_drawn
-    for line, main in enumerate(cabling.mains):
-        stations = [(0.0, main.start), *sorted(tees[line]), (main.geometry.length, main.end)]
+    for row, main in enumerate(cabling.mains):
+        stations = [(0.0, main.start), *sorted(tees[row]), (main.geometry.length, main.end)]
         for (from_m, start), (to_m, end) in zip(stations, stations[1:]):
             inner = substring(main.geometry, from_m, to_m).coords[1:-1]
-            pieces.append((start, end, LineString([node_xy[start], *inner, node_xy[end]]), line, main.closed))
-    start, end, geometry, line, closed = (np.array(column) for column in zip(*pieces))
+            pieces.append((start, end, LineString([node_xy[start], *inner, node_xy[end]]), row, main.closed))
+    starts, ends, geometry, line, closed = (np.array(column) for column in zip(*pieces))
     order = rng.permutation(len(drawn))  # so that ids say nothing about the wiring
     line = np.where(line >= 0, np.argsort(order)[line], -1)
-    segments = Segments(np.c_[start, end], geometry, shapely.length(geometry), line, closed, np.zeros(len(line), bool))
+    segments = Segments(
+        np.c_[starts, ends], geometry, shapely.length(geometry), line, closed, np.zeros(len(line), bool)
+    )
     line_geometry, line_closed = (np.array(column)[order] for column in zip(*drawn))
     lines = Lines(_ids("L", len(drawn)), line_geometry, line_closed, np.full(len(drawn), "", object))
     return np.array(node_xy), segments, lines, homes

@@ -63,7 +63,8 @@ def household_kva(homes: Homes, clock: Clock, weather: Weather, solar_share: flo
     activity = rng.lognormal(-0.08, 0.4, count) * np.where(rng.random(count) < _EMPTY_SHARE, 0.03, 1)
     habit_h = rng.normal(0, 0.8, count)
     uses = [_uses(appliance, homes, activity, habit_h, clock, rng) for appliance in _APPLIANCES]
-    load = _mean_power(*(np.concatenate(part) for part in zip(*uses)), rows, clock)
+    row, start_h, end_h, kva = map(np.concatenate, zip(*uses))
+    load = _mean_power(row, start_h, end_h, kva, rows, clock)
     standby = rng.lognormal(np.log(0.08), 0.5, count).repeat(homes.phases) / homes.phases.repeat(homes.phases)
     load += standby[:, None] * (1 + 0.15 * rng.standard_normal(load.shape)) * (1 - 0.2j)
     heated = np.flatnonzero(rng.random(count) < _HEAT_PUMP_SHARE)

@@ -27,7 +27,8 @@ def plant_mistakes(network: Network, counts: Mapping[str, int], rng: np.random.G
     `switching` is an open point that truly moves, and `bad_meter` only names a meter: the
     caller brings both about.
     """
-    sites, planted = Sites(network, rng), []
+    sites = Sites(network, rng)
+    planted: list[Mistake] = []
     for kind in sorted(counts, key=_ORDER.index):
         candidates = getattr(sites, "open_point" if kind == "switching" else kind)()
         for mistake in islice((each for each in candidates if _stands_alone(each, planted)), counts[kind]):

@@ -40,7 +40,7 @@ def network_around(network: Network, meters: Ints) -> Network:
     for _, here in ways_up(tree, np.union1d(np.flatnonzero(nodes), network.meters.node[meters])):
         nodes[here] = True
     number = np.cumsum(nodes) - 1
-    kept = nodes[network.segments.ends].all(axis=1)
+    kept = nodes[network.segments.ends[:, 0]] & nodes[network.segments.ends[:, 1]]
     segments, chosen = _take(network.segments, kept), _take(network.meters, meters)
     supplies = _take(network.supplies, nodes[network.supplies.node])
     lines = np.setdiff1d(segments.line, -1)

@@ -66,6 +66,7 @@ def _score(truth: Network, mistakes: Sequence[Mistake], findings: Sequence[Findi
     findings = [finding for finding in findings if finding.kind != "drawing"]
     hits = np.array([[_points_to(f, mistake, truth) for f in findings] for mistake in mistakes], bool)
     hits = hits.reshape(len(mistakes), len(findings))
+    found, true = np.count_nonzero(hits, axis=1) > 0, np.count_nonzero(hits, axis=0) > 0
     bad = [mistake.meters[0] for mistake in mistakes if mistake.kind == "bad_meter"]
     meters = truth.meters
     scored = ~np.isin(np.arange(len(meters.ids)), bad) & (meters.transformer_id != "")
@@ -78,15 +79,15 @@ def _score(truth: Network, mistakes: Sequence[Mistake], findings: Sequence[Findi
         "phase": _share((supply["phase"].to_numpy() == meters.phase)[single]),
     }
     return Score(
-        tuple(compress(mistakes, hits.any(axis=1))),
-        tuple(compress(mistakes, ~hits.any(axis=1))),
+        tuple(compress(mistakes, found)),
+        tuple(compress(mistakes, ~found)),
         tuple(
             mistake
             for mistake, row in zip(mistakes, hits)
             if row.any() and mistake.kind not in {finding.kind for finding in compress(findings, row)}
         ),
-        tuple(compress(findings, hits.any(axis=0))),
-        tuple(compress(findings, ~hits.any(axis=0))),
+        tuple(compress(findings, true)),
+        tuple(compress(findings, ~true)),
         right,
     )
 

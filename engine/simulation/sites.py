@@ -91,7 +91,7 @@ class Sites:
 
     def missing_cable(self) -> Iterator[Mistake]:
         """A stretch of main that is not drawn. It closes a loop, or it is some meters' only supply."""
-        cuts = [node for node in np.flatnonzero(self.below >= _FEWEST_METERS) if self._can_cut(node)]
+        cuts = [node for node in np.flatnonzero(self.below >= _FEWEST_METERS) if self._can_cut(int(node))]
         closing = np.setdiff1d(np.flatnonzero(self.is_main), self.tree.via)
         radial = [(self.tree.via[node], node) for node in self.rng.permutation(cuts)]
         for segment, node in [(segment, -1) for segment in self.rng.permutation(closing)] + radial:
@@ -114,7 +114,7 @@ class Sites:
         meters = self.network.meters
         single = np.isin(meters.phase, list("ABC")) & (self.tree.supply[meters.node] >= 0)
         for meter in self.rng.permutation(np.flatnonzero(single)):
-            other = "ABC".replace(meters.phase[meter], "")[self.rng.integers(2)]
+            other = "ABC".replace(str(meters.phase[meter]), "")[self.rng.integers(2)]
             yield Mistake("wrong_phase", shapely.Point(meters.xy[meter]), np.array([meter]), phase=other)
 
     def bad_meter(self) -> Iterator[Mistake]:

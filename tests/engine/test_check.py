@@ -15,7 +15,9 @@ from gridlasso.engine.simulation.district import Habits
 from gridlasso.engine.simulation.options import MeterQuality
 from gridlasso.engine.simulation.scenario import make_scenario
 
-SCRIPT, MATHS = "<script>alert(1)</script>", r"$\bad{$ & $bus"
+pytestmark = pytest.mark.filterwarnings("error:Glyph")
+
+SCRIPT, MATHS = "<script>alert(1)</script>", r"$\bad{$ & $bus 表"
 
 
 @pytest.fixture(scope="module")

@@ -1,11 +1,9 @@
 from dataclasses import replace
 
 import numpy as np
-import pytest
 
 from gridlasso.engine.diagnostics.diagnose import diagnose
 from gridlasso.engine.diagnostics.excerpt import take_excerpt
-from gridlasso.engine.errors import InputError
 from gridlasso.engine.estimation.options import MethodOptions
 from gridlasso.engine.network.build import build_network
 from gridlasso.engine.network.options import LayerOptions
@@ -65,8 +63,7 @@ def test_the_path_is_that_of_the_chosen_meter():
     measures = diagnose(network, readings, MethodOptions(method="chow-liu", report_meter="M07"), SILENT).measures
     assert measures.label(measures.bus) == "M07"
     assert measures.path.chosen == measures.path.bic.argmin()
-    with pytest.raises(InputError, match="--report-meter"):
-        diagnose(network, readings, MethodOptions(report_meter="nobody"), SILENT)
+    assert 'No usable meter has the id "nobody"' in take_excerpt(network, readings, "nobody", SILENT).words
 
 
 def test_a_large_network_is_sampled_around_the_chosen_meter():
@@ -74,3 +71,10 @@ def test_a_large_network_is_sampled_around_the_chosen_meter():
     assert list(excerpt.network.meters.ids) == list(excerpt.readings.meter_ids)
     assert "M007" in excerpt.readings.meter_ids
     assert "a sample of 300 neighbouring meters" in excerpt.words
+
+
+def test_halves_that_only_follow_the_records_are_not_called_enough():
+    scenario = make_scenario(0, Habits(meters=30), MeterQuality(days=2, noise_v=10.0))
+    days = verdicts(build_network(scenario.layers, LayerOptions()), scenario.recording.readings())["days"]
+    assert days.rating != "good"
+    assert "follow the records" in days.reason
