@@ -82,6 +82,7 @@ def merge(wiring: Wiring, leaf: Ints, regions: list[Region], outcomes: list[Outc
         whole.xy[len(wiring.xy) :],
         whole.ends[len(wiring.ends) :],
         whole.closed.copy(),
+        np.zeros(count, bool),
         np.zeros(count),
         whole.doubt.copy(),
         np.arange(count),
@@ -102,7 +103,7 @@ def _take(merged: Outcome, recorded: Bools, leaf: Ints, region: Region, outcome:
     own[changed], cause[changed] = own[leader], edges[leader]
     own &= merged.closed[edges] == recorded[edges]  # what another area has changed stands
     merged.cause[edges[own]] = cause[own]
-    for name in ("closed", "support", "odds"):
+    for name in ("closed", "closes_ring", "support", "odds"):
         getattr(merged, name)[edges[own]] = getattr(outcome, name)[own]
     rows = np.flatnonzero(np.isin(leaf, region.nodes))
     core = region.is_core[np.searchsorted(region.nodes, leaf[rows])]

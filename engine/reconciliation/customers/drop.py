@@ -1,7 +1,8 @@
 """The voltage-drop model: what a wiring says about how the meters' voltages move together.
 
 Each load pulls down the voltage at a node by the impedance that the two share, and loads change
-independently. Only the loads' sizes and the meters' noise are fitted; impedance follows length.
+independently. The loads' sizes, the meters' noise and the transformer are fitted; a cable's
+impedance follows its length.
 """
 
 from __future__ import annotations
@@ -19,7 +20,10 @@ from .wiring import SHORTEST_M, Wiring
 # A load's current returns in the neutral, whose drop is 120 degrees off for the other two phases and lifts them.
 COUPLING = np.array([[1, -0.25, -0.25], [-0.25, 1, -0.25], [-0.25, -0.25, 1]])
 TRANSFORMER_M = 25.0  # a 400 kVA transformer drops as much as this length of 150 mm2 cable and its neutral
-ROUNDS = 10
+TRANSFORMER_RANGE_M = (8.0, 150.0)  # 1,250 kVA to 63 kVA
+SERVICE_THINNESS = 3.0  # 50 mm2 or less, against 150 mm2
+STAGES = 4  # each fits the variances, and then the transformer
+ROUNDS = 2
 STEP = 0.8  # of the multiplicative update: 0.5 always improves the fit, and 1 can swing
 # Two fits of the same meters differ by about this much a reading for reasons other than the wiring,
 # such as cables of other sizes than the model's.
@@ -53,11 +57,23 @@ def fit(wiring: Wiring, nodes: Ints, supplies: Ints, fleet: Fleet, phases: Ints)
     seen, phase = fleet.signals.covariance[np.ix_(rows, rows)], phases[rows]
     at, roots = np.searchsorted(nodes, fleet.leaf[rows]), np.searchsorted(nodes, supplies)
     shared_m, upstream = _shared_impedance(wiring, nodes, roots, at)
-    effects = _effects(shared_m, upstream, at, phase)
-    observed = effects[at, phase]
-    variances, precision = refine_variances(observed, seen, first_variances(observed, seen), ROUNDS)
+    cables, transformer = _effects(shared_m, upstream, at, phase)
+    fixed, per_m, transformer_m = cables[at, phase], transformer[at, phase], TRANSFORMER_M
+    variances = first_variances(fixed + transformer_m * per_m, seen)
+    for done in range(STAGES):
+        observed = fixed + transformer_m * per_m
+        variances, precision = refine_variances(observed, seen, variances, ROUNDS)
+        if done < STAGES - 1:
+            step_m = _scoring_step((per_m * variances[: per_m.shape[1]]) @ observed.T, precision, seen)
+            transformer_m = float(np.clip(transformer_m + step_m, *TRANSFORMER_RANGE_M))
+    effects = cables + transformer_m * transformer
     misfit = 0.5 * (np.vdot(precision, seen) - np.linalg.slogdet(precision)[1])
     return DropModel(nodes, rows, shared_m, precision, effects, observed, variances[: observed.shape[1]], float(misfit))
+
+
+def thinness(wiring: Wiring) -> Floats:
+    """Each edge's impedance a metre, against a main's."""
+    return np.where(wiring.is_main[wiring.ends].all(axis=1), 1, SERVICE_THINNESS)
 
 
 def evidence_for(gain: float, fleet: Fleet, rows: Ints) -> float:
@@ -71,7 +87,7 @@ def _shared_impedance(wiring: Wiring, nodes: Ints, roots: Ints, loads: Ints) -> 
     inside[nodes] = True
     edges = np.flatnonzero(wiring.closed & inside[wiring.ends].all(axis=1))
     first, second = np.searchsorted(nodes, wiring.ends[edges].T)
-    per_m = 1 / np.maximum(wiring.length_m[edges], SHORTEST_M)
+    per_m = 1 / np.maximum(wiring.length_m[edges] * thinness(wiring)[edges], SHORTEST_M)
     values = np.r_[per_m, per_m, -per_m, -per_m, np.full(len(roots), 1 / TRANSFORMER_M)]
     places = (np.r_[first, second, first, second, roots], np.r_[first, second, second, first, roots])
     injected = np.zeros((len(nodes), len(loads) + len(roots)))
@@ -81,16 +97,29 @@ def _shared_impedance(wiring: Wiring, nodes: Ints, roots: Ints, loads: Ints) -> 
     return impedance_m[:, : len(loads)] - TRANSFORMER_M * upstream @ upstream[loads].T, upstream
 
 
-def _effects(shared_m: Floats, upstream: Floats, at: Ints, phase: Ints) -> Floats:
-    """Nodes x 3 x causes: what each independent cause does to each voltage. The last cause is the source."""
-    transformer_m = TRANSFORMER_M * upstream @ upstream[at].T
-    single = shared_m[:, None] * COUPLING[:, phase] + transformer_m[:, None] * np.eye(3)[:, phase]
+def _effects(shared_m: Floats, upstream: Floats, at: Ints, phase: Ints) -> tuple[Floats, Floats]:
+    """Nodes x 3 x causes: what each cause does to each voltage, and what each metre of transformer adds to that.
+
+    The causes: each row's load, each three-phase meter's balanced load, each root's MV side and
+    its unmetered load on each phase, and last the source.
+    """
     _, first, channels = np.unique(at, return_index=True, return_counts=True)
-    three = first[channels == 3]
-    balanced = np.c_[shared_m[:, three] * COUPLING[0].sum() + transformer_m[:, three], 100 * upstream]
-    unmetered = 100 * (upstream[:, None, :, None] * np.eye(3)[:, None]).reshape(len(upstream), 3, -1)
-    source = np.full((len(upstream), 3, 1), 1000.0)
-    return np.concatenate([single, np.repeat(balanced[:, None], 3, axis=1), unmetered, source], axis=2) / 100
+    three, nodes = first[channels == 3], len(upstream)
+
+    def of_loads(length_m: Floats, coupling: Floats) -> list[Floats]:
+        return [length_m[:, None] * coupling[:, phase], length_m[:, None, three] * coupling.sum(axis=1)[:, None]]
+
+    at_roots = (upstream[:, None, :, None] * np.c_[np.ones(3), np.eye(3)][:, None]).reshape(nodes, 3, -1)
+    others = 100 * np.concatenate([at_roots, np.full((nodes, 3, 1), 10.0)], axis=2)
+    cables = np.concatenate([*of_loads(shared_m, COUPLING), others], axis=2)
+    transformer = np.concatenate([*of_loads(upstream @ upstream[at].T, np.eye(3)), 0 * others], axis=2)
+    return cables / 100, transformer / 100
+
+
+def _scoring_step(half_change: Floats, precision: Floats, seen: Floats) -> float:
+    """Fisher's step for a parameter by which the model's covariance changes as `half_change` plus its transpose."""
+    change = precision @ (half_change + half_change.T)
+    return float((np.vdot(change.T, precision @ seen) - np.trace(change)) / np.vdot(change, change.T))
 
 
 def first_variances(causes: Floats, seen: Floats) -> Floats:

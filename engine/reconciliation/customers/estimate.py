@@ -17,7 +17,7 @@ from ...network.trace import Trace, commonest_names, feeder_names, trace_graph
 from .channels import Channels
 from .layout import Layout
 from .outcome import Outcome
-from .wiring import Wiring
+from .wiring import Tree, Wiring
 
 SUREST = 0.99  # the model leaves out meters swapped in the database, and no test could vouch for more
 
@@ -37,6 +37,10 @@ class Estimate:
     def wiring(self) -> Wiring:
         whole = self.layout.wiring.with_nodes(self.outcome.junctions).with_cables(self.outcome.cables)
         return replace(whole, closed=self.outcome.closed)
+
+    @cached_property
+    def tree(self) -> Tree:
+        return self.wiring.switched(np.flatnonzero(self.outcome.closes_ring), []).tree
 
     @cached_property
     def segment(self) -> Ints:
@@ -65,7 +69,7 @@ class Estimate:
         meters, leaf = self.network.meters, self.layout.leaf
         ids = np.full(len(self.wiring.xy), "", object)
         ids[: len(self.network.nodes.ids)] = self.network.nodes.ids
-        gone = self.wiring.tree.parent[leaf] != meters.node
+        gone = self.tree.parent[leaf] != meters.node
         ids[meters.node[gone & (ids[meters.node] == meters.ids) & ~self._hangs_on_leaf]] = ""
         ids[leaf] = meters.ids
         ids[ids == ""] = numbered("K@" + self.network.plane.labels(self.wiring.xy[ids == ""]))
@@ -73,14 +77,14 @@ class Estimate:
 
     @property
     def _hangs_on_leaf(self) -> Bools:
-        return self.wiring.tree.parent[self.network.meters.node] == self.layout.leaf
+        return self.tree.parent[self.network.meters.node] == self.layout.leaf
 
     @cached_property
     def transformer_ids(self) -> Texts:
         """For each node."""
         supplies, supply = self.network.supplies, self.traced.supply
         if not self.network.is_drawn and (supplies.is_head.any() or not len(supplies.ids)):
-            recorded = self._commonest(self.wiring.tree.root, self.network.meters.transformer_id)
+            recorded = self._commonest(self.tree.root, self.network.meters.transformer_id)
             return np.where(np.append(supplies.is_head, True)[supply], recorded, np.append(supplies.ids, "")[supply])
         return np.where(len(supplies.ids) > 0, np.append(supplies.ids, "")[supply], self._by_circuit("transformer_id"))
 
@@ -100,18 +104,18 @@ class Estimate:
         return np.where(unnamed, self.transformer_ids + "/" + first, names)
 
     def _by_circuit(self, field: str) -> Texts:
-        return self._commonest(self.wiring.tree.root, getattr(self.network.meters, field))
+        return self._commonest(self.tree.root, getattr(self.network.meters, field))
 
     def _commonest(self, group: Ints, names: Texts) -> Texts:
         """For each node, the name that most meters of its group have."""
         return commonest_names(group[self.layout.leaf], names).reindex(group, fill_value="").to_numpy(object)
 
     def meters_below(self, node: int) -> Ints:
-        return np.flatnonzero(self.wiring.tree.below(node, self.layout.leaf))
+        return np.flatnonzero(self.tree.below(node, self.layout.leaf))
 
     def lower_end(self, edge: int) -> int:
         first, second = self.wiring.ends[edge]
-        return int(first if self.wiring.tree.parent[first] == second else second)
+        return int(first if self.tree.parent[first] == second else second)
 
     def geometry(self, first: Ints, last: Ints) -> Shapes:
         """Of each run of edges from `first` to `last`, which lie along one segment or are one edge."""

@@ -23,7 +23,7 @@ LONGEST_GAP_M = 60.0  # a longer missing cable is looked for where the meters ar
 class Explainer:
     def __init__(self, estimate: Estimate, evidence: Evidence, times: Times) -> None:
         self._estimate, self._wiring, self._evidence, self._times = estimate, estimate.wiring, evidence, times
-        self._meters_below = estimate.wiring.tree.count_below(estimate.layout.leaf)
+        self._meters_below = self._estimate.tree.count_below(estimate.layout.leaf)
 
     def findings(self) -> list[Finding]:
         wiring, outcome = self._wiring, self._estimate.outcome
@@ -45,17 +45,18 @@ class Explainer:
         if not len(closed):
             return self._extra_cable(opened)
         edge = closed[np.argmax(self._estimate.is_cable[closed])]
-        if edge not in self._wiring.tree.edge or not len(self._fed_by(edge)):
-            return self._closed_ring(edge, edges)
-        if not len(opened):
-            return self._missing_cable(edge, edges)
-        return self._moved(edge, opened, edges)
+        recorded = self._estimate.layout.wiring
+        if len(opened):
+            return self._moved(edge, opened, edges)
+        if self._estimate.outcome.closes_ring[edge] or recorded.tree.root[self._ends(edge)[0]] in recorded.roots:
+            return self._closed_ring(edge)
+        return self._missing_cable(edge, edges)
 
     def _moved(self, edge: int, opened: Ints, edges: Ints) -> Finding:
         inner, outer = self._ends(edge)
         meters, ends = self._fed_by(edge), self._wiring.ends[opened].ravel()
         old = max(
-            ends, key=lambda node: (not self._wiring.tree.below(inner, node), self._wiring.tree.parent[node] >= 0)
+            ends, key=lambda node: (not self._estimate.tree.below(inner, node), self._estimate.tree.parent[node] >= 0)
         )
         witnesses = self._evidence.of_supply(meters, outer, old)
         old_name, new_name = self._place(old), self._place(outer)
@@ -97,14 +98,15 @@ class Explainer:
         finding = self._finding("extra_cable", line, edge, np.union1d(subject, opposite), text, advice, opened)
         return replace(finding, xy=self._middle(opened), witnesses=witnesses)
 
-    def _closed_ring(self, edge: int, edges: Ints) -> Finding:
-        tie = edges[np.argmax(self._wiring.closed[edges])] if self._estimate.is_cable[edge] else edge
+    def _closed_ring(self, tie: int) -> Finding:
         (near, far), line = self._wiring.ends[tie], self._estimate.line_ids[tie]
         subject, opposite = self._evidence.nearest_meter(near), self._evidence.nearest_meter(far)
         witnesses = self._evidence.of_supply(subject, far, None)
         text = f"Line {line} is recorded as open, but the voltages on its two sides move as in a closed ring."
         advice = f"Check whether line {line} is closed, and whether it is meant to be."
-        finding = self._finding("missing_cable", line, tie, np.union1d(subject, opposite), text, advice, edges)
+        finding = self._finding(
+            "missing_cable", line, tie, np.union1d(subject, opposite), text, advice, np.array([tie])
+        )
         return replace(finding, witnesses=witnesses)
 
     def _switchings(self, events: Ints, changed: Ints) -> list[Finding]:
@@ -112,7 +114,7 @@ class Explainer:
         closed, opened = events[-1, :2]
         meters, times, ends = self._fed_by(closed), self._times[events[:, 2]], self._wiring.ends[opened]
         here = self._ends(closed)[1]
-        there = ends[np.argmin(self._wiring.tree.below(self._ends(closed)[0], ends))]
+        there = ends[np.argmin(self._estimate.tree.below(self._ends(closed)[0], ends))]
         tie = closed if self._wiring.recorded_closed[opened] and not self._wiring.recorded_closed[closed] else opened
         line, witnesses, found = self._estimate.line_ids[tie], self._evidence.of_supply(meters, here, there), []
         for first in range(0, len(events), 2):

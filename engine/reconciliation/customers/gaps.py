@@ -16,7 +16,7 @@ from .estimate import Estimate
 
 def dead_stretch(estimate: Estimate, edge: int, meters_below: Ints) -> Ints:
     """The edges on either side of this open one that feed no meter, and itself, in order."""
-    wiring, tree = estimate.wiring, estimate.wiring.tree
+    wiring, tree = estimate.wiring, estimate.tree
     sides = [tree.path_up(end) for end in wiring.ends[edge]]
     sides = [tree.edge[side[(meters_below[side] == 0) & ~np.isin(side, other)]] for side, other in (sides, sides[::-1])]
     stretch = np.r_[sides[0][::-1], edge, sides[1]]
@@ -29,7 +29,7 @@ def with_openings_placed(estimate: Estimate) -> Estimate:
     closed, support, odds, cause = (
         part.copy() for part in (wiring.closed, outcome.support, outcome.odds, outcome.cause)
     )
-    switchings, meters_below = outcome.switchings.copy(), wiring.tree.count_below(estimate.layout.leaf)
+    switchings, meters_below = outcome.switchings.copy(), estimate.tree.count_below(estimate.layout.leaf)
     recabled = cause[estimate.is_cable & wiring.closed]
     for edge in np.flatnonzero(wiring.recorded_closed & ~wiring.closed & (segment >= 0)):
         stretch, middle = dead_stretch(estimate, edge, meters_below), edge

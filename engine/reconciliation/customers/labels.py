@@ -34,7 +34,7 @@ def wrong_phases(estimate: Estimate, evidence: Evidence) -> list[Finding]:
 
 def wrong_supplies(estimate: Estimate, evidence: Evidence) -> list[Finding]:
     """Neighbours on the estimated network that share one wrong label are one finding."""
-    meters, leaf, tree = estimate.network.meters, estimate.layout.leaf, estimate.wiring.tree
+    meters, leaf, tree = estimate.network.meters, estimate.layout.leaf, estimate.tree
     odds = supply_odds(estimate)[leaf] - 2 * RECORD_NATS
     labels = np.c_[meters.transformer_id, meters.feeder_id]
     found = np.c_[estimate.transformer_ids[leaf], estimate.feeder_ids[leaf]]

@@ -12,7 +12,7 @@ from ...network.model import Network
 from .wiring import CERTAIN_NATS, RECORD_NATS, Wiring
 
 PIECE_M = 25.0  # so that a service can be moved to any stretch of a main, also where no tee is drawn
-TAIL_M = 10.0  # a service is thinner than the main, so it drops more than its drawn length says
+TAIL_M = 3.0  # indoors, from the service to the meter
 GUESS_M = 5.0  # a longer guessed link stands for a service that nobody drew
 GUESS_NATS = 0.2
 ON_LINE_M = 0.5  # a stored stretch has been through a CRS and back, and may have been snapped anew

@@ -14,6 +14,7 @@ from .wiring import Wiring, cable_cost
 
 NEAREST = 20  # with a node at least every 25 m, these reach the mains of the streets around
 ONE_METER_NATS = 2.0  # one meter on the wrong side of an open point is more often a wrong service than a wrong switch
+MAIN_NATS = 3.0  # a main is drawn to the wrong place far more seldom than a service
 MISSING_CABLE_M = 15.0  # the mean gap that a missing piece leaves
 LOOSE_END_NATS = 2.5  # a cable that the map lacks leaves loose ends behind, so other joints are less likely
 
@@ -68,6 +69,7 @@ class MoveFinder:
         outer = np.unique(np.r_[near, self._beside_partners(group)])
         outer = outer[~self._tree.below(group.top, outer)]
         cost = wiring.switch_cost[cut] + cable_cost(wiring.distance_m(inner, outer))
+        cost += MAIN_NATS * wiring.is_main[inner]
         return Moves(np.full(len(outer), inner), outer, np.full(len(outer), -1), np.full(len(outer), cut), cost)
 
     def _island_cables(self, group: Group) -> Moves:

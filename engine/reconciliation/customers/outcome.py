@@ -20,6 +20,7 @@ class Outcome:
     junctions: Floats  # the places of unrecorded nodes; they follow the recorded nodes
     cables: Ints  # unrecorded edges x 2 nodes, the supply's side first; they follow the recorded edges
     closed: Bools  # for each edge, at the end of the period
+    closes_ring: Bools  # without these, the closed edges are the tree that the evidence is about
     support: Floats  # nats from the voltages for that state
     odds: Floats  # the same, with the prior
     cause: Ints  # edges that changed for one reason share a number
@@ -70,6 +71,7 @@ def conclude(solution: Solution, fleet: Fleet, recorded_edges: int, progress: Pr
         np.empty((0, 2)),
         wiring.ends[recorded_edges:],
         closed,
+        closed & np.isin(np.arange(count), ties),
         support,
         odds,
         cause,

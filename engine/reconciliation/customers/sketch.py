@@ -14,6 +14,7 @@ from ...arrays import Floats, Ints
 from ...progress import Progress
 from . import stations
 from .clades import first_clades
+from .drop import thinness
 from .fleet import Fleet
 from .growth import Growth
 from .outcome import Outcome, conclude
@@ -122,7 +123,7 @@ def _joined(wiring: Wiring, trees: list[_Tree]) -> tuple[Wiring, Floats]:
     is_main = np.arange(len(grown.xy)) >= len(wiring.xy)
     is_main[roots] = True
     grown = replace(grown, closed=np.ones(len(length_m), bool), length_m=length_m, roots=roots, is_main=is_main)
-    return grown, np.concatenate([tree.odds for tree in trees])
+    return replace(grown, length_m=length_m / thinness(grown)), np.concatenate([tree.odds for tree in trees])
 
 
 def _with_ties(wiring: Wiring, fleet: Fleet) -> Wiring:

@@ -22,7 +22,7 @@ def branches(estimate: Estimate) -> pd.DataFrame:
     ends, shapes = np.c_[wiring.ends[first, 0], wiring.ends[last, 1]], estimate.geometry(first, last)
     for stub in np.flatnonzero(shapely.length(shapes) == 0):  # a line of no length is not valid
         shapes[stub] = shapely.linestrings(wiring.xy[ends[stub]] + [[0, 0], [SHORTEST_M, 0]])
-    backwards = wiring.tree.depth_m[ends[:, 0]] > wiring.tree.depth_m[ends[:, 1]]
+    backwards = estimate.tree.depth_m[ends[:, 0]] > estimate.tree.depth_m[ends[:, 1]]
     ends[backwards], shapes[backwards] = ends[backwards, ::-1], shapely.reverse(shapes[backwards])
     status = np.where(outcome.support[first] >= CONFIRMING_NATS, "confirmed", "unverified").astype(object)
     status[estimate.is_cable[first] | ~np.append(estimate.network.segments.closed, True)[estimate.segment[first]]] = (
@@ -79,9 +79,9 @@ def supply(estimate: Estimate) -> pd.DataFrame:
 def supply_odds(estimate: Estimate) -> Floats:
     """For each node, the log odds that its feeder is right: those of the weakest link on the way to its supply."""
     wiring, outcome = estimate.wiring, estimate.outcome
-    above = np.where(wiring.tree.parent < 0, np.arange(len(wiring.xy)), wiring.tree.parent)
+    above = np.where(estimate.tree.parent < 0, np.arange(len(wiring.xy)), estimate.tree.parent)
     # With no drawing, a cable's own odds are about the very joint, and only its support is about the feeder.
-    odds = np.append(outcome.odds if estimate.network.is_drawn else outcome.support, np.inf)[wiring.tree.edge]
+    odds = np.append(outcome.odds if estimate.network.is_drawn else outcome.support, np.inf)[estimate.tree.edge]
     while (above[above] != above).any():
         odds, above = np.minimum(odds, odds[above]), above[above]
     return odds
