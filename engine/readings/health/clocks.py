@@ -41,11 +41,7 @@ class Shift:
 def find_shifts(fleet: Fleet, interval_s: int, progress: Progress) -> list[Shift]:
     if fleet.size < 3:  # of two that disagree, either may be wrong
         return []
-    times = fleet.store.times
-    ends = {(0, min(_GLANCE, times)), (max(times - _GLANCE, 0), times)}
-    doubted = np.zeros(fleet.size, bool)
-    for done, window in enumerate(sorted(ends)):
-        doubted |= ~_cleared(fleet, slice(*window), progress.part(done / 4, (done + 1) / 4))
+    times, doubted = fleet.store.times, _doubted(fleet, progress.part(0, 0.5))
     if not doubted.any():
         return []
     # Timers switch loads at fixed hours, which can look like a neighbour's at a lag. So routines are taken off.
@@ -87,8 +83,17 @@ def _afar(fleet: Fleet, meter: int) -> Floats:
     return weights
 
 
-def _cleared(fleet: Fleet, window: slice, progress: Progress) -> Bools:
-    """Meters that are plainly most like the others at no lag."""
+def _doubted(fleet: Fleet, progress: Progress) -> Bools:
+    """Meters that fail a glance, or have too few readings for any."""
+    times = fleet.store.times
+    ends = sorted({(0, min(_GLANCE, times)), (max(times - _GLANCE, 0), times)})
+    glances = [_glance(fleet, slice(*end), progress.part(at / 2, (at + 1) / 2)) for at, end in enumerate(ends)]
+    seen, cleared = np.array(glances).transpose(1, 0, 2)
+    return (seen & ~cleared).any(axis=0) | ~cleared.any(axis=0)
+
+
+def _glance(fleet: Fleet, window: slice, progress: Progress) -> tuple[Bools, Bools]:
+    """The meters that move in this window, and those that are plainly most like the others at no lag."""
     moves = np.empty((fleet.size, window.stop - window.start - 1), np.float32)
     chunks = [np.arange(start, min(start + _CHUNK, fleet.size)) for start in range(0, fleet.size, _CHUNK)]
     for meters in chunks:
@@ -108,7 +113,7 @@ def _cleared(fleet: Fleet, window: slice, progress: Progress) -> Bools:
         # Meters that are wrong together vouch for each other, but are like the rest of the fleet at their lag.
         torn = by_fleet.max(axis=1) > np.maximum(_TIMES_NO_LAG * by_fleet[:, lag], _ALIKE)
         cleared[meters] = (fits[0] | fits[1]) & ~torn
-    return cleared
+    return 4 * np.count_nonzero(moves, axis=1) > moves.shape[1], cleared
 
 
 def _correlations(moves: Floats, references: Floats, longest: int) -> Floats:

@@ -120,6 +120,14 @@ def test_shifted_clocks_are_corrected_and_no_other(read, make_fleet, quality):
     assert "ahead" in readings.problems[0].explanation
 
 
+@pytest.mark.parametrize("absent", [slice(250), np.r_[:250, -250:0]])
+def test_the_clock_of_a_meter_that_is_there_for_part_of_the_period(read, make_fleet, absent):
+    fleet = make_fleet(meters=20, times=2 * WEEK)
+    fleet.volts[3:6, absent] = np.nan
+    export, repaired, faults = shifted(fleet, {4: 4})
+    read.check(read(export, fleet), repaired, faults)
+
+
 def test_a_whole_street_on_local_time(read, make_fleet):
     fleet = make_fleet(meters=100, times=WEEK)
     export, repaired, faults = shifted(fleet, dict.fromkeys(range(20), 4))
