@@ -57,7 +57,9 @@ class Plan:
         }
 
     def summary(self) -> str:
-        figures = self.as_dict()
+        figures, notes = self.as_dict(), [f"- {note}" for note in self.notes]
+        if not figures["stops"]:
+            return "\n".join([f"Planned:   nothing; {self.folder} holds an empty plan", *notes])
         lines = [
             f"Planned:   {figures['findings']:,} of {counted(self.findings_wanted, 'finding')}"
             f" at {counted(figures['stops'], 'stop')}, {self.share_of_worth:.0%} of what there is to settle",
@@ -70,7 +72,7 @@ class Plan:
             f"Review:    {'unchanged, as this is a draft' if self.options.draft else 'these are now dispatched'}",
             f"Folder:    {self.folder}",
         ]
-        return "\n".join([*lines, *(f"- {note}" for note in self.notes)])
+        return "\n".join(lines + notes)
 
 
 Draw = Callable[[Plan, Path, Progress], None]  # adds work sheets to the folder that a plan is being written in

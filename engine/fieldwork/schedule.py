@@ -62,7 +62,8 @@ def schedule(
         progress(0.9 + 0.1 * place / len(routes))
         day, crew = divmod(place, options.crews)
         legs_min = travel_min[[-1, *route], [*route, -1]]
-        shifts.append(Shift(day + 1, crew + 1, listed.take(np.array(route)), legs_min, travel.path([-1, *route, -1])))
+        path = travel.path([-1, *route, -1], legs_min * metres_a_minute)
+        shifts.append(Shift(day + 1, crew + 1, listed.take(np.array(route)), legs_min, path))
     return shifts, notes
 
 

@@ -25,7 +25,7 @@ class ByStraightLine:
     def distances_m(self, progress: Progress) -> Floats:
         return distance.cdist(self.places, self.places)
 
-    def path(self, visits: Sequence[int]) -> Floats:
+    def path(self, visits: Sequence[int], legs_m: Floats) -> Floats:
         return self.places[list(visits)]
 
 
@@ -48,20 +48,22 @@ class ByRoad:
         first = np.unique(which, return_index=True)[1]
         self._xy, edges, self._nodes = _attach(xy, edges, places, nearest[first])
         self.off_road_m = _lengths_m(self._xy, edges[-len(places) :])
-        self._graph = _graph(self._xy, edges)
+        self._graph = _graph(edges, _lengths_m(self._xy, edges))
+        self._junctions, self._at = _without_bends(self._graph, self._nodes)
 
     def distances_m(self, progress: Progress) -> Floats:
         rows = []
-        for start in range(0, len(self._nodes), _SOURCES_AT_ONCE):
-            progress(start / len(self._nodes))
-            sources = self._nodes[start : start + _SOURCES_AT_ONCE]
-            rows.append(csgraph.dijkstra(self._graph, indices=sources)[:, self._nodes])
+        for start in range(0, len(self._at), _SOURCES_AT_ONCE):
+            progress(start / len(self._at))
+            sources = self._at[start : start + _SOURCES_AT_ONCE]
+            rows.append(csgraph.dijkstra(self._junctions, indices=sources)[:, self._at])
         return np.concatenate(rows)
 
-    def path(self, visits: Sequence[int]) -> Floats:
+    def path(self, visits: Sequence[int], legs_m: Floats) -> Floats:
+        """The legs' lengths are known by now, and spare searching any farther."""
         nodes = [self._nodes[visits[0]]]
-        for goal in self._nodes[list(visits[1:])]:
-            towards_goal = csgraph.dijkstra(self._graph, indices=goal, return_predecessors=True)[1]
+        for goal, leg_m in zip(self._nodes[list(visits[1:])], legs_m):
+            towards_goal = csgraph.dijkstra(self._graph, indices=goal, return_predecessors=True, limit=leg_m + 1)[1]
             while nodes[-1] != goal:
                 nodes.append(towards_goal[nodes[-1]])
         return self._xy[nodes]
@@ -104,7 +106,7 @@ def _largest_part(roads: Shapes) -> tuple[Floats, Ints, float]:
     """Vertices, the edges of the largest connected part, and that part's share of the drawn length."""
     xy, drawn, ends = _vertices_and_edges(roads)
     xy, edges = _join_ends(xy, drawn, ends)
-    part = csgraph.connected_components(_graph(xy, edges), directed=False)[1]
+    part = csgraph.connected_components(_graph(edges, _lengths_m(xy, edges)), directed=False)[1]
     length_m = np.bincount(part[drawn[:, 0]], _lengths_m(xy, drawn))
     return xy, edges[part[edges[:, 0]] == length_m.argmax()], float(length_m.max() / length_m.sum())
 
@@ -113,8 +115,26 @@ def _lengths_m(xy: Floats, edges: Ints) -> Floats:
     return np.hypot(*(xy[edges[:, 0]] - xy[edges[:, 1]]).T)
 
 
-def _graph(xy: Floats, edges: Ints) -> sparse.csr_matrix:
-    # A road drawn twice must count once, and scipy would take a length of 0 for no road at all.
-    keys = np.unique(np.concatenate([edges, edges[:, ::-1]]) @ [len(xy), 1])
-    pairs = np.column_stack(np.divmod(keys, len(xy)))
-    return sparse.csr_matrix((np.maximum(_lengths_m(xy, pairs), 1e-9), tuple(pairs.T)), shape=(len(xy), len(xy)))
+def _graph(edges: Ints, length_m: Floats) -> sparse.csr_matrix:
+    """Both ways, with only the shortest of parallel edges. scipy would take a length of 0 for no edge."""
+    size = int(edges.max()) + 1
+    shortest_first = np.argsort(length_m, kind="stable")
+    pairs, first = np.unique(np.sort(edges[shortest_first], axis=1).astype(np.int64) @ [size, 1], return_index=True)
+    one_way = sparse.csr_matrix(
+        (np.maximum(length_m[shortest_first[first]], 1e-9), np.divmod(pairs, size)), (size, size)
+    )
+    return one_way + one_way.T
+
+
+def _without_bends(graph: sparse.csr_matrix, places: Ints) -> tuple[sparse.csr_matrix, Ints]:
+    """The same distances between far fewer vertices, since most only bend a road; and the places' numbers in it."""
+    is_bend = np.diff(graph.indptr) == 2
+    is_bend[places] = False
+    from_bends = graph[is_bend]
+    inside, outward = from_bends[:, is_bend], from_bends[:, ~is_bend].tocoo()
+    direct = graph[~is_bend][:, ~is_bend].tocoo()
+    run = csgraph.connected_components(inside, directed=False)[1]  # each run of bends has two ways out
+    by_run = np.argsort(run[outward.row], kind="stable")
+    run_m = np.bincount(run, np.ravel(inside.sum(axis=1))) / 2 + outward.data[by_run].reshape(-1, 2).sum(axis=1)
+    edges = np.concatenate([np.column_stack([direct.row, direct.col]), outward.col[by_run].reshape(-1, 2)])
+    return _graph(edges, np.concatenate([direct.data, run_m])), np.cumsum(~is_bend)[places] - 1

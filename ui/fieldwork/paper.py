@@ -27,7 +27,7 @@ from qgis.core import (
     QgsMapLayer,
     QgsPrintLayout,
     QgsProject,
-    QgsRectangle,
+    QgsReferencedRectangle,
     QgsTextFormat,
     QgsTextRenderer,
 )
@@ -112,12 +112,13 @@ class Paper:
         self._place(shape, x, self.y, width, height)
 
     def map(
-        self, layers: Sequence[QgsMapLayer], extent: QgsRectangle, height: float, variables: Mapping[str, int]
+        self, layers: Sequence[QgsMapLayer], extent: QgsReferencedRectangle, height: float, variables: Mapping[str, int]
     ) -> QgsLayoutItemMap:
         item = QgsLayoutItemMap(self.layout)
         self._place(item, LEFT, self.y, WIDTH, height)
         item.setLayers(list(layers))
         item.setKeepLayerSet(True)
+        item.setCrs(extent.crs())
         item.zoomToExtent(extent)
         item.setFrameEnabled(True)
         for name, value in variables.items():

@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
-from qgis.core import QgsMapLayer, QgsProject, QgsRectangle
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsMapLayer,
+    QgsProject,
+    QgsRectangle,
+    QgsReferencedRectangle,
+)
 
 from ...engine.errors import InputError
 from ...engine.fieldwork import schema
@@ -52,19 +59,19 @@ class _Booklet:
         self.name = tr("Day {day}, crew {crew}").format(day=route.day, crew=route.crew)
         if plan.options.draft:
             self.name = tr("{route} (draft)").format(route=self.name)
+        self.stops = self.tables["stops"][self.tables["stops"].route == route.route]
         meters = self.tables["meters"]
         self.subjects = meters.assign(stop=[stops.split(",") for stops in meters.stops]).explode("stop")
         self.paper = Paper(project, self.name)
 
     def save(self, path: Path, progress: Progress) -> None:
-        stops = self.tables["stops"][self.tables["stops"].route == self.route.route]
-        self._route_page(stops)
-        for done, stop in enumerate(stops.itertuples()):
-            progress(0.2 * done / len(stops))
+        self._route_page()
+        for done, stop in enumerate(self.stops.itertuples()):
+            progress(0.2 * done / len(self.stops))
             self._stop_page(stop)
         self.paper.export(path, progress.part(0.2, 1))
 
-    def _route_page(self, stops: pd.DataFrame) -> None:
+    def _route_page(self) -> None:
         paper, route = self.paper, self.route
         paper.line(self.name, _TITLE)
         distance = tr("{km} km by road") if route.travel == "road" else tr("{km} km by straight line")
@@ -78,7 +85,7 @@ class _Booklet:
         self._map(_ROUTE_LAYERS, [route.geometry], 150, {ROUTE_VARIABLE: route.route})
         paper.y += 3
         self._row([tr("Stop"), tr("Arrive after"), tr("On site"), tr("What"), tr("Latitude, longitude")], _STRONG)
-        for stop in stops.itertuples():
+        for stop in self.stops.itertuples():
             times = map(hours_and_minutes, (stop.arrive_min, stop.site_min))
             self._row([str(stop.stop), *times, self._title(stop), _position(stop)], BODY)
         back = hours_and_minutes(route.travel_min + route.site_min)
@@ -153,10 +160,20 @@ class _Booklet:
     def _map(self, tables: tuple[Table, ...], shapes: list[Any], height: float, variables: dict[str, int]) -> Any:
         west, south, east, north = shapely.total_bounds(shapes).tolist()
         extent = QgsRectangle(west, south, east, north).buffered(1e-6)
-        item = self.paper.map(self._layers(tables), extent, height, variables)
+        item = self.paper.map(self._layers(tables), self._true_to_scale(extent), height, variables)
         item.setScale(max(1.25 * item.scale(), _CLOSEST_SCALE))
         self.paper.scale_bar(item)
         return item
+
+    def _true_to_scale(self, extent: QgsRectangle) -> QgsReferencedRectangle:
+        """In a projection centred on the route, since degrees or Web Mercator would make the scale bar lie."""
+        crs, first = self.project.crs(), self.stops.iloc[0]
+        if not np.isfinite(first.latitude):
+            return QgsReferencedRectangle(extent, crs)
+        local = QgsCoordinateReferenceSystem.fromProj(f"+proj=tmerc +lon_0={first.longitude} +datum=WGS84 +units=m")
+        return QgsReferencedRectangle(
+            QgsCoordinateTransform(crs, local, self.project).transformBoundingBox(extent), local
+        )
 
     def _layers(self, tables: tuple[Table, ...]) -> list[QgsMapLayer]:
         return [self.project.mapLayer(layer_id(table)) for table in tables]

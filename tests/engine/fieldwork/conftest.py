@@ -1,5 +1,6 @@
 """A street with six findings, as a result file."""
 
+import shutil
 import sqlite3
 from contextlib import closing
 
@@ -81,6 +82,12 @@ class Street:
         return connection
 
 
+@pytest.fixture(scope="session")
+def _street_file(tmp_path_factory):
+    return Street(tmp_path_factory.mktemp("street")).write().result
+
+
 @pytest.fixture
-def street(tmp_path):
-    return Street(tmp_path).write()
+def street(_street_file, tmp_path):
+    shutil.copy(_street_file, tmp_path)
+    return Street(tmp_path)
