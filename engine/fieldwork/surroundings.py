@@ -38,7 +38,6 @@ def _connections(result: Contents, stop_of: pd.DataFrame) -> pd.DataFrame:
     """The corrections' lines or, for a finding that has none, straight lines to the two transformers in question."""
     edits = result.table("corrections").merge(stop_of)
     drawn = edits[edits.geometry.notna() & (edits.action != "set_field")]
-    drawn = drawn.assign(line_id=drawn.line_id.mask(drawn.action == "add_line", ""))  # made up: no crew would know it
     moved = edits[(edits.field == "transformer_id") & ~edits.finding_id.isin(drawn.finding_id)]
     moved = moved[["stop", "meter_id", "value"]].merge(result.table("meters"))
     supplies = dict(zip(result.table("supplies").supply_id, result.table("supplies").geometry))
