@@ -17,7 +17,7 @@ from ..readings.table import Readings
 from ..reconciliation.assess import why_customers_only
 from ..simulation.neighbourhood import nearby_meters, network_around
 
-_MOST_METERS = 300  # a few transformers, so that there is something to tell apart
+_MOST_METERS = 250  # a few transformers, so that there is something to tell apart
 _MOST_TIMES = 6000  # two months of quarter hours
 
 

@@ -12,7 +12,7 @@ from ..arrays import Floats, Times
 from ..batch.mapped import take_area
 from ..network.model import Network
 from ..progress import Progress
-from ..readings.phrases import counted, duration, moment
+from ..readings.phrases import counted, duration, moment, some
 from ..readings.table import Readings
 
 _PICTURE = (300, 480)  # the most rows and columns of the coverage picture
@@ -101,8 +101,10 @@ def take_inventory(network: Network, readings: Readings, progress: Progress) -> 
 def drawing_problems(network: Network) -> list[Problem]:
     if not network.flaws:
         return []
-    ids, details = zip(*((flaw.key, flaw.explanation) for flaw in network.flaws))
-    return [Problem("drawing", "Flaws in the drawing", False, ids, details)]
+    details = tuple(
+        flaw.explanation + (f" Meters: {some(flaw.meter_ids, 10)}." if flaw.meter_ids else "") for flaw in network.flaws
+    )
+    return [Problem("drawing", "Flaws in the drawing", False, tuple(flaw.key for flaw in network.flaws), details)]
 
 
 def _reading_problems(readings: Readings, unread: tuple[str, ...]) -> list[Problem]:

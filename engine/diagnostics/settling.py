@@ -19,7 +19,7 @@ from ..results.schema import SURE
 from ..simulation.score import best_naming
 from .excerpt import Excerpt, during
 
-_SHARES = (1 / 54, 1 / 18, 1 / 6, 1 / 2)
+_SHARES = (1 / 32, 1 / 8, 1 / 2)
 _NOT_COMPARED = ("drawing", "switching")  # they do not come from the voltages, or belong to certain days
 _METERED_SHARE = 0.8  # of the branches; below it, junctions without a meter shape the network
 

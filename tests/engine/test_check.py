@@ -67,6 +67,7 @@ def test_what_was_read(check):
 def test_every_problem_comes_at_once_with_its_ids(check, case):
     problems = {problem["kind"]: problem["ids"] for problem in check.as_dict()["problems"]}
     assert problems.pop("drawing")
+    assert re.search(r"No closed line .* Meters: \S", check.summary())
     late, silent = case[2][1:]
     assert problems == {"stuck": (SCRIPT,), "clock": (late,), "silent": (silent,), "unmatched": ("<b>stranger",)}
     assert all(ids[0] in check.summary() for ids in problems.values())

@@ -67,10 +67,10 @@ def test_the_path_is_that_of_the_chosen_meter():
 
 
 def test_a_large_network_is_sampled_around_the_chosen_meter():
-    excerpt = take_excerpt(*every_bus(replace(EXACT, days=1), meters=450), "M007", SILENT)
+    excerpt = take_excerpt(*every_bus(replace(EXACT, days=1), meters=300), "M007", SILENT)
     assert list(excerpt.network.meters.ids) == list(excerpt.readings.meter_ids)
     assert "M007" in excerpt.readings.meter_ids
-    assert "a sample of 300 neighbouring meters" in excerpt.words
+    assert "a sample of 250 neighbouring meters" in excerpt.words
 
 
 def test_halves_that_only_follow_the_records_are_not_called_enough():

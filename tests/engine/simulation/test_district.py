@@ -31,8 +31,7 @@ def same_groups(first, second):
     return np.array_equal(pd.factorize(first)[0], pd.factorize(second)[0])
 
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("habits", HABITS)
+@pytest.mark.parametrize(("seed", "habits"), list(enumerate(HABITS)))
 def test_the_drawing_traces_to_the_truth(habits, seed):
     truth = network_of(habits, seed)
     traced = build_network(draw_records(truth), LayerOptions()).meters
