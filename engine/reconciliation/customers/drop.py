@@ -34,7 +34,6 @@ FIT_ERROR = 0.02
 class DropModel:
     nodes: Ints  # sorted
     rows: Ints  # sorted
-    shared_m: Floats  # nodes x rows: the cable that a node's supply shares with a row's
     precision: Floats  # rows x rows
     effects: Floats  # nodes x 3 x causes: what each independent cause does to each voltage; the rows' loads come first
     observed: Floats  # rows x causes: the same for each row
@@ -68,7 +67,7 @@ def fit(wiring: Wiring, nodes: Ints, supplies: Ints, fleet: Fleet, phases: Ints)
             transformer_m = float(np.clip(transformer_m + step_m, *TRANSFORMER_RANGE_M))
     effects = cables + transformer_m * transformer
     misfit = 0.5 * (np.vdot(precision, seen) - np.linalg.slogdet(precision)[1])
-    return DropModel(nodes, rows, shared_m, precision, effects, observed, variances[: observed.shape[1]], float(misfit))
+    return DropModel(nodes, rows, precision, effects, observed, variances[: observed.shape[1]], float(misfit))
 
 
 def thinness(wiring: Wiring) -> Floats:

@@ -42,6 +42,10 @@ class Judgement:
     support: float  # nats for the present supply against any other, from the voltages alone
     phase_evidence: Floats | None = None  # for a single meter, rows x 3 in nats
 
+    @property
+    def is_one_meter(self) -> bool:
+        return self.phase_evidence is not None
+
 
 class Judge:
     def __init__(self, wiring: Wiring, fleet: Fleet, zones: dict[int, Zone]) -> None:
@@ -80,12 +84,8 @@ class Judge:
         return near[near != self._tree.root[group.top]][:1]
 
     def _same_place(self, group: Group, nodes: Ints) -> Bools:
-        tree = self._tree
-        joint, model = tree.parent[group.top], self._zones[int(tree.root[group.top])].model
-        same = tree.feeder[nodes] == tree.feeder[joint]
-        shared_m = model.shared_m[np.searchsorted(model.nodes, nodes[same]), np.searchsorted(model.rows, group.rows[0])]
-        same[same] = tree.depth_m[nodes[same]] + tree.depth_m[joint] - 2 * shared_m <= SAME_PLACE_M
-        return same
+        tree, joint = self._tree, self._tree.parent[group.top]
+        return (tree.feeder[nodes] == tree.feeder[joint]) & (tree.path_m(joint, nodes) <= SAME_PLACE_M)
 
     def _feed_island(self, group: Group, moves: Moves, gain: Floats, weight: float) -> Move | None:
         rows = len(group.rows)

@@ -10,9 +10,8 @@ from ...findings import Edit, Finding
 from .channels import PHASES
 from .estimate import Estimate, chance
 from .explain import supply_edits
-from .search import CLEAR_NATS
 from .tables import supply_odds
-from .wiring import RECORD_NATS
+from .wiring import CLEAR_NATS, RECORD_NATS
 from .witness import Evidence
 
 

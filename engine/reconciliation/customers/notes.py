@@ -27,8 +27,8 @@ def notes_on(estimate: Estimate, readings: Readings, verdict: Texts) -> tuple[st
         ),
         f"{counted(unread, 'meter')} had no usable readings, or lay outside the selection or the voltage level. "
         "The records stand for them.": unread,
-        f"{counted(regrouped, 'meter')} with no drawn service turned out not to hang on the nearest cable. The branches "
-        "show it; there is no finding, since the records never said otherwise.": regrouped,
+        f"{counted(regrouped, 'meter')} with no drawn service turned out not to hang on the nearest cable. "
+        "The branches show it; there is no finding, since the records never said otherwise.": regrouped,
         "Most lines are unverified: the readings are too coarse, too few or too sparse to tell.": (
             len(verdict) and (verdict == "unverified").mean() > 0.5
         ),

@@ -11,8 +11,8 @@ from ...arrays import Bools, Floats, Ints
 from ...progress import Progress
 from .fleet import Fleet
 from .rings import evidence_closed
-from .search import CLEAR_NATS, Solution
-from .wiring import RECORD_NATS
+from .solution import Solution
+from .wiring import CLEAR_NATS, RECORD_NATS
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from ...arrays import Floats, Ints
 from ...progress import Progress
 from .drop import evidence_for, fit
 from .fleet import Fleet
-from .search import Solution
+from .solution import Solution
 
 
 def evidence_closed(solution: Solution, fleet: Fleet, edges: Ints, progress: Progress) -> Floats:
@@ -17,7 +17,7 @@ def evidence_closed(solution: Solution, fleet: Fleet, edges: Ints, progress: Pro
     evidence = np.zeros(len(edges))
     for done, edge in enumerate(edges):
         progress(done / len(edges))
-        nodes, roots = wiring.feeders_at(edge)
+        nodes, roots = wiring.tree.feeders_at(wiring.ends[edge])
         rows = np.flatnonzero(np.isin(fleet.leaf, nodes))
         if len(rows) < 2 or not np.isin(roots, wiring.roots).all():
             continue

@@ -19,7 +19,8 @@ from .fleet import Fleet
 from .growth import Growth
 from .outcome import Outcome, conclude
 from .phases import first_guess
-from .search import Solution, review
+from .search import review
+from .solution import Solution
 from .switching import settle_transfers
 from .wiring import Wiring
 

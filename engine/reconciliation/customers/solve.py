@@ -16,9 +16,10 @@ from .fleet import Fleet
 from .judge import SMALL_ISLAND_ROWS
 from .outcome import Outcome, conclude
 from .phases import first_guess
-from .search import Solution, search
+from .search import search
 from .signals import measure
 from .sketch import sketch
+from .solution import Solution
 from .stations import Seeds
 from .switching import settle_transfers
 from .wiring import Wiring

@@ -13,7 +13,7 @@ from .drop import fit
 from .fleet import Fleet
 from .groups import Group, groups
 from .judge import Move
-from .search import Solution
+from .solution import Solution
 from .wiring import Tree
 
 SHORTEST_STEPS = 6  # fewer readings than this cannot be told from one large appliance
@@ -69,7 +69,7 @@ def _settled(state: Bools) -> Bools:
 def _best_cut(transfer: Transfer, state: Solution, fleet: Fleet) -> int:
     """The quick score tells when, but hardly how many meters moved. The whole model, on those times alone, does."""
     wiring, move = state.wiring, transfer.move
-    nodes, roots = wiring.feeders_at(move.tie)
+    nodes, roots = wiring.tree.feeders_at(wiring.ends[move.tie])
     rows, times = np.flatnonzero(np.isin(fleet.leaf, nodes)), _settled(transfer.away)
     meanwhile = fleet.part(rows, times)
     options = [wiring.switched([cut], [move.tie]) for cut in transfer.cuts]
@@ -89,21 +89,25 @@ def _find(state: Solution, fleet: Fleet, ties: Ints, progress: Progress) -> list
                 if node in group_at and not tree.below(node, outer):
                     cuts[group_at[node].top].append(tree.edge[node])
             cheapest = [int(min(edges, key=wiring.switch_cost.__getitem__)) for edges in cuts.values()]
-            for top, cut in zip(cuts, cheapest):
-                group = group_at[top]
-                here, there = (_voltages_at(node, group, state, steps) for node in (tree.parent[top], outer))
+            movable = [group_at[top] for top in cuts]
+            heres = _voltages_at([tree.parent[top] for top in cuts], movable, state, steps)
+            theres = _voltages_at([outer] * len(cuts), movable, state, steps)
+            for group, cut, here, there in zip(movable, cheapest, heres, theres):
                 leaning = _leaning(fleet.signals.steps[group.rows], state.phase[group.rows], here, there)
                 if (away := _time_away(leaning)) is not None:
                     move = Move(inner, outer, tie, cut, 0.0, float(leaning @ np.where(away, 1, -1)), np.inf)
-                    found.append(Transfer(top, move, cheapest, away))
+                    found.append(Transfer(group.top, move, cheapest, away))
     return found
 
 
-def _voltages_at(node: int, group: Group, state: Solution, steps: dict[int, Floats]) -> Floats:
-    """Phases x steps, as the meters outside the group tell them."""
-    root, home = state.wiring.tree.root[[node, group.top]].tolist()
-    weights = state.zones[root].voltage.at(np.array([node]), group.rows if root == home else group.rows[:0])[0]
-    return weights[0].astype(np.float32) @ steps[root]
+def _voltages_at(nodes: list[int], without: list[Group], state: Solution, steps: dict[int, Floats]) -> Floats:
+    """Nodes x phases x steps, as the meters outside each node's group tell them. The nodes share a root."""
+    if not nodes:
+        return np.empty(0)
+    root, home = state.wiring.tree.root[[nodes[0], without[0].top]].tolist()
+    rows = [group.rows if root == home else group.rows[:0] for group in without]
+    weights = np.vstack([state.zones[root].voltage.at(np.array([node]), out)[0][0] for node, out in zip(nodes, rows)])
+    return (weights.astype(np.float32) @ steps[root]).reshape(len(nodes), 3, -1)
 
 
 def _leaning(own: Floats, phase: Ints, here: Floats, there: Floats) -> Floats:

@@ -14,6 +14,7 @@ SHORTEST_M = 0.1  # a sparse matrix takes a length of zero for no edge
 # Most mistakes change two edges. About one service in a hundred is drawn wrongly, and it then has some
 # four other places to be: odds of 1 in 400, or 6 nats, for the pair.
 RECORD_NATS = 3.0
+CLEAR_NATS = 2.0  # a change that departs from the records must be seven times likelier than not
 CERTAIN_NATS = 1000.0  # for what was surveyed: more than any voltages can give
 TYPICAL_CABLE_M = 30.0
 _EDGE_FIELDS = ("ends", "length_m", "closed", "recorded_closed", "is_tail", "doubt")
@@ -66,12 +67,6 @@ class Wiring:
 
     def distance_m(self, first: Ints | int, second: Ints | int) -> Floats:
         return np.linalg.norm(self.xy[first] - self.xy[second], axis=-1)
-
-    def feeders_at(self, edge: int) -> tuple[Ints, Ints]:
-        """The nodes of the feeders at the edge's two ends, their roots included, and those roots."""
-        tree, ends = self.tree, self.ends[edge]
-        roots = np.unique(tree.root[ends])
-        return np.union1d(np.flatnonzero(np.isin(tree.feeder, tree.feeder[ends])), roots), roots
 
     def main_above(self, node: int) -> int:
         """Where a meter's service joins the mains."""
@@ -129,6 +124,17 @@ class Tree:
         """For every node, how many of `nodes` it feeds."""
         places = np.sort(self.start[nodes])
         return np.searchsorted(places, self.stop) - np.searchsorted(places, self.start)
+
+    def feeders_at(self, nodes: Ints) -> tuple[Ints, Ints]:
+        """All nodes of the feeders that these are on, their roots included, and those roots."""
+        roots = np.unique(self.root[nodes])
+        return np.union1d(np.flatnonzero(np.isin(self.feeder, self.feeder[nodes])), roots), roots
+
+    def path_m(self, node: int, others: Ints) -> Floats:
+        """The length of cable to each of these nodes under the same root."""
+        path = self.path_up(node)[:, None]
+        shared_m = (self.depth_m[path] * self.below(path, others)).max(axis=0, initial=0)
+        return self.depth_m[node] + self.depth_m[others] - 2 * shared_m
 
     def path_up(self, node: int) -> Ints:
         """From the node to just below its root."""
