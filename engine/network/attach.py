@@ -115,7 +115,9 @@ def attach_meters(
     end_gap_m, end = _end_beside(graph, xy[lone], ends, joints)
     at_end = (end_gap_m <= gap_m + _BESIDE_M) & (segment >= 0)
     recorded = _recorded_line(graph, xy[lone], gap_m, wanted[lone], offered)
-    overruled = (recorded >= 0) & (offered[graph.line[segment]] != wanted[lone]) & (end_gap_m > _BESIDE_M)
+    overruled = (
+        (recorded >= 0) & (np.append(offered[graph.line], -1)[segment] != wanted[lone]) & (end_gap_m > _BESIDE_M)
+    )
     segment[overruled], at_end[overruled] = recorded[overruled], False
     at_line = ~at_end & (segment >= 0)
     graph.link(end[at_end], node[lone[at_end]])

@@ -16,6 +16,8 @@ from .guess_crs import UNKNOWN, ground_scale, middle
 from .layer import Crs, Layer
 from .shapes import usable
 
+_GEOD = pyproj.Geod(ellps="WGS84")
+
 
 def describe(definition: Any, geometry: Shapes, source: str) -> Crs:
     """`definition` is anything that pyproj takes, or None."""
@@ -44,7 +46,7 @@ def _metres_per_unit(crs: pyproj.CRS, xy: Floats) -> float:
         to_degrees = pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True)
     except pyproj.exceptions.ProjError:
         return nominal
-    measured = crs.get_geod().line_length(*to_degrees.transform([xy[0], xy[0] + step], [xy[1], xy[1]])) / step
+    measured = _GEOD.line_length(*to_degrees.transform([xy[0], xy[0] + step], [xy[1], xy[1]])) / step
     return ground_scale(measured, nominal)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..arrays import Bools, Floats, Ints, Texts
+from ..arrays import Bools, Floats, Ints
 from ..findings import Edit
 from ..readings.phrases import counted
 from .gaps import gaps_within
@@ -18,7 +18,9 @@ from .remarks import ISLAND, LIKELY, POSSIBLE, Remarks, listed
 
 _NEAR_MISS_M = 2.0  # at least; farther than this, an end was hardly aimed at the other line
 _NOTHING_NEAR_M = 30.0  # a line's end with a meter this near may feed it through a service that is not drawn
-_FEW = 20
+_FEW = 20  # so many dead ends are always listed
+
+Islands = dict[int, tuple[str, ...]]  # the meters of each circuit that has no supply
 
 
 def near_misses(graph: Graph, free: Bools, meter_xy: Floats, snap_m: float) -> pd.DataFrame:
@@ -59,7 +61,7 @@ def find_flaws(network: Network, circuit: Ints, misses: pd.DataFrame, options: L
 
 
 def _flag_near_misses(
-    network: Network, circuit: Ints, misses: pd.DataFrame, islands: dict[int, Texts], snap_m: float, remarks: Remarks
+    network: Network, circuit: Ints, misses: pd.DataFrame, islands: Islands, snap_m: float, remarks: Remarks
 ) -> set[int]:
     """Returns the circuits whose lack of a supply a near miss explains."""
     explained: set[int] = set()
@@ -81,7 +83,7 @@ def _flag_near_misses(
     return explained
 
 
-def _flag_islands(network: Network, circuit: Ints, degree: Ints, islands: dict[int, Texts], remarks: Remarks) -> None:
+def _flag_islands(network: Network, circuit: Ints, degree: Ints, islands: Islands, remarks: Remarks) -> None:
     """Each at its node nearest to a supplied one, a free end if it has one."""
     xy, nodes = network.nodes.xy, np.flatnonzero(np.isin(circuit, list(islands)))
     if not islands:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -191,5 +193,5 @@ def texts(column: pd.Series) -> Texts:
     return np.array(column, object)
 
 
-def _empty(columns: dict[str, type]) -> pd.DataFrame:
+def _empty(columns: Mapping[str, type]) -> pd.DataFrame:
     return pd.DataFrame({name: np.empty(0, kind) for name, kind in columns.items()})

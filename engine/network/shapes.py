@@ -16,7 +16,7 @@ def usable(geometry: Shapes) -> Shapes:
     xy, row = shapely.get_coordinates(geometry, return_index=True)
     good = np.bincount(row, minlength=len(geometry)) > 0
     good[row[~(np.abs(xy) < _FARTHEST).all(axis=1)]] = False
-    return np.where(good, geometry, None)
+    return np.where(good, geometry, np.array(None))
 
 
 def is_drawn(geometry: Shapes) -> Bools:

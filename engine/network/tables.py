@@ -152,7 +152,7 @@ def _shapes(name: str, column: pd.Series) -> Shapes:
     texts = as_texts(column)
     shapes = np.full(len(texts), None, object)
     with np.errstate(invalid="ignore"), suppress(NotImplementedError):
-        shapes = shapely.from_wkt(np.where(texts == "", None, texts), on_invalid="ignore")
+        shapes = shapely.from_wkt([text or None for text in texts], on_invalid="ignore")
     if ((texts != "") & shapely.is_missing(shapes)).any():
         shapes = _straightened(texts)
     if len(damaged := texts[(texts != "") & shapely.is_missing(shapes)]):

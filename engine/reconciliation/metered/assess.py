@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from ...batch.area import Runner
 from ...estimation.branches import estimate_branches
-from ...estimation.model import Branches
+from ...estimation.graph import among
+from ...estimation.model import no_pairs
 from ...estimation.options import MethodOptions
 from ...network.model import Network
 from ...progress import Progress
@@ -18,7 +21,7 @@ from .priors import Recorded, make_priors
 from .routes import route_lines
 from .sites import Sites
 from .supply import Supplied, follow_supply
-from .verdicts import judge
+from .verdicts import Trust, Verdicts, judge
 
 
 def assess_metered(
@@ -27,31 +30,24 @@ def assess_metered(
     sites = Sites.of(network, readings)
     recorded = Recorded.of(network, sites)
     progress(0.03)
-    priors = make_priors(network, sites, recorded, use_map=options.method == "auto")
-    found = estimate_branches(readings, priors, options, runner, progress.part(0.05, 0.92))
-    return _reconcile(network, options, sites, recorded, found, progress.part(0.92, 1))
-
-
-def _reconcile(
-    network: Network,
-    options: MethodOptions,
-    sites: Sites,
-    recorded: Recorded,
-    found: Branches,
-    progress: Progress,
-) -> Assessment:
-    verdicts = judge(network, sites, recorded, found, follow_records=options.method == "auto")
-    progress(0.4)
+    auto, noisy = options.method == "auto", bool(readings.noise_pu.any())
+    priors = make_priors(network, sites, recorded, use_map=auto)
+    twice = auto and noisy and len(priors.recorded) > 0
+    found = estimate_branches(readings, priors, options, runner, progress.part(0.05, 0.5 if twice else 0.92))
+    unaided = np.ones(len(found.ends), bool)
+    if twice:  # with noisy readings the records alone can make a branch likely, and `confirmed` needs evidence
+        blind = replace(priors, xy=None, recorded=no_pairs())
+        seen = estimate_branches(readings, blind, options, runner, progress.part(0.5, 0.92))
+        unaided = among(found.ends, seen.ends[seen.confidence >= 0.5])
+    verdicts = judge(network, sites, recorded, found, Trust(unaided, auto or not noisy, follows_records=auto))
+    progress(0.95)
     supplied = follow_supply(network, sites, found, verdicts.edges, whole=not options.only_meters)
-    progress(0.6)
-    if network.is_drawn:
+    progress(0.97)
+    findings = []
+    if network.is_drawn and verdicts.credible:
         findings = line_findings(network, sites, recorded, verdicts, supplied)
-    else:
+    elif not network.is_drawn and (auto or not noisy):
         findings = field_findings(network, sites, supplied)
-    progress(0.8)
-    notes = ("This method does not test phases: they are given as recorded.",) * bool(
-        (network.meters.phase != "").any()
-    )
     return Assessment(
         found.method,
         _branch_table(network, sites, supplied),
@@ -59,8 +55,20 @@ def _reconcile(
         verdicts.verdict,
         verdicts.confidence,
         tuple(findings),
-        found.notes + notes,
+        found.notes + _notes(network, verdicts),
     )
+
+
+def _notes(network: Network, verdicts: Verdicts) -> tuple[str, ...]:
+    notes = []
+    if not verdicts.credible:
+        notes.append(
+            "This method assumes exact readings, and these are rounded or noisy. It disagrees with so many recorded "
+            "lines that none is judged and no finding is made. The method auto allows for the noise."
+        )
+    if (network.meters.phase != "").any():
+        notes.append("This method does not test phases: they are given as recorded.")
+    return tuple(notes)
 
 
 def _branch_table(network: Network, sites: Sites, supplied: Supplied) -> pd.DataFrame:

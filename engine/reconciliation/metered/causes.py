@@ -15,7 +15,7 @@ from ...network.graph import components
 from ...network.model import Network
 from ...network.shapes import distances
 from ...readings.phrases import counted, some
-from .priors import Recorded
+from .priors import Pair, Recorded
 from .routes import route_lines
 from .sites import Sites
 from .supply import Supplied
@@ -30,6 +30,11 @@ class _Cause:
     refuted: list[Edge]
     moved: Ints  # the meters that the new branches feed, and the refuted lines did
 
+    @property
+    def confidence(self) -> float:
+        """That the records are wrong here. One sure branch or line shows that, though the remedy may be less sure."""
+        return max(edge.confidence for edge in self.new + self.refuted)
+
 
 def line_findings(
     network: Network, sites: Sites, recorded: Recorded, verdicts: Verdicts, supplied: Supplied
@@ -38,52 +43,63 @@ def line_findings(
         edge
         for edge in supplied.edges
         if edge.status == "new"
-        and edge.confidence >= SURE
         and not any(recorded.closed.is_crowded(int(node)) for node in sites.node[[edge.start, edge.stop]])
     ]
     if not new and not verdicts.refuted:
         return []
     neighbours = _Neighbours(sites, recorded, supplied)
-    return [
-        _finding(network, sites, supplied, neighbours, cause)
-        for cause in _causes(network, sites, supplied, new, verdicts.refuted)
-    ]
+    causes = _causes(network, sites, supplied, new, verdicts.refuted)
+    return [_finding(network, sites, supplied, neighbours, cause) for cause in causes if cause.confidence >= SURE]
 
 
 def _causes(network: Network, sites: Sites, supplied: Supplied, new: list[Edge], refuted: list[Edge]) -> list[_Cause]:
-    """A new branch and a refuted line belong together if they meet, or if both lead into one cut-off part."""
+    # The parts that the network falls into without the branches in dispute, and the one that each new branch feeds.
     agreed = [(edge.start, edge.stop) for edge in supplied.edges if edge.traced and edge.status != "new"]
     part = components(len(sites.ids), np.array(agreed, int).reshape(-1, 2))
-    tops = set(part[supplied.parent < 0].tolist())
-    meeting, leaving = defaultdict(list), defaultdict(list)
-    for row, edge in enumerate(refuted, len(new)):
-        for site in (edge.start, edge.stop):
-            meeting[sites.node[site]].append(row)
-            leaving[part[site]] += [row] * bool(part[edge.start] != part[edge.stop])
-    edges, together = new + refuted, []
-    places = np.array([sites.xy[[edge.start, edge.stop]].mean(axis=0) for edge in edges])
-    fed = [
-        part[edge.stop] if supplied.parent[edge.stop] == edge.start and part[edge.stop] not in tops else -1
-        for edge in new
-    ]
-    for row, edge in enumerate(new):
-        partners = meeting[sites.node[edge.stop]] + meeting[sites.node[edge.start]] * bool(fed[row] < 0)
-        if others := leaving[fed[row]]:
-            same = [
-                other for other in others if part[edge.start] in part[[edges[other].start, edges[other].stop]]
-            ] or others
-            partners.append(same[int(distances(places[same], places[row]).argmin())])
-        together += [(row, partner) for partner in partners]
-    junctions = len(network.meters.ids) + len(network.supplies.ids)
-    together += [(rows[0], row) for node, rows in meeting.items() if sites.of_node[node] >= junctions for row in rows]
+    rooted = set(part[supplied.parent < 0].tolist())
+    feeds = [supplied.parent[edge.stop] == edge.start and part[edge.stop] not in rooted for edge in new]
+    fed = np.where(feeds, part[[edge.stop for edge in new]], -1).tolist()
+    edges, count = new + refuted, len(network.meters.ids)
+    together = _replacements(sites, edges, part, fed) + _same_cable(network, edges, len(new))
     cause = pd.Series(components(len(edges), np.array(together, int).reshape(-1, 2)))
-    members = pd.Series(part[: len(network.meters.ids)]).groupby(part[: len(network.meters.ids)]).indices
+    members = pd.Series(part[:count]).groupby(part[:count]).indices
     causes = []
     for rows in cause.groupby(cause).indices.values():
         found, lost = rows[rows < len(new)], rows[rows >= len(new)]
         moved = np.unique([meter for row in found for meter in members.get(fed[row], ())]).astype(int)
         causes.append(_Cause([edges[row] for row in found], [edges[row] for row in lost], moved))
     return causes
+
+
+def _replacements(sites: Sites, edges: list[Edge], part: Ints, fed: list[int]) -> list[Pair]:
+    """Each new branch with the refuted lines that it meets, and the nearest that leads into the part it feeds."""
+    meeting: dict[int, list[int]] = defaultdict(list)
+    leaving: dict[int, list[int]] = defaultdict(list)
+    ends = np.array([edge[:2] for edge in edges])
+    for row, pair in enumerate(ends[len(fed) :], len(fed)):
+        for site in pair:
+            meeting[sites.node[site]].append(row)
+            if part[pair[0]] != part[pair[1]]:
+                leaving[part[site]].append(row)
+    places, together = sites.xy[ends].mean(axis=1), []
+    for row, (start, stop) in enumerate(ends[: len(fed)]):
+        partners = meeting[sites.node[stop]] + (meeting[sites.node[start]] if fed[row] < 0 else [])
+        if others := leaving[fed[row]]:
+            others = [other for other in others if part[start] in part[ends[other]]] or others
+            partners.append(others[int(distances(places[others], places[row]).argmin())])
+        together += [(row, partner) for partner in partners]
+    return together
+
+
+def _same_cable(network: Network, edges: list[Edge], first_refuted: int) -> list[Pair]:
+    """Refuted lines that run in parallel, or meet where there is no meter to tell them apart."""
+    junctions = len(network.meters.ids) + len(network.supplies.ids)
+    first: dict[frozenset[int], int] = {}
+    return [
+        (first.setdefault(frozenset(shared), row), row)
+        for row, edge in enumerate(edges[first_refuted:], first_refuted)
+        for shared in (edge[:2], *([site] for site in edge[:2] if site >= junctions))
+    ]
 
 
 class _Neighbours:
@@ -116,7 +132,7 @@ def _finding(network: Network, sites: Sites, supplied: Supplied, neighbours: _Ne
     return Finding(
         kind,
         "|".join(sorted(sites.ids[ends])),
-        float(np.prod([min((edge.confidence for edge in side), default=1) for side in (cause.new, cause.refuted)])),
+        cause.confidence,
         (float(x), float(y)),
         tuple(sites.ids[meters]),
         _explanation(network, sites, cause),
@@ -165,9 +181,8 @@ def _field_edits(network: Network, supplied: Supplied, moved: Ints) -> list[Edit
 
 def _explanation(network: Network, sites: Sites, cause: _Cause) -> str:
     def pairs(edges: list[Edge]) -> str:
-        return some(sorted(" and ".join(sorted(sites.ids[[edge.start, edge.stop]])) for edge in edges), 4).replace(
-            ", ", "; "
-        )
+        names = sorted(" and ".join(sorted(sites.ids[[edge.start, edge.stop]])) for edge in edges)
+        return some(names[:1]) + (f" (likewise {some(names[1:], 3)})" if names[1:] else "")
 
     sentences = []
     if cause.new:
@@ -178,6 +193,8 @@ def _explanation(network: Network, sites: Sites, cause: _Cause) -> str:
             f"The records join {pairs(cause.refuted)}, but once their other neighbours are allowed for, "
             "their voltages have nothing in common."
         )
+    if min(edge.confidence for edge in cause.new + cause.refuted) < SURE:
+        sentences.append("That the records are wrong here is surer than the exact correction.")
     if len(cause.moved):
         sentences.append(f"This concerns the supply of {counted(len(cause.moved), 'meter')}.")
     return " ".join(sentences)

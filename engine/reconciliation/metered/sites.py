@@ -44,7 +44,8 @@ class Sites:
         meter_node, links = _measured_nodes(network)
         node = np.concatenate([meter_node, supplies.node, np.arange(len(nodes.ids))])
         # A transformer's two meters often share a node, and the lines drawn from there are mostly LV.
-        ranked = np.lexsort([nominal_v, row < 0, np.isin(np.arange(len(ids)), sides[:, 0])])
+        site = np.arange(len(ids))
+        ranked = np.lexsort([nominal_v, row < 0, np.isin(site, sides[:, 0]), site >= len(ids) - len(nodes.ids)])
         of_node = ranked[np.unique(node[ranked], return_index=True)[1]]
         xy = np.vstack([meters.xy, supplies.xy, nodes.xy])
         return cls(ids, xy, node, row, nominal_v, of_row, of_node, sides, links)

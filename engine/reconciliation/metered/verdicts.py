@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,8 @@ from .sites import Sites
 
 SURE = 0.9
 _UNTESTED = 0.85  # the most trust put in a record that nothing has tested: it must not pass for sure
+# Records that are more wrong than this are rarer than a method misled by noise.
+_MISTAKEN_SHARE, _FEW_MISTAKES = 0.05, 4
 
 
 class Edge(NamedTuple):
@@ -36,8 +38,9 @@ class Verdicts:
     verdict: Texts  # by segment
     confidence: Floats
     edges: list[Edge]  # the network as estimated
-    refuted: list[Edge]  # recorded as closed, and contradicted
+    refuted: list[Edge]  # recorded as closed, and left out of the estimate; with the chance that that is right
     untested: float  # the chance that a record is right, where nothing has tested it
+    credible: bool  # if not, the estimate is at odds with so many lines that it passes judgement on none
 
 
 @dataclass(frozen=True)
@@ -49,12 +52,23 @@ class _Evidence:
     weak: Bools  # a branch along it does not confirm it
 
 
-def judge(network: Network, sites: Sites, recorded: Recorded, found: Branches, follow_records: bool) -> Verdicts:
-    """With `follow_records`, a branch through an unmetered junction is given as the lines that meet there."""
+class Trust(NamedTuple):
+    """How far the estimate may be used against the records."""
+
+    unaided: Bools  # by found branch: the voltages show it without help from the records or the map
+    allows_for_noise: bool  # the readings are exact, or the method knows that they are not
+    follows_records: bool  # a branch through an unmetered junction is given as the lines that meet there
+
+
+def judge(network: Network, sites: Sites, recorded: Recorded, found: Branches, trust: Trust) -> Verdicts:
     pairs = _found_edges(network, sites, recorded, found)
     runs = _runs(network, sites)
-    evidence = _weigh(network, sites, recorded, found, pairs, runs)
-    verdict, confidence, untested = _segment_verdicts(network, evidence)
+    evidence = _weigh(network, sites, recorded, found, trust.unaided, pairs, runs)
+    disputed, judged = (evidence.chance < 0.5) & network.segments.closed, np.isfinite(evidence.chance)
+    credible = trust.allows_for_noise or disputed.sum() <= max(_FEW_MISTAKES, _MISTAKEN_SHARE * judged.sum())
+    usable = evidence if credible else replace(evidence, weak=np.ones_like(judged))
+    verdict, confidence, untested = _segment_verdicts(network, usable)
+    follow_records = trust.follows_records
     direct = {frozenset(edge.route.segments) for edge in pairs}
     edges, refuted = [], []
     for run in runs:
@@ -64,9 +78,9 @@ def judge(network: Network, sites: Sites, recorded: Recorded, found: Branches, f
         start, stop = sites.of_node[[run.nodes[0], run.nodes[-1]]].tolist()
         edge = Edge(start, stop, verdict[row], float(confidence[list(run.segments)].min()), run)
         covered, doubted = evidence.support[row] >= 0, evidence.chance[row] < (0.5 if follow_records else np.inf)
-        if verdict[row] == "contradicted":
-            refuted.append(edge)
-        elif start != stop and (covered or not doubted or verdict[row] == "confirmed"):
+        if doubted and not covered and verdict[row] != "confirmed":
+            refuted.append(edge._replace(confidence=1 - float(evidence.chance[row])))
+        elif start != stop:
             edges.append(edge._replace(shown=follow_records or not covered))
     whole = {frozenset(run.segments) for run in runs}
     for edge in pairs:
@@ -77,7 +91,8 @@ def judge(network: Network, sites: Sites, recorded: Recorded, found: Branches, f
                 status="confirmed" if agreed else "unverified", shown=alone or not follow_records, traced=alone
             )
         edges.append(edge)
-    return Verdicts(verdict, confidence, edges + _housemates(network, sites, edges, untested), refuted, untested)
+    edges += _housemates(network, sites, edges, untested)
+    return Verdicts(verdict, confidence, edges, refuted, untested, bool(credible))
 
 
 def _found_edges(network: Network, sites: Sites, recorded: Recorded, found: Branches) -> list[Edge]:
@@ -107,14 +122,20 @@ def _runs(network: Network, sites: Sites) -> list[Route]:
 
 
 def _weigh(
-    network: Network, sites: Sites, recorded: Recorded, found: Branches, pairs: list[Edge], runs: list[Route]
+    network: Network,
+    sites: Sites,
+    recorded: Recorded,
+    found: Branches,
+    unaided: Bools,
+    pairs: list[Edge],
+    runs: list[Route],
 ) -> _Evidence:
     closed = network.segments.closed
     support, chance, weak = np.full(len(closed), np.nan), np.full(len(closed), np.nan), np.zeros(len(closed), bool)
-    for edge in pairs:
+    for edge, is_unaided in zip(pairs, unaided.tolist()):
         for row in edge.route.segments:
             support[row] = max(edge.confidence, support[row])
-            weak[row] |= edge.route.crowded
+            weak[row] |= edge.route.crowded or not is_unaided
     examined = np.append(found.examined, False)[sites.row]
     island = components(len(sites.ids), sites.of_row[found.ends])
     roots = set(sites.of_row[found.roots].tolist())
@@ -132,7 +153,7 @@ def _weigh(
 
     # An open line is borne out as far as the estimate is sure of every branch at both its ends.
     doubt = np.where(examined & np.isin(np.arange(len(examined)), sites.of_row[found.ends]), 0.0, 1.0)
-    np.maximum.at(doubt, sites.of_row[found.ends].ravel(), 1 - found.confidence.repeat(2))
+    np.maximum.at(doubt, sites.of_row[found.ends].ravel(), 1 - (found.confidence * unaided).repeat(2))
     for (start, stop), route in recorded.open_pairs.items():
         if max(doubt[start], doubt[stop]) <= 1 - SURE:
             chance[[row for row in route.segments if not closed[row]]] = max(doubt[start], doubt[stop])

@@ -165,6 +165,11 @@ def test_damaged_lines_are_listed_in_one_note_and_the_rest_go_on(sketch):
     assert list(line_ids(read_layers(frames[0], frames[1][::-1]).feeders, LayerOptions()))[::4] == ["a#2", "a"]
 
 
+def test_a_drawing_with_no_line_of_any_length(sketch):
+    network = sketch({"A": (9, 9)}, {"dot": [(0, 0), (0, 0)]}, {"T1": (0, 0)})
+    assert sketch.flaws(network) == ["lone meter:A", "lone transformer:T1", "no length:dot"]
+
+
 def test_lines_and_transformers_without_ids_are_named_from_their_positions(sketch):
     meters, lines, transformers = sketch.frames({"A": (50, 0)}, {"a": [(0, 0), (50, 0)]}, {"T1": (0, 0)})
     network = sketch.read(meters, lines[["geometry"]], transformers[["geometry"]])

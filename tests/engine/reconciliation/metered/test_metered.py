@@ -33,7 +33,7 @@ def layer(rows, shapes):
     return Layer("test", pd.DataFrame(rows), np.array(shapes, object), Crs("", "metres", "", False, 1.0))
 
 
-def simulate(branches, buses, stiff):
+def simulate(branches, buses, stiff, noise_pu):
     """Linear drops from independent loads, behind a transformer at A0 and at B0."""
     rng, index = np.random.default_rng(0), {bus: row for row, bus in enumerate(sorted(XY))}
     admittance = np.zeros((len(XY),) * 2)
@@ -43,9 +43,12 @@ def simulate(branches, buses, stiff):
     sources = [index["A0"], index["B0"]]
     admittance[sources, sources] += 1e15 if stiff else 3
     vm_pu = (1 - np.linalg.solve(admittance, rng.gamma(2, 3e-4, (len(XY), 1500)))).round(13)
+    vm_pu += rng.normal(0, noise_pu, vm_pu.shape)
     times, zeros = np.datetime64("2025-01-01", "s") + 900 * np.arange(1500), np.zeros(len(buses))
     rows = [index[bus] for bus in buses]
-    return Readings(times, np.array(buses, object), zeros.astype(int), vm_pu[rows], zeros + 230, zeros, zeros)
+    return Readings(
+        times, np.array(buses, object), zeros.astype(int), vm_pu[rows], zeros + 230, zeros, zeros + noise_pu
+    )
 
 
 def assess(records=RECORDS, true=TRUE, silent=(), unmetered=(), transformers=TRANSFORMERS, fields=None, **details):
@@ -53,7 +56,8 @@ def assess(records=RECORDS, true=TRUE, silent=(), unmetered=(), transformers=TRA
     lines = stations = None
     if records:
         tips = [[XY[bus] for bus in name.split("-")] for name in records]
-        bent = [shapely.LineString([a, np.mean([a, b], axis=0) + 3, b]) for a, b in tips]
+        bends = [values.get("bend", 3) for values in records.values()]
+        bent = [shapely.LineString([a, np.mean([a, b], axis=0) + bend, b]) for (a, b), bend in zip(tips, bends)]
         lines = layer([{"line_id": name, **values} for name, values in records.items()], bent)
     if transformers:
         rows = [{"transformer_id": name, **values} for name, values in transformers.items()]
@@ -63,7 +67,9 @@ def assess(records=RECORDS, true=TRUE, silent=(), unmetered=(), transformers=TRA
     network = replace(
         build_network(Layers(points, lines, stations), LayerOptions()), verified=details.pop("verified", ())
     )
-    readings = simulate(true, [bus for bus in meters if bus not in silent], details.pop("stiff", False))
+    readings = simulate(
+        true, [bus for bus in meters if bus not in silent], details.pop("stiff", False), details.pop("noise_pu", 0)
+    )
     return View(network, readings, assess_metered(network, readings, MethodOptions(**details), run_in_turn, SILENT))
 
 
@@ -140,11 +146,21 @@ def test_a_missing_cable():
     assert list(finding.edits[0].geometry.coords) == [XY["A2"], XY["C1"]] and view.status["A2-C1"] == "new"
 
 
+def test_a_missing_cable_that_closes_a_loop_concerns_its_two_ends():
+    (finding,) = assess(true=[*TRUE, "A0-C2"]).findings
+    assert (finding.kind, finding.meter_ids) == ("missing_cable", ("A0", "C2"))
+
+
 def test_a_tie_recorded_as_closed_is_an_extra_cable():
     view = assess(RECORDS | {"A4-B4": {}})
     (finding,) = view.findings
     assert (finding.kind, line_edits(finding)) == ("extra_cable", [("open_line", "A4-B4")])
     assert set(view.status) == set(TRUE)
+
+
+def test_two_parallel_lines_that_are_both_open_are_one_finding():
+    (finding,) = assess(RECORDS | {"A4-B4": {}, "B4-A4": {"bend": -9}}).findings
+    assert line_edits(finding) == [("open_line", "A4-B4"), ("open_line", "B4-A4")]
 
 
 def test_unrelated_mistakes_stay_apart():
@@ -196,6 +212,12 @@ def test_lines_outside_a_sub_network_are_unverified():
     assert view.lines("unverified") == sorted(name for name in RECORDS if "B" in name) and not view.findings
 
 
+@pytest.mark.parametrize("method", ["auto", "lasso"])
+def test_readings_that_noise_drowns_neither_confirm_nor_accuse(method):
+    view = assess(noise_pu=0.2, method=method)
+    assert len(view.lines("unverified")) >= 10 and not view.lines("contradicted") and not view.findings
+
+
 def test_lasso_gives_the_same_branches_whatever_is_drawn():
     wrong = without(RECORDS, "B2-D1", "A1-A2") | {"C2-D1": {}, "A4-B4": {}}
     assert set(assess(wrong, method="lasso").status) == set(assess(None, method="lasso").status)
@@ -220,7 +242,9 @@ def test_with_no_lines_a_wrong_transformer_field_is_a_finding():
     assert {(edit.field, edit.value) for edit in finding.edits} == {("transformer_id", "T1")}
 
 
-def test_a_transformer_between_two_meters_starts_a_new_supply():
-    view = assess(None, transformers=TRANSFORMERS | {"T3": {"at": "C1", "hv_meter": "A2", "lv_meter": "C1"}})
+@pytest.mark.parametrize("records", [None, without(RECORDS, "A2-C1")])
+def test_a_transformer_between_two_meters_starts_a_new_supply(records):
+    view = assess(records, transformers=TRANSFORMERS | {"T3": {"at": "C1", "hv_meter": "A2", "lv_meter": "C1"}})
     assert list(view.supply.loc[["A2", "C1", "C2"], "transformer_id"]) == ["T1", "T3", "T3"]
-    assert view.branches.loc["A2-C1", "confidence"] == 1
+    assert view.branches.loc["A2-C1", "confidence"] == 1 and sorted(view.branches.index) == sorted(TRUE)
+    assert not view.findings
