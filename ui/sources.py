@@ -54,13 +54,14 @@ class Source:
                 tr("{layer} is a table with no geometry. Choose a layer of points or lines.").format(layer=self.name)
             )
         check_size(self.name, self.features.featureCount())
-        rows, binary = [], []
+        rows: list[list[Any]] = []
+        binary: list[bytes | None] = []
         for features in self._batches(QgsFeatureRequest()):
             progress.check()
             rows += [feature.attributes() for feature in features]
             binary += map(_wkb, features)
         with np.errstate(invalid="ignore"):
-            shapes = shapely.from_wkb(np.array(binary, object), on_invalid="ignore")
+            shapes = shapely.from_wkb(np.array(binary, dtype="O"), on_invalid="ignore")
         return Layer(self.name, self._frame(rows), shapes, describe_crs(self.features.sourceCrs(), shapes, context))
 
     def as_voltages(self) -> VoltageSource:

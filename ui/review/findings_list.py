@@ -175,9 +175,9 @@ class FindingsList(QTableView):
         self.verticalHeader().setDefaultSectionSize(metrics.height() + 6)
         header.setHighlightSections(False)
         reviews = [name + " ✎  " for name in review_names().values()]
-        widest = (["000"], kind_names().values(), [], ["100 %", tr("Sure")], [tr("Meters")], reviews)
+        widest = (["000"], [*kind_names().values()], [""], ["100 %", tr("Sure")], [tr("Meters")], reviews)
         for column, texts in enumerate(widest):
-            header.resizeSection(column, max(map(metrics.horizontalAdvance, texts), default=0) + 12)
+            header.resizeSection(column, max(map(metrics.horizontalAdvance, texts)) + 12)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         """The ids take the room that is left. Qt's stretch would push the decisions out of a narrow dock."""
