@@ -32,7 +32,7 @@ def estimate_branches(
 ) -> Branches:
     first_rows, meter_of = _meters(readings)
     meters = _one_row_a_meter(readings, first_rows)
-    selected = _selected(meters, options.only_meters)
+    selected = selection(meters, options.only_meters)
     sample = draw_sample(meters, progress.part(0, 0.05))
     if sample.moving.sum() < 2:
         raise InputError(
@@ -92,7 +92,7 @@ def _one_row_a_meter(readings: Readings, first_rows: Ints) -> Readings:
     return replace(meters, vm_pu=vm_pu, noise_pu=meters.noise_pu / np.sqrt(channels), va_deg=None)
 
 
-def _selected(meters: Readings, only_meters: str | None) -> Bools:
+def selection(meters: Readings, only_meters: str | None) -> Bools:
     wanted = {name.strip() for name in (only_meters or "").split(",")} - {""}
     if not wanted:
         return np.ones(len(meters.meter_ids), dtype=bool)

@@ -88,7 +88,8 @@ class Path:
 
 
 def lasso_path(regressions: Regressions, progress: Progress = SILENT) -> Path:
-    penalty, weights = regressions.top_penalty, np.zeros(regressions.target.shape)
+    penalty = regressions.top_penalty
+    weights: Floats = np.zeros(regressions.target.shape)
     active = np.arange(weights.shape[1]) == regressions.target.argmax(axis=1)[:, None]
     penalties, solutions = [penalty], [weights]
     going = np.flatnonzero(regressions.target.max(axis=1) > 0)

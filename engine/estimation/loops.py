@@ -73,21 +73,15 @@ def weigh_patch(readings: Readings, inputs: Arrays, progress: Progress) -> Array
     tops = lowest_of_each(components(count, pairs), cov.diagonal()[:-1])
     pairs = np.vstack([pairs, _feeds(np.union1d(inputs["fed"], tops), count)])
     fit = fit_conductances(cov, pairs, np.where(among(pairs, sure), 1, 0.1), progress)
-    shares = fit.shares
-    asked = []
+    shares, asked = fit.shares.copy(), []
     for question in inputs["questions"]:
-        family = np.vstack([question[:2], _stand_ins(graph, question[None, :2])])
-        family = family[~among(family, sure)]
-        asked.append(family)
-        best = int(np.where(among(pairs, family), shares, -1).argmax())
-        nearest = question[None, ::2]
-        if (
-            shares[best] >= LEAST_SHARE
-            and look_up(nearest, pairs, np.where(among(pairs, sure), 1, shares)) < LEAST_SHARE
-        ):
-            if _fits_as_well(cov, pairs, fit, best, nearest[0], progress):
-                pairs[best], shares[best] = nearest[0], LEAST_SHARE
-                asked.append(nearest)
+        family, nearest = np.vstack([question[:2], _stand_ins(graph, question[None, :2])]), question[None, ::2]
+        asked.append(family[~among(family, sure)])
+        best = int(np.where(among(pairs, asked[-1]), shares, -1).argmax())
+        has_rival = not among(nearest, np.vstack([sure, pairs[shares >= LEAST_SHARE]]))[0]
+        if has_rival and shares[best] >= LEAST_SHARE and _fits_as_well(cov, pairs, fit, best, nearest[0], progress):
+            pairs[best], shares[best] = nearest[0], LEAST_SHARE
+            asked.append(nearest)
     found = np.vstack(asked)
     return {"pairs": found, "share": look_up(found, pairs, shares)}
 

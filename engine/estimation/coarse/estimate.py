@@ -83,8 +83,9 @@ def _islands(bands: Bands, variance: Floats, inputs: Arrays) -> list[Ints]:
     correlation = bands.fast_cov / np.sqrt(variance * variance[:, None])
     own = bands.fast_cov.diagonal()
     apart = own[:, None] + own - 2 * bands.fast_cov - (own - variance)[:, None] - (own - variance)
-    tree = chow_liu_tree(np.where(correlation >= LEAST_CORRELATION, -apart, -1))
-    tree = tree[correlation[tuple(tree.T)] >= LEAST_CORRELATION]
+    related = correlation >= LEAST_CORRELATION
+    tree = chow_liu_tree(np.where(related, -apart, -1))
+    tree = tree[related[tuple(tree.T)]]
     # The network above the transformers is an island too, and any one of their HV sides stands for it.
     supplies = np.union1d(inputs["supplies"], inputs["transformers"][:1, 0])
     tied = np.column_stack([supplies, np.full(len(supplies), count)])

@@ -78,7 +78,7 @@ def _trades(tree: Tree, graph: csr_matrix, a: int, b: int) -> list[Move]:
         return []
     traded = [([before], [after]) for before, after in product(of_a, of_b)]
     if of_a and of_b:
-        traded += [way for way in ((of_a, []), ([], of_b)) if len(way[0]) + len(way[1]) > 1]
+        traded += [(of_a, [])] * (len(of_a) > 1) + [([], of_b)] * (len(of_b) > 1)
     moves = []
     for from_a, from_b in traded if len(of_a) == len(of_b) == 1 else [*traded, (of_a, of_b)]:
         old = ((a, b), *((a, bus) for bus in from_a), *((b, bus) for bus in from_b))

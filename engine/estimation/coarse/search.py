@@ -42,7 +42,7 @@ def search(bands: Bands, noise: Floats, beliefs: Beliefs, root: int, progress: P
         progress(1 - 0.75**sweep)
         seen = bands.blurred(blur)
         tree = refitted(tree, seen, 3 if sweep else 5, progress)
-        moves = moves_of(tree, distinct(offers, _close_by(tree)), set(map(tuple, listed.tolist())))
+        moves = moves_of(tree, distinct(offers, _close_by(tree)), {(a, b) for a, b in listed.tolist()})
         evidence, parameters = weigh(tree, moments_of(tree, seen), moves, progress)
         beliefs = beliefs.reweighted(moves, evidence)
         odds = _without_faint_loops(tree, moves, evidence, parameters) + beliefs.of_moves(moves)

@@ -1,4 +1,4 @@
-"""A network, a tree but for a few loops, with its conductances, loads and meter noise, and their fit to the readings."""
+"""A network (a tree but for a few loops) with its conductances, loads and meter noise, fitted to the readings."""
 
 from __future__ import annotations
 
