@@ -89,7 +89,7 @@ def affinities(
     count, loads = len(signals.samples), signals.with_loads(group)[len(group) :]
     others = max(count - len(group), 1)
     to_mean = (signals.row_sums - signals.covariance[group].sum(axis=0)) / others
-    found = []
+    found: list[Affinity] = []
     for series in [group, loads] if len(loads) else [group]:
         to_series = signals.covariance[series]
         among, with_group = np.zeros((len(nodes), 4, 4)), np.zeros((len(nodes), 4, len(series)))

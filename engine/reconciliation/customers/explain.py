@@ -28,7 +28,9 @@ class Explainer:
     def findings(self) -> list[Finding]:
         wiring, outcome = self._wiring, self._estimate.outcome
         changes: dict[int, list[int]] = defaultdict(list)
-        for edge in np.flatnonzero((wiring.closed != wiring.recorded_closed) & self._estimate.network.is_drawn):
+        for edge in np.flatnonzero(
+            (wiring.closed != wiring.recorded_closed) & self._estimate.network.is_drawn
+        ).tolist():
             changes[outcome.cause[edge]].append(edge)
         found = []
         for pair in np.unique(np.sort(outcome.switchings[:, :2], axis=1), axis=0):
@@ -104,6 +106,10 @@ class Explainer:
         witnesses = self._evidence.of_supply(subject, far, None)
         text = f"Line {line} is recorded as open, but the voltages on its two sides move as in a closed ring."
         advice = f"Check whether line {line} is closed, and whether it is meant to be."
+        if self._estimate.is_cable[tie]:
+            text = "The records show a cable ending here, but the voltages move as in a closed ring."
+            advice = f"Look for a cable between {self._line_at(near)} and {self._line_at(far)}, and draw it."
+            line = self._first_id(np.union1d(subject, opposite))
         finding = self._finding(
             "missing_cable", line, tie, np.union1d(subject, opposite), text, advice, np.array([tie])
         )

@@ -31,7 +31,7 @@ def with_openings_placed(estimate: Estimate) -> Estimate:
     )
     switchings, meters_below = outcome.switchings.copy(), estimate.tree.count_below(estimate.layout.leaf)
     recabled = cause[estimate.is_cable & wiring.closed]
-    for edge in np.flatnonzero(wiring.recorded_closed & ~wiring.closed & (segment >= 0)):
+    for edge in np.flatnonzero(wiring.recorded_closed & ~wiring.closed & (segment >= 0)).tolist():
         stretch, middle = dead_stretch(estimate, edge, meters_below), edge
         if cause[edge] not in recabled:
             along_m = np.cumsum(wiring.length_m[stretch])

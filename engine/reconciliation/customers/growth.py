@@ -59,7 +59,8 @@ class Growth:
         column = np.r_[np.arange(cables), len(offered)]
         if len(doubted):
             worth = _best_lengths(slope, curvature, now) * np.sqrt(np.diag(curvature))
-            rival, busy = worth[cables:-1].reshape(2, -1), set()
+            rival = worth[cables:-1].reshape(2, -1)
+            busy: set[int] = set()
             for index in np.argsort(worth[doubted] - rival.max(axis=0), kind="stable"):
                 node, stays = doubted[index], np.argmax(rival[:, index])
                 if rival[stays, index] > worth[node] and not busy & {node, parent[node]}:

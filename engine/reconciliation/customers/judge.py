@@ -48,9 +48,9 @@ class Judgement:
 
 
 class Judge:
-    def __init__(self, wiring: Wiring, fleet: Fleet, zones: dict[int, Zone]) -> None:
+    def __init__(self, wiring: Wiring, fleet: Fleet, zones: dict[int, Zone], rings: list[int]) -> None:
         self._wiring, self._tree, self._fleet, self._zones = wiring, wiring.tree, fleet, zones
-        self._finder = MoveFinder(wiring, fleet)
+        self._finder = MoveFinder(wiring, fleet, rings)
         self._roots = np.array(sorted(zones), dtype=np.int64)
         self._root_index = cKDTree(wiring.xy[self._roots])
 
@@ -62,7 +62,10 @@ class Judge:
         if not len(nodes):
             return Judgement(group, None, 0.0)
         linked = affinities(group.rows, home, nodes, tree.root[nodes], self._zones, signals)
-        information, busbars = sum(each.information() for each in linked), np.flatnonzero(tree.parent[nodes] < 0)
+        information, busbars = (
+            np.sum([each.information() for each in linked], axis=0),
+            np.flatnonzero(tree.parent[nodes] < 0),
+        )
         upstream = np.max(sum(each.shared_upstream(busbars, signals.samples.max()) for each in linked))
         reached = information[np.searchsorted(nodes, moves.outer)]
         if group.is_island:

@@ -18,7 +18,7 @@ from .witness import Evidence
 def wrong_phases(estimate: Estimate, evidence: Evidence) -> list[Finding]:
     channels, outcome, meters, found = estimate.channels, estimate.outcome, estimate.network.meters, []
     differs = channels.is_single & (channels.recorded_phase >= 0) & (channels.recorded_phase != outcome.phase)
-    for channel in np.flatnonzero(differs & (outcome.phase_odds >= CLEAR_NATS)):
+    for channel in np.flatnonzero(differs & (outcome.phase_odds >= CLEAR_NATS)).tolist():
         meter, witnesses = channels.meter[channel], evidence.of_phase(channel)
         name, old, new = meters.ids[meter], PHASES[channels.recorded_phase[channel]], PHASES[outcome.phase[channel]]
         text = f"Meter {name} is recorded on phase {old}, and its voltage follows phase {new}."

@@ -31,15 +31,13 @@ class Moves:
 
 
 class MoveFinder:
-    def __init__(self, wiring: Wiring, fleet: Fleet) -> None:
+    def __init__(self, wiring: Wiring, fleet: Fleet, rings: list[int]) -> None:
         self._wiring, self._tree, self._fleet = wiring, wiring.tree, fleet
         live = np.isin(self._tree.root, self._tree.root[fleet.leaf])
         self._mains = np.flatnonzero(wiring.is_main & live)
         self._index = cKDTree(wiring.xy[self._mains])
-        ties = np.flatnonzero(~wiring.closed & live[wiring.ends].all(axis=1))
+        ties = np.setdiff1d(np.flatnonzero(~wiring.closed & live[wiring.ends].all(axis=1)), rings).astype(np.int64)
         self._ties, self._tie_ends = np.r_[ties, ties], np.vstack([wiring.ends[ties], wiring.ends[ties, ::-1]])
-        between_mains = wiring.ends[wiring.is_main[wiring.ends].all(axis=1)]
-        self._is_loose = np.bincount(between_mains.ravel(), minlength=len(wiring.xy)) <= 1
 
     def moves(self, group: Group) -> Moves:
         parts = [self._by_tie(group), self._island_cables(group) if group.is_island else self._rehung(group)]
@@ -78,9 +76,9 @@ class MoveFinder:
         others = self._mains[~inside]
         apart_m = cKDTree(wiring.xy[own]).query(wiring.xy[others])[0]
         outer = np.unique(np.r_[others[np.argsort(apart_m)[: 4 * NEAREST]], self._beside_partners(group)])
-        cost = wiring.distance_m(outer[:, None], own) / MISSING_CABLE_M + LOOSE_END_NATS * ~self._is_loose[own]
+        cost = wiring.distance_m(outer[:, None], own) / MISSING_CABLE_M + LOOSE_END_NATS * ~wiring.is_loose_end[own]
         none = np.full(len(outer), -1)
-        cheapest = cost.min(axis=1) + LOOSE_END_NATS * ~self._is_loose[outer]
+        cheapest = cost.min(axis=1) + LOOSE_END_NATS * ~wiring.is_loose_end[outer]
         return Moves(own[cost.argmin(axis=1)], outer, none, none, cheapest)
 
     def _nearest(self, xy: Floats, count: int) -> Ints:

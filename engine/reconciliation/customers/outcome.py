@@ -37,7 +37,9 @@ def conclude(solution: Solution, fleet: Fleet, recorded_edges: int, progress: Pr
     support, odds = np.zeros(count), wiring.doubt.copy()
     judged = fed & (tree.count_below(fleet.leaf) > 0)
     support[tree.edge[judged]], odds[tree.edge[judged]] = solution.support[judged], solution.odds[judged]
-    ties = np.setdiff1d(solution.ties(recorded_edges), [edge for event in solution.switchings for edge in event[:2]])
+    ties = np.setdiff1d(
+        [*solution.ties(recorded_edges), *solution.rings], [edge for event in solution.switchings for edge in event[:2]]
+    ).astype(np.int64)
     pairs = [(move.tie, move.cut) for move in solution.moves if move.cut >= 0]
     strength = np.full(count, -np.inf)
     for move in solution.moves:

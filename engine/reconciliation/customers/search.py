@@ -11,7 +11,7 @@ from .choice import choose, is_faint, wishes
 from .fleet import Fleet
 from .groups import groups
 from .judge import Judge, Judgement
-from .rings import evidence_closed
+from .rings import note_closed_rings
 from .solution import Solution, after_moves
 from .wiring import CLEAR_NATS
 
@@ -32,7 +32,8 @@ def search(state: Solution, fleet: Fleet, progress: Progress) -> None:
         if done == MOST_ROUNDS - 1 or (rings_known and not made and not touched):
             break
         if not rings_known and (not made or done >= MOST_ROUNDS // 2):
-            rings_known, state.rings = True, _closed_rings(state, fleet, edges, step.part(1, 1))
+            rings_known = True
+            note_closed_rings(state, fleet, edges, step.part(1, 1))
             touched += state.wiring.ends[state.rings].ravel().tolist()
         touched += [node for move in made for node in (move.inner, move.outer)]
         stale, unsettled = np.isin(tree.root, tree.root[touched]), np.isin(tree.feeder, tree.feeder[touched])
@@ -40,12 +41,6 @@ def search(state: Solution, fleet: Fleet, progress: Progress) -> None:
         unsettled[waiting] = True
         state.wiring, made = after_moves(state.wiring, made)
         state.moves += made
-
-
-def _closed_rings(state: Solution, fleet: Fleet, edges: int, progress: Progress) -> list[int]:
-    ties = state.ties(edges)
-    ties = ties[state.wiring.recorded_closed[ties]]
-    return ties[evidence_closed(state, fleet, ties, progress) > CLEAR_NATS].tolist()
 
 
 def review(state: Solution, fleet: Fleet, progress: Progress) -> None:
@@ -62,7 +57,7 @@ def review(state: Solution, fleet: Fleet, progress: Progress) -> None:
 
 
 def _judge_all(state: Solution, fleet: Fleet, unsettled: Bools, progress: Progress) -> list[Judgement]:
-    judge = Judge(state.wiring, fleet, state.zones)
+    judge = Judge(state.wiring, fleet, state.zones, state.rings)
     waiting = [group for group in groups(state.wiring, fleet.leaf) if unsettled[group.top] or group.is_island]
     judged = []
     for done, group in enumerate(waiting):

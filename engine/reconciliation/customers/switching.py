@@ -43,14 +43,14 @@ def settle_transfers(state: Solution, fleet: Fleet, ties: Ints, progress: Progre
     for transfer in transfers:
         progress.check()
         move, away = replace(transfer.move, cut=_best_cut(transfer, state, fleet)), transfer.away
-        changes, mostly_away = np.flatnonzero(np.diff(away)) + 1, away.mean() > 0.5
+        changes, mostly_away = (np.flatnonzero(np.diff(away)) + 1).tolist(), away.mean() > 0.5
         state.switchings += [
             (move.tie, move.cut, step) if away[step] else (move.cut, move.tie, step) for step in changes
         ]
         moves += [move] if mostly_away else []
         usual = _settled(away == mostly_away)
-        rows = np.isin(tree.root[fleet.leaf], tree.root[[move.inner, move.outer]])
-        rows = np.flatnonzero(rows | rows[fleet.signals.partners[:, 0]])
+        involved = np.isin(tree.root[fleet.leaf], tree.root[[move.inner, move.outer]])
+        rows = np.flatnonzero(involved | involved[fleet.signals.partners[:, 0]])
         # Only these transformers lose the other times. Repeating the usual ones keeps the covariance valid.
         series = fleet.signals.with_loads(rows)
         steps[np.ix_(series, ~usual)] = steps[np.ix_(series, np.resize(np.flatnonzero(usual), (~usual).sum()))]

@@ -58,6 +58,12 @@ class Wiring:
         """What changing each edge's state costs in prior odds; going back to the records refunds it."""
         return np.where(self.closed == self.recorded_closed, self.doubt, -self.doubt)
 
+    @cached_property
+    def is_loose_end(self) -> Bools:
+        """For each node: at most one main meets it, drawn or found."""
+        mains = self.is_main[self.ends].all(axis=1) & (self.closed | (self.doubt <= RECORD_NATS) | self.recorded_closed)
+        return np.bincount(self.ends[mains].ravel(), minlength=len(self.xy)) <= 1
+
     def part(self, nodes: Ints) -> tuple[Wiring, Ints]:
         """The wiring among these sorted nodes, renumbered, and the edges that it keeps."""
         edges = np.flatnonzero(np.isin(self.ends, nodes).all(axis=1))

@@ -35,7 +35,7 @@ class Evidence:
         )
         peers = ~inside & (phase == phase[subject])
         return self._witnesses(
-            subject,
+            int(subject),
             self._nearest(from_old, peers & (from_old < from_new)),
             self._nearest(from_new, peers & (from_new <= from_old)),
         )
