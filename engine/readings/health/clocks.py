@@ -48,15 +48,19 @@ def find_shifts(fleet: Fleet, interval_s: int, progress: Progress) -> list[Shift
     daily = DAY_S // interval_s if DAY_S % interval_s == 0 and times * interval_s >= _ROUTINE_DAYS * DAY_S else 0
     sample = fleet.movements(fleet.sample, daily=daily)
     longest = min(max(_LONGEST_S // interval_s, 1), times // 4)
-    suspects, shifts = np.flatnonzero(doubted).tolist(), []
+    suspects = np.flatnonzero(doubted).tolist()
+    by_fleet: list[Shift] = []
+    by_near: list[Shift] = []
     for done, meter in enumerate(suspects):
         progress(0.5 + 0.5 * done / len(suspects))
         moves = fleet.movements(np.append(meter, fleet.neighbours[meter]), daily=daily)
-        shift = _examine(meter, moves[0], _afar(fleet, meter) @ sample, longest)
-        shift = shift or _examine(meter, moves[0], moves[1:].sum(axis=0), longest)
-        if shift and shift.lag:
-            shifts.append(shift)
-    return _with_companions(fleet, shifts, daily, longest, progress)
+        for reference, shifts in ((_afar(fleet, meter) @ sample, by_fleet), (moves[1:].sum(axis=0), by_near)):
+            if shift := _examine(meter, moves[0], reference, longest):
+                shifts += [shift] if shift.lag else []
+                break
+    # Only the fleet's word is good for a group: a meter at odds with its neighbours may be the one that is right.
+    found = {shift.meter: shift for shift in (*by_near, *_with_companions(fleet, by_fleet, daily, longest, progress))}
+    return [found[meter] for meter in sorted(found)]
 
 
 def _with_companions(fleet: Fleet, shifts: list[Shift], daily: int, longest: int, progress: Progress) -> list[Shift]:
@@ -72,7 +76,7 @@ def _with_companions(fleet: Fleet, shifts: list[Shift], daily: int, longest: int
             if shift.throughout and likeness > _COMPANION and _verdict(own, moves[0], longest) == 0:
                 found[other] = replace(shift, meter=other)
                 waiting.append(found[other])
-    return [found[meter] for meter in sorted(found)]
+    return list(found.values())
 
 
 def _afar(fleet: Fleet, meter: int) -> Floats:
