@@ -35,11 +35,11 @@ def estimate_auto(problem: Problem, progress: Progress) -> tuple[str, Estimate]:
     else:
         method, found = "current balance", estimate_exact(problem, outputs, progress.part(regressed, 1))
         note = "The readings are fine enough to show each bus's own load, so the branches come from the voltages alone."
-    return method, _without_hidden_sources(problem, replace(found, notes=(note,)))
+    return method, _without_hidden_sources(problem, replace(found, notes=(note,)), progress)
 
 
-def _without_hidden_sources(problem: Problem, found: Estimate) -> Estimate:
-    hidden = across_hidden_source(found.pairs, problem.sample.changes, found.fed)
+def _without_hidden_sources(problem: Problem, found: Estimate, progress: Progress) -> Estimate:
+    hidden = across_hidden_source(found.pairs, problem.sample.changes, found.fed, progress)
     hidden |= np.isin(found.pairs, problem.priors.sources).all(axis=1)
     hidden &= ~among(found.pairs, problem.priors.certain)
     if not hidden.any():

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ..arrays import Bools, Floats, Ints
+from ..progress import Progress
 from .graph import adjacency, components, lowest_of_each, on_loops
 from .model import Priors
 from .sample import Sample, paired_correlations
@@ -42,13 +43,13 @@ def _as_steady(variance: Floats, steadiest: Ints, sample: Sample) -> Bools:
     return tied
 
 
-def across_hidden_source(pairs: Ints, changes: Floats, fed: Ints) -> Bools:
+def across_hidden_source(pairs: Ints, changes: Floats, fed: Ints, progress: Progress) -> Bools:
     """Which pairs are no branch, but the heads of two feeders on a moving source without a meter.
 
     Each head follows the source through the other, so a current seems to run through the pair. But what seems to enter
     it on one side is unrelated to what leaves it on the other. `fed` are the buses next to a stiff source.
     """
-    count, hidden = len(changes), _carries_nothing_through(pairs, changes)
+    count, hidden = len(changes), _carries_nothing_through(pairs, changes, progress)
     # A tie between two feeders looks the same, but without it they are still joined, or have a supply of their own.
     while hidden.any():
         piece = components(count, pairs[~hidden])
@@ -62,26 +63,27 @@ def across_hidden_source(pairs: Ints, changes: Floats, fed: Ints) -> Bools:
     return hidden
 
 
-def _carries_nothing_through(pairs: Ints, changes: Floats) -> Bools:
+def _carries_nothing_through(pairs: Ints, changes: Floats, progress: Progress) -> Bools:
     """Along a real cable the flows are nested, so the outer two correlate as the product of the inner correlations."""
     arcs = np.vstack([pairs, pairs[:, ::-1]])
     arc, onward = adjacency(len(changes), pairs)[arcs[:, 1]].nonzero()
     steps = np.column_stack([arcs[arc], arcs[arc, 1], onward])
     flow, forward = np.full(len(steps), -1.0), onward != steps[:, 0]
-    flow[forward] = _drop_correlations(changes, steps[forward])
+    flow[forward] = _drop_correlations(changes, steps[forward], progress)
     best = lowest_of_each(arc, -flow)
     ahead, behind = np.split(best, 2)
     through = np.flatnonzero(np.minimum(flow[ahead], flow[behind]) > THROUGH_FLOW)
     ahead, behind = ahead[through], behind[through]
-    outer = _drop_correlations(changes, np.column_stack([steps[behind, :1:-1], steps[ahead, 2:]]))
+    outer = _drop_correlations(changes, np.column_stack([steps[behind, :1:-1], steps[ahead, 2:]]), progress)
     expected = flow[ahead] * flow[behind]
     return np.isin(np.arange(len(pairs)), through[outer < np.minimum(expected / 3, expected - THROUGH_FLOW / 2)])
 
 
-def _drop_correlations(changes: Floats, steps: Ints) -> Floats:
+def _drop_correlations(changes: Floats, steps: Ints, progress: Progress) -> Floats:
     """For each row (a, b, c, d): between the drops from a to b and from c to d."""
     found = []
     for part in np.array_split(steps, 1 + len(steps) // CHUNK_PAIRS):
+        progress.check()
         a, b, c, d = part.T
         found.append(paired_correlations(changes[a] - changes[b], changes[c] - changes[d]))
     return np.concatenate(found)

@@ -14,6 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...progress import SILENT, Progress
 
 Batch = TypeVar("Batch", "Moments", "Parts")
 SPREAD = 1.2  # of the logarithms of conductances and of load variances, within one network
@@ -64,7 +65,13 @@ def take(batch: Batch, which: Ints) -> Batch:
 
 
 def fit(
-    parts: Parts, moments: Moments, old: Floats, scales: Scales, rounds: int, hopeless: float
+    parts: Parts,
+    moments: Moments,
+    old: Floats,
+    scales: Scales,
+    rounds: int,
+    hopeless: float,
+    progress: Progress = SILENT,
 ) -> tuple[Floats, Floats]:
     """Fisher scoring. Returns the parameters, and the log evidence against the network that gave `moments`.
 
@@ -75,6 +82,7 @@ def fit(
     score, step, occam, hope = _assess(replace(parts, parameters=parameters), moments, old, scales)
     length = np.ones(len(score))
     for done in range(rounds):
+        progress.check()
         going = np.flatnonzero((hope * length > 0.1) & ((score + 4 * hope > -hopeless) | (done < 2)))
         if not len(going):
             break

@@ -107,7 +107,7 @@ def refitted(tree: Tree, bands: Bands, rounds: int, progress: Progress) -> Tree:
         progress.check()
         tree = _rescaled(tree, bands)
         whole = tree.whole()
-        parameters = fit(whole, moments_of(tree, bands), whole.precision(), tree.scales, 3, np.inf)[0][0]
+        parameters = fit(whole, moments_of(tree, bands), whole.precision(), tree.scales, 3, np.inf, progress)[0][0]
         log_conductance, log_load = np.split(parameters, [len(tree.pairs)])
         # The readings fix only the ratio of loads to conductances, so the typical load is made the unit.
         unit = np.median(log_load)
