@@ -25,7 +25,7 @@ def estimate_by_chow_liu(problem: Problem, progress: Progress) -> Estimate:
     tree = usable[joining(problem.count, problem.priors.certain, offers[usable], -information[usable])]
     # Two buses that share less than half their variance are seldom joined, and a near rival leaves it in doubt.
     confidence = (1 - np.exp(-2 * information[tree])) * (0.97 - 0.4 * np.exp(-lead[tree] / 0.03))
-    return Estimate(offers[tree], confidence, by_row(problem.areas, outputs, "variance"), unseen_chance=0.3)
+    return Estimate(offers[tree], confidence, by_row(problem.areas, outputs, "variance"), unseen_chance=0.4)
 
 
 def chow_liu_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
@@ -45,7 +45,7 @@ def estimate_by_signs(problem: Problem, progress: Progress) -> Estimate:
     pairs = problem.allowed(distinct(found))
     odds = (look_up(pairs, found, partial) / 0.35) ** 4
     variance = by_row(problem.areas, outputs, "variance")
-    return Estimate(pairs, np.minimum(odds / (1 + odds), 0.97), variance, unseen_chance=0.1)
+    return Estimate(pairs, np.minimum(odds / (1 + odds), 0.97), variance, unseen_chance=0.4)
 
 
 def signs_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:

@@ -121,7 +121,8 @@ def estimate_exact(problem: Problem, outputs: list[Arrays], progress: Progress) 
     rejected = tried[~among(tried, pairs)]
     confidence = _confidence(choices, pairs, look_up(pairs, weighed, shares, np.nan))
     chance = 0.5 * np.minimum(look_up(rejected, weighed, shares) / LEAST_SHARE, 1) ** 3
-    return Estimate(pairs, confidence, by_row(areas, outputs, "variance"), rejected, chance, fed=fed)
+    unseen_chance = min(0.01 + 10 / float(np.median(choices.samples)), 0.5)  # a day of readings can miss a loop
+    return Estimate(pairs, confidence, by_row(areas, outputs, "variance"), rejected, chance, unseen_chance, fed)
 
 
 def _changes_level(problem: Problem, pairs: Ints) -> Bools:

@@ -20,6 +20,9 @@ from .model import Estimate, Problem
 from .options import MethodOptions
 from .screening import mutual_information, top_candidates
 
+# The lasso misses a few true branches in a hundred, which is about as often as a record is wrong.
+UNSEEN_CHANCE = 0.3
+
 
 def estimate_by_lasso(problem: Problem, options: MethodOptions, candidates: int, progress: Progress) -> Estimate:
     if options.penalty == "fixed" and options.alpha is None:
@@ -45,7 +48,7 @@ def estimate_by_lasso(problem: Problem, options: MethodOptions, candidates: int,
     kept = apply_rule(options.rule, either, both, problem.priors.certain, problem.sample.mean_pu)
     confidence = _confidence(np.maximum(ends, 0) / term_price(int(np.median(problem.sample.counts))))
     variance = by_row(areas, outputs, "variance")
-    return Estimate(either[kept], confidence[kept], variance, either[~kept], confidence[~kept], 0.02)
+    return Estimate(either[kept], confidence[kept], variance, either[~kept], np.full((~kept).sum(), 0.5), UNSEEN_CHANCE)
 
 
 def apply_rule(rule: str, either: Ints, both: Bools, certain: Ints, mean_pu: Floats) -> Bools:
