@@ -12,12 +12,13 @@ from typing import Any
 
 from ..progress import Progress
 from ..readings.table import Readings
-from .area import Area, Task
+from .area import Area, Arrays, Task
 from .checkpoints import Checkpoints, Outcome
 from .mapped import take_area
 
 POLL_S = 0.1
 _MOST_THREADS = 8  # past this, the interpreter's lock leaves little to gain, and each thread holds an area
+_SMALL_ROWS = 1000  # smaller products gain little from threads, whose waiting slows a busy machine several times
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,12 @@ class ThisMachine:
             finally:
                 stop.set()
         return [futures[index].result() for index in range(len(areas))]
+
+
+def run_alone(task: Task, readings: Readings, area: Area, progress: Progress, threads: int | None) -> Arrays:
+    """A job's only area, with nothing to share out or to resume from."""
+    with _blas_threads(1 if len(area.rows) < _SMALL_ROWS else threads or _cores()):
+        return task(take_area(readings, area.rows), area.inputs, progress)
 
 
 def largest_first(areas: Sequence[Area]) -> list[int]:

@@ -13,8 +13,7 @@ from ..progress import Progress
 from ..readings.table import Readings
 from .area import Area, Arrays, Task
 from .checkpoints import Checkpoints
-from .local import ThisMachine
-from .mapped import take_area
+from .local import ThisMachine, run_alone
 from .options import BatchOptions
 from .workdir import scratch_folder
 
@@ -32,8 +31,8 @@ class Session:
         """A `Runner`."""
         if not areas:
             return []
-        if len(areas) == 1 and isinstance(self.place, ThisMachine):  # nothing to share out, or to resume from
-            return [task(take_area(readings, areas[0].rows), areas[0].inputs, progress)]
+        if len(areas) == 1 and isinstance(self.place, ThisMachine):
+            return [run_alone(task, readings, areas[0], progress, self.place.threads)]
         outcomes = self.place.run(task, readings, areas, progress)
         for outcome in outcomes:
             self.finished.setdefault(outcome.key, outcome.resumed)

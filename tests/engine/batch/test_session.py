@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from gridlasso.engine.batch import checkpoints
 from gridlasso.engine.batch.mapped import take_area
@@ -45,6 +46,17 @@ def make_old(path, seconds):
 def test_outputs_come_in_order_and_nothing_is_left(toy, tmp_path, threads):
     toy.assert_right(run(toy, tmp_path, threads=threads), toy.readings())
     assert list((tmp_path / "work").iterdir()) == []
+
+
+@pytest.mark.parametrize("count", [1, 6])
+def test_small_areas_use_one_blas_thread_each_and_give_the_rest_back(toy, tmp_path, count):
+    def blas_threads(*_arguments):
+        return {"most": np.array(max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"))}
+
+    with threadpool_limits(2), batch_session(BatchOptions(threads=2)) as session:
+        outputs = session.run(blas_threads, toy.readings(), toy.areas(tmp_path)[:count], SILENT)
+        assert [output["most"] for output in outputs] == [1] * count
+        assert blas_threads()["most"] == 2
 
 
 def test_progress_follows_the_work_and_comes_from_the_calling_thread(toy, tmp_path):
