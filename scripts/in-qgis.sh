@@ -7,7 +7,9 @@
 set -euo pipefail
 
 scripts=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
-prefix=${GRIDLASSO_ENV:-${XDG_CACHE_HOME:-$HOME/.cache}/gridlasso-qgis}
+cache=${XDG_CACHE_HOME:-$HOME/.cache}
+[[ $(id -u) == 0 ]] && cache=/var/cache # PostgreSQL will not run as root, and no one else can read root's home
+prefix=${GRIDLASSO_ENV:-$cache/gridlasso-qgis}
 oldest_qgis=3.34
 conda_packages=(qgis=3.44 python=3.11 pip scipy pandas pyarrow geopandas matplotlib openpyxl scikit-learn distributed
     postgresql postgis)
@@ -22,7 +24,7 @@ from_conda() {
     local tool
     for tool in micromamba mamba conda; do
         if have $tool; then
-            say "Installing QGIS in $prefix with $tool. It takes a few minutes and about 5 GB."
+            say "Installing QGIS in $prefix with $tool. It takes a few minutes and about 4 GB."
             $tool create -y -q -p "$prefix" --override-channels -c conda-forge "${conda_packages[@]}" >&2 && return
         fi
     done
