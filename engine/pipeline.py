@@ -18,7 +18,7 @@ from .options import Option, declared, from_values
 from .progress import SILENT, Progress
 from .readings.load import VoltageSource, load_readings, source_name
 from .readings.options import ReadingOptions
-from .reconciliation.assess import assess, one_finding_a_cause
+from .reconciliation.assess import assess
 from .results.assemble import assemble_result
 from .results.decisions import with_crew_knowledge
 from .results.result import Result
@@ -66,7 +66,6 @@ def estimate_topology(
         readings = load_readings(voltages, network, options.readings, session.scratch, reading)
         estimating = progress.part(0.35, 0.92, "Estimating the network")
         assessment = assess(network, readings, options.method, session.run, estimating)
-        network, assessment = one_finding_a_cause(network, assessment)
         finishing = progress.part(0.92, 1, "Putting the result together")
         result = assemble_result(
             layers, network, readings, assessment, options.values(), earlier, finishing, voltages=source_name(voltages)

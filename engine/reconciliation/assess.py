@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from ..batch.area import Runner
 from ..estimation.options import MethodOptions
+from ..findings import Finding
 from ..network.model import Network
 from ..progress import Progress
 from ..readings.table import Readings
@@ -24,25 +25,21 @@ def assess(
     if not reason:
         from .metered.assess import assess_metered
 
-        return assess_metered(network, readings, options, runner, progress)
+        return _without_slips(assess_metered(network, readings, options, runner, progress), network)
     from .customers.assess import assess_customers
 
     assessment = assess_customers(network, readings, options.only_meters, runner, progress)
     decision = f"{reason}, so the voltage-drop method ran, and not the regressions, which need a meter at every bus."
-    return replace(assessment, notes=(decision, *assessment.notes))
+    return _without_slips(replace(assessment, notes=(decision, *assessment.notes)), network)
 
 
-def one_finding_a_cause(network: Network, assessment: Assessment) -> tuple[Network, Assessment]:
-    """Meters with no recorded supply show both in the drawing and in the voltages. Keep the better account."""
-    cables = [finding for finding in assessment.findings if finding.kind == "missing_cable"]
-    found = {meter: finding for finding in cables for meter in finding.meter_ids}
-    flaws, dropped = [], set()
-    for flaw in network.flaws:
-        cable = next((found[meter] for meter in flaw.meter_ids if meter in found), None)
-        if cable is not None and flaw.edits and math.dist(flaw.xy, cable.xy) <= SAME_SITE_M:
-            dropped.add(cable.key)  # a slip of the pen, mended at the desk
-        elif cable is not None:
-            continue
-        flaws.append(flaw)
-    findings = tuple(each for each in assessment.findings if each.kind != "missing_cable" or each.key not in dropped)
-    return replace(network, flaws=tuple(flaws)), replace(assessment, findings=findings)
+def _without_slips(assessment: Assessment, network: Network) -> Assessment:
+    """A cable that is missing only where the drawing has a known small gap is mended at the desk, and needs no crew."""
+    gaps = [flaw for flaw in network.flaws if flaw.edits and flaw.meter_ids]
+
+    def is_slip(finding: Finding) -> bool:
+        return finding.kind == "missing_cable" and any(
+            math.dist(gap.xy, finding.xy) <= SAME_SITE_M and set(gap.meter_ids) & set(finding.meter_ids) for gap in gaps
+        )
+
+    return replace(assessment, findings=tuple(each for each in assessment.findings if not is_slip(each)))

@@ -10,6 +10,7 @@ from ..readings.table import Readings
 
 EXACT_PU = 1e-6  # a quarter of a millivolt: no meter in the field is that good
 SAMPLES = 40  # neighbourhoods to look at
+PLAINLY_UNLIKE = 1.2  # where noise drowns all differences, every meter is within a few percent of the most alike
 AROUND = 24  # meters in a neighbourhood
 
 
@@ -37,15 +38,16 @@ def phases_seen(network: Network, readings: Readings) -> bool | None:
     rows = np.flatnonzero(meter >= 0)
     if len(rows) <= AROUND:
         return None
-    xy, next_door_alike, alike_is_near = network.meters.xy[meter[rows]], [], []
+    xy, signs = network.meters.xy[meter[rows]], []
     for centre in np.unique(np.linspace(0, len(rows) - 1, SAMPLES).astype(int)):
         apart_m = np.linalg.norm(xy - xy[centre], axis=1)
         apart_m[centre] = -1
-        around = rows[np.argsort(apart_m, kind="stable")[: AROUND + 1]]
-        steps = np.diff(readings.vm_pu[around], axis=1)
-        rank = pd.DataFrame((steps[1:] - steps[0]).T).std().rank(method="first", na_option="bottom").to_numpy()
-        next_door_alike += list(rank[:2] <= AROUND / 3)
-        alike_is_near.append(np.argmin(rank) < AROUND / 2)
-    if np.mean(next_door_alike) > 0.7:  # about 0.9 on one phase and 0.4 on three
+        steps = np.diff(readings.vm_pu[rows[np.argsort(apart_m, kind="stable")[: AROUND + 1]]], axis=1)
+        unlike = pd.DataFrame((steps[1:] - steps[0]).T).std().fillna(np.inf)  # nearest first
+        rank = unlike.rank(method="first").to_numpy()
+        is_other = (rank[:2] > AROUND / 3) & (unlike.to_numpy()[:2] > PLAINLY_UNLIKE * unlike.min())
+        signs.append([(rank[:2] <= AROUND / 3).mean(), is_other.mean(), np.argmin(rank) < AROUND / 2])
+    next_door_alike, next_door_other, most_alike_is_near = np.mean(signs, axis=0)
+    if next_door_alike > 0.7:  # about 0.9 on one phase and 0.4 on three
         return False
-    return True if np.mean(alike_is_near) > 0.7 else None
+    return True if next_door_other > 0.3 and most_alike_is_near > 0.7 else None

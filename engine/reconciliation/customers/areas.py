@@ -15,6 +15,7 @@ from .outcome import Outcome
 from .wiring import Wiring
 
 CORE_ROWS = 3000  # the covariance of an area with its overlap then takes about 200 MB and a few seconds
+WHOLE_TOWN = 1.5  # a town of up to this many cores is not split: its halves with their overlap would be as large
 MOST_ROWS_A_SUPPLY = 2500  # the model of one supply is dense; the largest LV transformers feed some 600 homes
 NEIGHBOUR_M = 150.0  # no service is longer
 CELL_ROWS = 150  # where there are no supplies to group by: about one transformer's worth
@@ -39,7 +40,7 @@ def split(wiring: Wiring, leaf: Ints, zone: Ints, wanted: Ints | None = None) ->
     pairs = zone[np.vstack([np.c_[node, near[node, rank]], wiring.ends])]
     pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
     town = components(len(rows), pairs)
-    unit = np.where(np.bincount(town, rows)[town] <= CORE_ROWS, town, len(rows) + np.arange(len(rows)))
+    unit = np.where(np.bincount(town, rows)[town] <= WHOLE_TOWN * CORE_ROWS, town, len(rows) + np.arange(len(rows)))
     is_wanted = np.isin(np.arange(len(rows)), zone if wanted is None else zone[wanted])
     unit = np.unique(unit, return_inverse=True)[1]
     centres = np.c_[tuple(np.bincount(unit[zone], axis) / np.bincount(unit[zone]) for axis in wiring.xy.T)]

@@ -15,6 +15,7 @@ PIECE_M = 25.0  # so that a service can be moved to any stretch of a main, also 
 TAIL_M = 3.0  # indoors, from the service to the meter
 GUESS_M = 5.0  # a longer guessed link stands for a service that nobody drew
 GUESS_NATS = 0.2
+SERVICES_DRAWN = 0.7  # where this share of the meters is at dead ends, meters do not sit on the mains
 ON_LINE_M = 0.5  # a stored stretch has been through a CRS and back, and may have been snapped anew
 
 
@@ -85,12 +86,13 @@ def _with_verified(wiring: Wiring, network: Network, segment: Ints) -> Wiring:
 
 
 def _mains(network: Network, cut_segments: Ints, leaf: Ints) -> Bools:
-    ends, nodes = network.segments.ends, len(network.nodes.xy)
-    is_house = np.zeros(nodes, bool)
-    is_house[network.meters.node] = True
-    links = ends[network.segments.line < 0]
-    short = links[(network.segments.length_m[network.segments.line < 0] <= GUESS_M) & is_house[links].any(axis=1)]
-    is_house[short] = True
-    is_house &= np.bincount(ends.ravel(), minlength=nodes) - np.bincount(short.ravel(), minlength=nodes) <= 1
-    is_house[network.supplies.node] = False
-    return np.r_[~is_house, np.ones(len(cut_segments), bool), np.zeros(len(leaf), bool)]
+    segments, nodes = network.segments, len(network.nodes.xy)
+    at_meter = np.isin(np.arange(nodes), network.meters.node)
+    tails = segments.ends[(segments.line < 0) & (segments.length_m <= GUESS_M) & at_meter[segments.ends].any(axis=1)]
+    at_meter[tails] = True
+    at_meter[network.supplies.node] = False
+    cables = np.bincount(segments.ends.ravel(), minlength=nodes) - np.bincount(tails.ravel(), minlength=nodes)
+    is_house = at_meter & (cables <= 1)
+    if is_house.sum() > SERVICES_DRAWN * at_meter.sum():
+        is_house = at_meter  # a meter between two cables is then a looped service, or a mistake, and not on a main
+    return np.r_[~is_house, ~is_house[segments.ends[cut_segments]].any(axis=1), np.zeros(len(leaf), bool)]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_matrix, diags
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import cKDTree
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, logit
 
 from ...arrays import Floats, Ints
 from ...progress import Progress
@@ -27,6 +27,7 @@ from .wiring import Wiring
 BUSBAR_M = 5.0  # cables that share less than this cannot be told from separate feeders
 MOST_GROWN_ROWS = 1000  # the work grows with the cube; a larger transformer keeps the first guess
 SERVICE_PULL = 0.15  # on a junction, against 1 for each main: enough to follow the street, too little to zigzag
+CLEAR_MAJORITY = 0.6  # of a group's meters; the nearest transformer is the true one for some nine in ten
 TIE_M = 80.0  # feeders that come no closer have no switch between them
 # Loads are not quite independent, which puts errors of about this into the fitted lengths however long the history.
 LENGTH_ERROR_M = 4.0
@@ -42,8 +43,9 @@ class _Tree:
     odds: Floats
 
 
-def sketch(wiring: Wiring, fleet: Fleet, seed: Ints, station_of: Ints, progress: Progress) -> Outcome:
-    """`seed` is each row's recorded or nearest supply node. Feeder heads at one site share a `station_of`, by node."""
+def sketch(wiring: Wiring, fleet: Fleet, seeds: stations.Seeds, progress: Progress) -> Outcome:
+    """`seeds` has its supplies by row."""
+    seed, station_of = seeds.supply, seeds.station_of
     site, zone = wiring.tree.parent[fleet.leaf], _zones(wiring, fleet, seed, station_of)
     phase, trees, stale = first_guess(fleet, zone), {}, np.unique(zone)
     for step in (progress.part(0, 0.7), progress.part(0.7, 0.9)):  # again where the tree has corrected a phase
@@ -61,11 +63,22 @@ def sketch(wiring: Wiring, fleet: Fleet, seed: Ints, station_of: Ints, progress:
         conclude(state, fleet, len(wiring.ends), progress.part(1, 1)),
         slice(len(wiring.ends), len(grown.ends)),
     )
+    outcome.support[edges] = np.minimum(outcome.support[edges], _name_odds(grown, fleet, zone, seeds)[edges])
     outcome.odds[edges] = np.minimum(odds, outcome.support[edges])
     anchor = np.zeros(len(grown.xy), np.int64)
     anchor[grown.tree.root[site]] = zone if len(wiring.roots) else site
     anchors = np.r_[wiring.ends[:, 1], anchor[grown.tree.root[outcome.cables[:, 1]]]]
     return replace(outcome, junctions=grown.xy[len(wiring.xy) :], anchor=anchors)
+
+
+def _name_odds(wiring: Wiring, fleet: Fleet, zone: Ints, seeds: stations.Seeds) -> Floats:
+    """For each edge. The voltages group the meters, but only the map or the records can name a group's transformer."""
+    share = np.bincount(zone, np.where(seeds.is_sure, zone == seeds.station_of[seeds.supply], 0.5))[zone]
+    share /= np.bincount(zone)[zone]
+    odds = np.full(len(wiring.xy), np.inf)
+    if np.isin(seeds.supply, wiring.roots).all():
+        odds[wiring.tree.root[fleet.leaf]] = np.where(share < CLEAR_MAJORITY, logit(share), np.inf)
+    return odds[wiring.tree.root[wiring.ends[:, 1]]]
 
 
 def _zones(wiring: Wiring, fleet: Fleet, seed: Ints, station_of: Ints) -> Ints:

@@ -32,6 +32,7 @@ def area_of(region: Region, wiring: Wiring, channels: Channels, seeds: Seeds | N
     inputs |= {"recorded_phase": channels.recorded_phase[here], "phase_known": channels.phase_known[here]}
     if seeds is not None:
         inputs["seed"] = np.searchsorted(region.nodes, seeds.supply[channels.meter[here]])
+        inputs["is_sure"] = seeds.is_sure[channels.meter[here]]
         inputs["station_of"] = np.searchsorted(region.nodes, seeds.station_of[region.nodes])
     return Area(channels.row[here], inputs)
 
@@ -41,7 +42,9 @@ def solve_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays
     signals = measure(readings, progress.part(0, 0.2))
     fleet = Fleet(signals, inputs["leaf"], inputs["recorded_phase"], inputs["phase_known"])
     if "seed" in inputs:
-        return vars(sketch(wiring, fleet, inputs["seed"], inputs["station_of"], progress.part(0.2, 1)))
+        return vars(
+            sketch(wiring, fleet, Seeds(inputs["seed"], inputs["is_sure"], inputs["station_of"]), progress.part(0.2, 1))
+        )
     if not len(wiring.roots):
         wiring = replace(wiring, roots=_steadiest_nodes(wiring, fleet))
     return vars(_audit(wiring, fleet, progress.part(0.2, 1)))

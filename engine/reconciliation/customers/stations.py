@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...network.graph import components
 from ...network.model import Network
 from ...network.nearby import close_pairs
@@ -19,6 +19,7 @@ CHOICES = 5  # the nearest stations; one that feeds a meter from further off is 
 # A channel follows the third of its transformer's channels that share its phase. The middle of that third is
 # not moved by a minority of wrongly placed meters.
 OWN_PHASE_QUANTILE = 5 / 6
+ANCHORS = 15  # channels, five a phase: those nearest to a station are its own, even if it feeds few others
 ROUNDS = 4
 SITE_M = 30.0  # feeder heads this close leave one busbar
 
@@ -26,33 +27,36 @@ SITE_M = 30.0  # feeder heads this close leave one busbar
 @dataclass(frozen=True)
 class Seeds:
     supply: Ints  # for each meter, the node of its recorded supply or else the nearest; with no supplies, its own
+    is_sure: Bools  # for each meter: that supply is recorded, or the only one at its site
     station_of: Ints  # for each node: for a feeder head the first at its site, and for any other itself
 
 
 def seeds_of(network: Network, nodes: int) -> Seeds:
     meters, supplies, station_of = network.meters, network.supplies, np.arange(nodes)
     if not len(supplies.ids):
-        return Seeds(meters.node, station_of)
+        return Seeds(meters.node, np.ones(len(meters.ids), bool), station_of)
     supply = cKDTree(supplies.xy).query(meters.xy)[1]
+    is_sure = supplies.is_head[supply] | ~np.isin(supply, close_pairs(supplies.xy, SITE_M))
     for recorded in (meters.transformer_id, meters.feeder_id):
         named = pd.Index(supplies.ids).get_indexer(recorded)
-        supply = np.where(named >= 0, named, supply)
+        supply, is_sure = np.where(named >= 0, named, supply), is_sure | (named >= 0)
     heads = np.flatnonzero(supplies.is_head)
     site = components(len(heads), close_pairs(supplies.xy[heads], SITE_M))
     station_of[supplies.node[heads]] = supplies.node[heads[np.unique(site, return_index=True)[1]]][site]
-    return Seeds(supplies.node[supply], station_of)
+    return Seeds(supplies.node[supply], is_sure, station_of)
 
 
 def assign(fleet: Fleet, seed: Ints, xy: Floats, station_xy: Floats) -> Ints:
     """For each row, its station. `seed` is the recorded or the nearest one, and `xy` the row's place."""
     meter = np.unique(fleet.leaf, return_inverse=True)[1]
-    station = _by_meter(spread_votes(seed, fleet.signals.partners, len(station_xy)), meter)
+    closeness = pd.Series(np.linalg.norm(xy - station_xy[seed], axis=1)).groupby(seed).rank(method="first")
+    station = np.where(closeness <= ANCHORS, seed, -1)
     correlation = stray_correlation(fleet.signals.covariance[: len(meter), : len(meter)])
     correlation[meter == meter[:, None]] = 0
     near = cKDTree(station_xy).query(xy, min(CHOICES, len(station_xy)))[1].reshape(len(xy), -1)
     for _ in range(ROUNDS):
-        follows = np.zeros((len(meter), len(station_xy)))
-        for each in np.unique(station):
+        follows = np.full((len(meter), len(station_xy)), -1.0)
+        for each in np.unique(station[station >= 0]):
             rows = np.flatnonzero((near == each).any(axis=1) | (station[fleet.signals.partners[:, 0]] == each))
             follows[rows, each] = np.quantile(correlation[np.ix_(rows, station == each)], OWN_PHASE_QUANTILE, axis=1)
         # A lone meter may take any station's side, but a feeder's meters must go together.
