@@ -79,7 +79,7 @@ class Judge:
         if self._fleet.leaf[group.rows[0]] == group.chain[0]:
             phases = -weight * linked[0].phase_misfit(int(np.searchsorted(nodes, here[0])))
             # Where the place explains little of the meter, the quietest phase would win for no good reason.
-            phases = np.maximum(phases, phases.max(axis=1, keepdims=True) - 2 * weight * max(stay - upstream, 0))
+            phases = np.maximum(phases, phases.max(axis=1, keepdims=True) - weight * max(stay - upstream, 0))
         return Judgement(group, best, float(support), phases)
 
     def _other_root(self, group: Group) -> Ints:

@@ -9,9 +9,11 @@ from scipy.sparse import csr_matrix
 
 from ...arrays import Floats, Ints
 from .fleet import Fleet
+from .signals import NOISE_FLOOR
 
 PHASE_RECORD_NATS = 3.0  # about one recorded phase in ten is wrong, with two ways to be so
 VOTERS = 4  # a channel's best few partners are nearly always on its phase
+SOURCE_ROWS = 100  # enough to hold some meters near busbars, and few against the readings
 SPREAD = 0.9  # how much of a vote is passed on, so that it reaches some ten partners away
 
 
@@ -50,9 +52,13 @@ def three_clusters(covariance: Floats) -> Ints:
 
 
 def stray_correlation(covariance: Floats) -> Floats:
-    """The correlation of the channels' departures from their mean."""
-    strays = covariance - covariance.mean(axis=0) - covariance.mean(axis=1)[:, None] + covariance.mean()
-    spread = np.sqrt(np.diag(strays))
+    """The correlation of the channels' departures from their steadiest mixture, which stands for the source."""
+    some = np.unique(np.linspace(0, len(covariance) - 1, SOURCE_ROWS).astype(int))
+    mixture = np.linalg.solve(covariance[np.ix_(some, some)], np.ones(len(some)))
+    mixture /= mixture.sum()
+    with_source = covariance[:, some] @ mixture
+    strays = covariance - with_source - with_source[:, None] + with_source[some] @ mixture
+    spread = np.sqrt(np.maximum(np.diag(strays), NOISE_FLOOR))
     return strays / spread / spread[:, None]
 
 
