@@ -10,9 +10,9 @@ from scipy.spatial import cKDTree
 from ...arrays import Bools, Floats, Ints
 from ...errors import InputError
 from ...network.graph import components
-from .moves import NEAREST
+from .audit.moves import NEAREST
+from .model.wiring import Wiring
 from .outcome import Outcome
-from .wiring import Wiring
 
 CORE_ROWS = 3000  # the covariance of an area with its overlap then takes about 200 MB and a few seconds
 WHOLE_TOWN = 1.5  # a town of up to this many cores is not split: its halves with their overlap would be as large

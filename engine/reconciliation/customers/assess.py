@@ -14,17 +14,18 @@ from ...network.model import Network
 from ...progress import Progress
 from ...readings.table import Readings
 from ..assessment import Assessment
-from . import areas, labels, tables
+from . import areas
+from .account import labels, tables
+from .account.estimate import Estimate
+from .account.explain import Explainer
+from .account.gaps import with_openings_placed
+from .account.notes import notes_on
+from .account.witness import Evidence
 from .channels import Channels, channels_of
-from .estimate import Estimate
-from .explain import Explainer
-from .gaps import with_openings_placed
 from .layout import Layout, lay_out
-from .notes import notes_on
 from .outcome import Outcome
+from .sketch.stations import Seeds, seeds_of
 from .solve import area_of, solve_area
-from .stations import Seeds, seeds_of
-from .witness import Evidence
 
 METHOD = "voltage drop"
 

@@ -9,10 +9,10 @@ from scipy.sparse import csgraph, csr_matrix
 
 from ...arrays import Bools, Floats, Ints
 from ...progress import Progress
-from .fleet import Fleet
-from .rings import evidence_closed
-from .solution import Solution
-from .wiring import CLEAR_NATS, RECORD_NATS
+from .audit.rings import evidence_closed
+from .audit.solution import Solution
+from .model.fleet import Fleet
+from .model.wiring import CLEAR_NATS, RECORD_NATS
 
 
 @dataclass(frozen=True)

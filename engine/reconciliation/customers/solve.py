@@ -11,18 +11,18 @@ from ...batch.area import Area, Arrays
 from ...progress import Progress
 from ...readings.table import Readings
 from .areas import Region
+from .audit.judge import SMALL_ISLAND_ROWS
+from .audit.search import search
+from .audit.solution import Solution
+from .audit.switching import settle_transfers
 from .channels import Channels
-from .fleet import Fleet
-from .judge import SMALL_ISLAND_ROWS
+from .model.fleet import Fleet
+from .model.phases import first_guess
+from .model.signals import measure
+from .model.wiring import Wiring
 from .outcome import Outcome, conclude
-from .phases import first_guess
-from .search import search
-from .signals import measure
-from .sketch import sketch
-from .solution import Solution
-from .stations import Seeds
-from .switching import settle_transfers
-from .wiring import Wiring
+from .sketch.build import sketch
+from .sketch.stations import Seeds
 
 
 def area_of(region: Region, wiring: Wiring, channels: Channels, seeds: Seeds | None) -> Area:

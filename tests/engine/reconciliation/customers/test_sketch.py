@@ -8,7 +8,7 @@ import shapely
 
 from gridlasso.engine.network.trace import trace
 from gridlasso.engine.reconciliation.customers import areas
-from gridlasso.engine.reconciliation.customers.clades import _join_deepest
+from gridlasso.engine.reconciliation.customers.sketch.clades import _join_deepest
 from gridlasso.engine.simulation.score import best_naming
 
 UNDRAWN = ["feeders"]

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...progress import Progress
-from .affinity import Zone
-from .drop import DropModel, fit
-from .fleet import Fleet
+from ....arrays import Bools, Floats, Ints
+from ....progress import Progress
+from ..model.affinity import Zone
+from ..model.drop import DropModel, fit
+from ..model.fleet import Fleet
+from ..model.wiring import Wiring
 from .judge import Move
-from .wiring import Wiring
 
 
 @dataclass

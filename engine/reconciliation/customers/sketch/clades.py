@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from .drop import COUPLING
+from ....arrays import Bools, Floats, Ints
+from ..model.drop import COUPLING
 
 # Two meters on different phases tell about a tenth as much of their shared cable as two on one, and the map as little.
 CROSS_PHASE_WEIGHT = 0.15

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csgraph
 
-from ...arrays import Bools, Floats, Ints
-from ...findings import Witnesses
-from ...progress import Progress
-from ...readings.table import Readings
+from ....arrays import Bools, Floats, Ints
+from ....findings import Witnesses
+from ....progress import Progress
+from ....readings.table import Readings
 from .estimate import Estimate
 
 REACH_M = 600.0  # longer than most LV feeders

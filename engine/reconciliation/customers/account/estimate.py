@@ -10,14 +10,14 @@ import shapely
 from scipy.special import expit
 from shapely.ops import substring
 
-from ...arrays import Bools, Floats, Ints, Shapes, Texts
-from ...network.model import Network
-from ...network.records import numbered
-from ...network.trace import Trace, commonest_names, feeder_names, trace_graph
-from .channels import Channels
-from .layout import Layout
-from .outcome import Outcome
-from .wiring import Tree, Wiring
+from ....arrays import Bools, Floats, Ints, Shapes, Texts
+from ....network.model import Network
+from ....network.records import numbered
+from ....network.trace import Trace, commonest_names, feeder_names, trace_graph
+from ..channels import Channels
+from ..layout import Layout
+from ..model.wiring import Tree, Wiring
+from ..outcome import Outcome
 
 SUREST = 0.99  # the model leaves out meters swapped in the database, and no test could vouch for more
 

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Bools
-from ...progress import Progress
-from . import phases
+from ....arrays import Bools
+from ....progress import Progress
+from ..model import phases
+from ..model.fleet import Fleet
+from ..model.groups import groups
+from ..model.wiring import CLEAR_NATS
 from .choice import choose, is_faint, wishes
-from .fleet import Fleet
-from .groups import groups
 from .judge import Judge, Judgement
 from .rings import note_closed_rings
 from .solution import Solution, after_moves
-from .wiring import CLEAR_NATS
 
 MOST_ROUNDS = 20  # a round mends one group on each feeder, and any number of single meters
 

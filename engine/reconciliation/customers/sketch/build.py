@@ -10,19 +10,19 @@ from scipy.sparse.linalg import spsolve
 from scipy.spatial import cKDTree
 from scipy.special import log_ndtr, logit
 
-from ...arrays import Floats, Ints
-from ...progress import Progress
+from ....arrays import Floats, Ints
+from ....progress import Progress
+from ..audit.search import review
+from ..audit.solution import Solution
+from ..audit.switching import settle_transfers
+from ..model.drop import thinness
+from ..model.fleet import Fleet
+from ..model.phases import first_guess
+from ..model.wiring import Wiring
+from ..outcome import Outcome, conclude
 from . import stations
 from .clades import first_clades
-from .drop import thinness
-from .fleet import Fleet
 from .growth import Growth
-from .outcome import Outcome, conclude
-from .phases import first_guess
-from .search import review
-from .solution import Solution
-from .switching import settle_transfers
-from .wiring import Wiring
 
 BUSBAR_M = 5.0  # cables that share less than this cannot be told from separate feeders
 MOST_GROWN_ROWS = 1000  # the work grows with the cube; a larger transformer keeps the first guess

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ....arrays import Floats, Ints
 from .drop import DropModel
 from .signals import NOISE_FLOOR, Signals
 

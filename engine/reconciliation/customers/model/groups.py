@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Ints
+from ....arrays import Ints
 from .wiring import Wiring
 
 

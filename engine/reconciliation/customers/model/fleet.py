@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ...arrays import Bools, Ints
+from ....arrays import Bools, Ints
 from .signals import Signals
 
 

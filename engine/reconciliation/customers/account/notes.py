@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Texts
-from ...readings.phrases import counted
-from ...readings.table import Readings
+from ....arrays import Texts
+from ....readings.phrases import counted
+from ....readings.table import Readings
+from ..layout import GUESS_NATS
 from .estimate import Estimate
-from .layout import GUESS_NATS
 
 
 def notes_on(estimate: Estimate, readings: Readings, verdict: Texts) -> tuple[str, ...]:

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from ...arrays import Ints, Times
-from ...findings import Action, Edit, Finding, Kind
-from ...network.remarks import listed
-from ...readings.phrases import moment
+from ....arrays import Ints, Times
+from ....findings import Action, Edit, Finding, Kind
+from ....network.remarks import listed
+from ....readings.phrases import moment
+from ..layout import GUESS_NATS
 from .estimate import Estimate, chance
 from .gaps import dead_stretch
-from .layout import GUESS_NATS
 from .witness import Evidence
 
 LONGEST_GAP_M = 60.0  # a longer missing cable is looked for where the meters are, and not half-way

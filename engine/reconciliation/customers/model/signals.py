@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...progress import SILENT, Progress
-from ...readings.table import Readings
+from ....arrays import Bools, Floats, Ints
+from ....progress import SILENT, Progress
+from ....readings.table import Readings
 
 PARTNERS = 12  # a channel's best partners explain all of it that others can
 DAYS_FOR_PROFILE = 14  # with fewer, the mean day holds too much of each single day

@@ -6,12 +6,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from ...findings import Edit, Finding
-from .channels import PHASES
+from ....findings import Edit, Finding
+from ..channels import PHASES
+from ..model.wiring import CLEAR_NATS, RECORD_NATS
 from .estimate import Estimate, chance
 from .explain import supply_edits
 from .tables import supply_odds
-from .wiring import CLEAR_NATS, RECORD_NATS
 from .witness import Evidence
 
 

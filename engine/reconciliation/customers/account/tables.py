@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...arrays import Floats, Texts
-from .channels import PHASES
+from ....arrays import Floats, Texts
+from ..channels import PHASES
+from ..model.phases import PHASE_RECORD_NATS
+from ..model.wiring import RECORD_NATS, SHORTEST_M
 from .estimate import Estimate, chance
-from .phases import PHASE_RECORD_NATS
-from .wiring import RECORD_NATS, SHORTEST_M
 
 CONFIRMING_NATS = 4.0  # the voltages alone make it fifty times likelier than the next best supply
 

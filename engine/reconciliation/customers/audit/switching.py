@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...progress import Progress
-from .drop import fit
-from .fleet import Fleet
-from .groups import Group, groups
+from ....arrays import Bools, Floats, Ints
+from ....progress import Progress
+from ..model.drop import fit
+from ..model.fleet import Fleet
+from ..model.groups import Group, groups
+from ..model.wiring import Tree
 from .judge import Move
 from .solution import Solution
-from .wiring import Tree
 
 SHORTEST_STEPS = 6  # fewer readings than this cannot be told from one large appliance
 # Some thousand groups are tried at some million spans each; by chance alone, the best reaches about 6 deviations.

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Bools, Floats, Ints
-from .affinity import Zone, affinities
-from .fleet import Fleet
-from .groups import Group
+from ....arrays import Bools, Floats, Ints
+from ..model.affinity import Zone, affinities
+from ..model.fleet import Fleet
+from ..model.groups import Group
+from ..model.wiring import Wiring
 from .moves import MoveFinder, Moves
-from .wiring import Wiring
 
 SAME_PLACE_M = 80.0  # along one feeder, the voltages are not trusted to place a joint more finely than this
 # The model's error grows with the effect that it explains: places whose gains differ by less than this

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Ints
+from ....arrays import Ints
 from .estimate import Estimate
 
 

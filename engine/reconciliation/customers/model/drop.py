@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import splu
 
-from ...arrays import Floats, Ints
+from ....arrays import Floats, Ints
 from .fleet import Fleet
 from .wiring import SHORTEST_M, Wiring
 

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 
-from ...arrays import Bools, Floats, Ints
-from ...progress import Progress
+from ....arrays import Bools, Floats, Ints
+from ....progress import Progress
+from ..model.drop import COUPLING, TRANSFORMER_M, first_variances, refine_variances
 from .clades import Clades
-from .drop import COUPLING, TRANSFORMER_M, first_variances, refine_variances
 
 LENGTH_ROUNDS = 2
 SWAP_ROUNDS = 5  # a round moves a meter by one junction; the first guess is seldom further off

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from ...arrays import Bools, Floats, Ints
-from ...network.graph import components
-from ...network.model import Network
-from ...network.nearby import close_pairs
-from .fleet import Fleet
-from .phases import VOTERS, spread_votes, stray_correlation
+from ....arrays import Bools, Floats, Ints
+from ....network.graph import components
+from ....network.model import Network
+from ....network.nearby import close_pairs
+from ..model.fleet import Fleet
+from ..model.phases import VOTERS, spread_votes, stray_correlation
 
 CHOICES = 5  # the nearest stations; one that feeds a meter from further off is found through its partners
 # A channel follows the third of its transformer's channels that share its phase. The middle of that third is

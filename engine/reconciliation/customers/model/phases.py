@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ...arrays import Floats, Ints
+from ....arrays import Floats, Ints
 from .fleet import Fleet
 from .signals import NOISE_FLOOR
 

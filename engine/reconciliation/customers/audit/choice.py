@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csgraph
 
-from ...progress import Progress
-from .drop import evidence_for, fit
-from .fleet import Fleet
+from ....progress import Progress
+from ..model.drop import evidence_for, fit
+from ..model.fleet import Fleet
+from ..model.wiring import CLEAR_NATS, Wiring
 from .judge import SAME_PLACE_M, Judgement, Move
 from .solution import Solution, after_moves
-from .wiring import CLEAR_NATS, Wiring
 
 SETTLED_NATS = 0.5  # a change that costs nothing must be just a little likelier, which keeps it from going to and fro
 PLAIN_GAIN = 1.0  # nats a reading: no error of the model, and no mistake nearby, fakes this much

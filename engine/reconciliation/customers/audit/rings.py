@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Floats, Ints
-from ...progress import Progress
-from .drop import evidence_for, fit
-from .fleet import Fleet
+from ....arrays import Floats, Ints
+from ....progress import Progress
+from ..model.drop import evidence_for, fit
+from ..model.fleet import Fleet
+from ..model.wiring import CLEAR_NATS, Wiring
 from .judge import SAME_PLACE_M
 from .solution import Solution
-from .wiring import CLEAR_NATS, Wiring
 
 UNDRAWN_TIE_M = 40.0  # two loose ends further apart are not two halves of one cable
 ALIKE = 0.5  # across an open point the two sides' drops are independent, which gives 1

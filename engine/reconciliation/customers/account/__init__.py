@@ -1,0 +1,1 @@
+"""Put the outcome in the user's terms: branches, verdicts and findings."""

@@ -1,0 +1,1 @@
+"""Mend a recorded wiring: the search, rings and switching."""

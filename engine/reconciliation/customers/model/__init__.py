@@ -1,0 +1,1 @@
+"""A wiring, the readings, and the voltage-drop model that ties the two together."""

@@ -1,0 +1,1 @@
+"""Build a wiring where none is recorded."""
