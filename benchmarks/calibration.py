@@ -90,7 +90,7 @@ def draw(table: pd.DataFrame, path: str) -> None:
         points = bins[["confidence", "right"]].mean()[bins.size() >= FEWEST_PLOTTED]
         axes.plot(points["confidence"], points["right"], marker=marker, color=colour, label=f"{kind} ({len(rows):,})")
     axes.set(xlabel="Confidence given", ylabel="Share that is right", title="Reliability on simulated districts")
-    axes.legend(loc="lower right", frameon=False)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
     figure.savefig(path, dpi=100)
 
 

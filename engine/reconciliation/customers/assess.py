@@ -24,7 +24,7 @@ from .account.witness import Evidence
 from .channels import Channels, channels_of
 from .layout import Layout, lay_out
 from .outcome import Outcome
-from .sketch.stations import Seeds, seeds_of
+from .sketch.zones import Seeds, seeds_of
 from .solve import area_of, solve_area
 
 METHOD = "voltage drop"

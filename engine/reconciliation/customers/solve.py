@@ -22,7 +22,7 @@ from .model.signals import measure
 from .model.wiring import Wiring
 from .outcome import Outcome, conclude
 from .sketch.build import sketch
-from .sketch.stations import Seeds
+from .sketch.zones import Seeds
 
 
 def area_of(region: Region, wiring: Wiring, channels: Channels, seeds: Seeds | None) -> Area:

@@ -36,7 +36,7 @@ class Growth:
         for done in range(LENGTH_ROUNDS + SWAP_ROUNDS):
             progress(done / (LENGTH_ROUNDS + SWAP_ROUNDS))
             curvature = self._step(MOST_RIVALS if done >= LENGTH_ROUNDS else 0, progress)
-        return np.r_[np.sqrt(np.diag(np.linalg.inv(_damped(curvature))))[:-1], 1]
+        return np.r_[np.sqrt(np.diag(np.linalg.inv(curvature + 1e-7 * np.eye(len(curvature)))))[:-1], 1]
 
     def _impedance(self) -> Floats:
         members, on_phase = self.clades.members()[:, self._meter], self._on_phase
