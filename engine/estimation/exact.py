@@ -136,8 +136,10 @@ def _is_doubtful(problem: Problem, choices: _Choices, sure: Ints, links: Ints) -
     hinted = (choices.strength(pairs, HINT)[0] >= 1) | (choices.mutual(pairs, TERM) >= 1)
     is_step = _changes_level(problem, sure) | among(sure, problem.priors.transformers)
     zone = components(problem.count, np.vstack([sure[~is_step], links[~among(links, sure)]]))
-    # A transformer's R/X is so unlike a cable's that its ends choose far buses on the other side at random.
-    astray = np.isin(pairs[:, 0], sure[is_step]) & (zone[pairs[:, 0]] != zone[pairs[:, 1]])
+    # A transformer's R/X is so unlike a cable's that its ends choose far buses at random, and among many thousands of
+    # homes some have like loads. So a loop through transformers, which is rare and slow to fit, needs both its ends.
+    unlikely = np.isin(pairs[:, 0], sure[is_step]) | (choices.mutual(pairs, MUTUAL) < 1)
+    astray = unlikely & (zone[pairs[:, 0]] != zone[pairs[:, 1]])
     settled = among(pairs, sure) | among(pairs, problem.priors.known_open)
     return hinted & ~astray & ~settled & ~_changes_level(problem, pairs)
 
