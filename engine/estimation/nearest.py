@@ -61,10 +61,16 @@ def _cells(
         return
     pivots = changes[rng.choice(rows, min(PIVOTS, 2 + 6 * len(rows) // CELL_ROWS), replace=False)]
     parts = np.array_split(rows, 1 + len(rows) // CHUNK_ROWS)
-    two_best = np.vstack([_best(correlations(changes[part], pivots), 2) for part in parts])
+    scores = np.vstack([correlations(changes[part], pivots) for part in parts])
+    # A pivot near the source follows every meter fairly well, and would draw them all. So each counts by how much
+    # more it follows this meter than it does the rest.
+    scores -= scores.mean(axis=1, keepdims=True)
+    scores = (scores - scores.mean(axis=0)) / (scores.std(axis=0) + 1e-30)
+    two_best = _best(scores, 2)
     cells = [rows[(two_best == pivot).any(axis=1)] for pivot in np.unique(two_best)]
     if max(map(len, cells)) > 0.9 * len(rows):  # the pivots do not tell these meters apart
-        cells = np.array_split(rows[np.argsort(two_best[:, 0], kind="stable")], 2)
+        ranked, share = rows[np.argsort(scores[:, 0], kind="stable")], int(0.6 * len(rows))
+        cells = [ranked[:share], ranked[-share:]]
     edges = start + (stop - start) * np.cumsum([0, *map(len, cells)]) / sum(map(len, cells))
     for cell, first, last in zip(cells, edges, edges[1:]):
         yield from _cells(changes, cell, rng, first, last)

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
+from gridlasso.engine.estimation import nearest
 from gridlasso.engine.estimation.gram import covariance, difference_variances
 from gridlasso.engine.estimation.graph import on_loops, spanning_forest
 from gridlasso.engine.estimation.increments import increments, remove_mean_day
 from gridlasso.engine.estimation.screening import chow_liu_tree, mutual_information
+from gridlasso.engine.progress import SILENT
 
 
 def test_increments_ignore_gain_keep_gaps_and_wrap_angles():
@@ -47,3 +49,13 @@ def test_loops_and_forests():
     pairs = np.array([(0, 1), (1, 2), (0, 2), (2, 3), (3, 4), (4, 5), (3, 5), (6, 7)])
     assert on_loops(9, pairs).tolist() == [True, True, True, False, True, True, True, False]
     assert spanning_forest(9, pairs, -np.arange(8.0)).tolist() == [1, 2, 3, 5, 6, 7]
+
+
+def test_a_meter_that_all_follow_does_not_scatter_the_search_for_neighbours(monkeypatch):
+    monkeypatch.setattr(nearest, "CELL_ROWS", 60)
+    rng = np.random.default_rng(0)
+    network = np.repeat(np.arange(300), 4)
+    own = rng.normal(size=(300, 512))[network] * (network % 5 > 0)[:, None]
+    changes = (rng.normal(size=512) + own + 0.05 * rng.normal(size=own.shape)).astype(np.float32)
+    found, _ = nearest.nearest_meters(changes, 3, None, SILENT)
+    assert (network[found] == network[:, None])[network % 5 > 0].mean() > 0.97
