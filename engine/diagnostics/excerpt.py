@@ -14,7 +14,7 @@ from ..estimation.sample import MIN_INCREMENTS, correlations, draw_sample
 from ..network.model import Network
 from ..progress import Progress
 from ..readings.table import Readings
-from ..reconciliation.assess import why_customers_only
+from ..reconciliation.setting import why_customers_only
 from ..simulation.neighbourhood import nearby_meters, network_around
 
 _MOST_METERS = 250  # a few transformers, so that there is something to tell apart

@@ -13,8 +13,9 @@ from ..estimation.options import MethodOptions
 from ..findings import Finding
 from ..progress import Progress
 from ..readings.limits import MIN_READINGS
-from ..reconciliation.assess import assess, why_customers_only
+from ..reconciliation.assess import assess
 from ..reconciliation.assessment import Assessment
+from ..reconciliation.setting import why_customers_only
 from ..results.schema import SURE
 from ..simulation.score import best_naming
 from .excerpt import Excerpt, during

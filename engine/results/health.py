@@ -20,6 +20,9 @@ _SUGGESTIONS = {
     "spikes": "Have the meter and its terminals checked.",
     "outage": "Compare with the outage log. If none is logged, have the meter and its supply checked.",
 }
+# Zeros are more often a real outage than a fault of the meter, so they rank last. The other faults are seen in
+# the readings, and get no more than SURE only so that sure faults of the network rank first.
+_OUTAGE_CONFIDENCE = 0.3
 
 
 def meter_quality(network: Network, readings: Readings) -> Texts:
@@ -43,7 +46,7 @@ def bad_meter_findings(network: Network, readings: Readings) -> list[Finding]:
         Finding(
             "bad_meter",
             f"{faults[0].fault}:{meter_id}",
-            SURE,  # seen in the readings, not estimated; no higher, so that sure faults of the network rank first
+            _OUTAGE_CONFIDENCE if faults[0].fault == "outage" else SURE,
             (places[meter_id][0], places[meter_id][1]),
             (meter_id,),
             " ".join(dict.fromkeys(problem.explanation for problem in faults)),

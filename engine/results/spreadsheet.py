@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError
+from .whole_file import replacing
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
@@ -24,16 +23,10 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
 @contextmanager
 def staged_csv(path: Path, frame: pd.DataFrame) -> Iterator[None]:
     """Write the file aside, and put it in place once the block has succeeded."""
-    staged = path.with_name(f".gridlasso-{uuid.uuid4().hex[:12]}.part")
-    try:
-        staged.write_bytes(csv_bytes(frame))
+    with replacing(path) as file:
+        file.write(csv_bytes(frame))
+        file.flush()  # so that a full disk shows before the block does its own writing
         yield
-        staged.replace(path)
-    except OSError as error:
-        remedy = "Close it in other programs, and check that its disk has space."
-        raise InputError(f"{path} cannot be written ({error.strerror}). {remedy}") from error
-    finally:
-        staged.unlink(missing_ok=True)
 
 
 def as_text(value: Any) -> Any:

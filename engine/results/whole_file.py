@@ -20,6 +20,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield file
         partial.replace(path.resolve())
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
+        remedy = "Close it in other programs, check that its disk has space, or choose another place."
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. {remedy}") from error
     finally:
         partial.unlink(missing_ok=True)

@@ -42,7 +42,9 @@ class SimulateReadings(Algorithm):
         from ...engine.simulation.simulate import simulate_readings
 
         output, options = job.required_destination("OUTPUT"), job.options(SimulateOptions)
-        simulation = simulate_readings(job.layers(), output, options, job.options(LayerOptions), job.progress)
+        simulation = simulate_readings(
+            job.layers(), output, options, job.options(LayerOptions), job.progress, job.input_files()
+        )
         if options.trials:
             load_layer(job, str(simulation.mistakes), tr("Planted mistakes"), "MISTAKES")
         return {
