@@ -18,7 +18,6 @@ from .mapped import take_area
 
 POLL_S = 0.1
 _MOST_THREADS = 8  # past this, the interpreter's lock leaves little to gain, and each thread holds an area
-_SMALL_ROWS = 1000  # smaller products gain little from threads, whose waiting slows a busy machine several times
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,8 @@ class ThisMachine:
 
 def run_alone(task: Task, readings: Readings, area: Area, progress: Progress, threads: int | None) -> Arrays:
     """A job's only area, with nothing to share out or to resume from."""
-    with _blas_threads(1 if len(area.rows) < _SMALL_ROWS else threads or _cores()):
+    # An area's products are small. They gain nothing from threads, whose waiting slows a busy machine several times.
+    with _blas_threads(threads or 1):
         return task(take_area(readings, area.rows), area.inputs, progress)
 
 
