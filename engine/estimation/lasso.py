@@ -28,13 +28,20 @@ class BusPath:
 
 
 def bus_path(cov: Floats, row: int, samples: int) -> BusPath:
-    buses = np.array([row])
+    buses, cov = np.array([row]), cov * np.outer(unit_scale(cov), unit_scale(cov))
     candidates = top_candidates(mutual_information(cov), buses, default_candidates(len(cov)))
     regressions = Regressions.of(cov, buses, candidates)
     path = path_of(regressions)
     bic = _criterion(regressions, path, samples)[:, 0]
     terms = np.count_nonzero(path.weights[:, 0], axis=1)
     return BusPath(path.penalty[:, 0] / path.penalty[0, 0], terms, bic, int(bic.argmin()))
+
+
+def unit_scale(cov: Floats) -> Floats:
+    """What gives each bus a variance of one. Unscaled, the penalty favours far buses, whose voltages move most."""
+    if np.iscomplexobj(cov):  # the fit is nearly exact as it is, and scaling spoils the joint problem's solution
+        return np.ones(len(cov))
+    return 1 / np.sqrt(np.maximum(cov.diagonal(), 1e-300))
 
 
 def term_price(samples: int) -> float:

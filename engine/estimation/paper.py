@@ -15,7 +15,7 @@ from .graph import among, distinct, keys, look_up
 from .group_lasso import group_lasso
 from .increments import increments, remove_mean_day, steps_per_day
 from .lars import Regressions
-from .lasso import FOLDS, by_criterion, by_cross_validation, pruned, solve_at, term_price
+from .lasso import FOLDS, by_criterion, by_cross_validation, pruned, solve_at, term_price, unit_scale
 from .model import Estimate, Problem
 from .options import MethodOptions
 from .screening import mutual_information, top_candidates
@@ -66,6 +66,8 @@ def lasso_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays
     changes, doubt, samples = completed(_increments(readings), progress)
     remove_mean_day(changes, steps_per_day(readings))
     cov = (changes.conj() @ changes.T + doubt) / samples
+    variance, scale = cov.diagonal().real[inputs["core"]], unit_scale(cov)
+    cov, doubt, changes = cov * scale * scale[:, None], doubt * scale * scale[:, None], changes * scale[:, None]
     buses = np.arange(len(cov)) if inputs["paired"] else inputs["core"]
     information = mutual_information(cov)
     information[tuple(inputs["certain"].T)] = information[tuple(inputs["certain"].T[::-1])] = np.inf
@@ -94,7 +96,6 @@ def lasso_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays
     gains = pruned(regressions, (weights != 0) | certain, price)
     chosen = (gains > 0) & np.isin(buses, inputs["core"])[:, None]
     both_ends = look_up(terms[chosen][:, ::-1], terms[weights != 0], np.abs(weights[weights != 0]), directed=True) > 0
-    variance = cov.diagonal().real[inputs["core"]]
     return {"choices": terms[chosen], "gains": gains[chosen], "paired": terms[chosen][both_ends], "variance": variance}
 
 

@@ -80,7 +80,8 @@ def _lines(network: Network, mistakes: Sequence[Mistake]) -> list[tuple[str, sha
     touched = np.setdiff1d(segments.line[erased | (closed != segments.closed)], -1)
     kept = np.setdiff1d(np.arange(len(lines.ids)), touched)
     drawn = list(zip(lines.ids[kept], lines.geometry[kept], lines.closed[kept]))
-    new = [("new", each.added, True) for each in mistakes if each.added is not None]
+    added = [each.added for each in mistakes if each.added is not None]
+    new = [(f"L{len(lines.ids) + number}", shape, True) for number, shape in enumerate(added, 1)]
     for line in touched:
         for state in (True, False):
             pieces = segments.geometry[(segments.line == line) & ~erased & (closed == state)]

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from itertools import permutations
+
 import numpy as np
 
 from ....arrays import Bools
 from ....progress import Progress
 from ..model import phases
+from ..model.drop import evidence_for
 from ..model.fleet import Fleet
 from ..model.groups import groups
 from ..model.wiring import CLEAR_NATS
@@ -15,6 +18,7 @@ from .judge import Judge, Judgement
 from .rings import note_closed_rings
 from .solution import Solution, after_moves
 
+SMALL_FEEDER_ROWS = 12  # with more on each phase than a channel has voters, the first guess does not mix them up
 MOST_ROUNDS = 20  # a round mends one group on each feeder, and any number of single meters
 
 
@@ -34,13 +38,36 @@ def search(state: Solution, fleet: Fleet, progress: Progress) -> None:
         if not rings_known and (not made or done >= MOST_ROUNDS // 2):
             rings_known = True
             note_closed_rings(state, fleet, edges, step.part(1, 1))
-            touched += state.wiring.ends[state.rings].ravel().tolist()
+            touched += state.wiring.ends[state.rings].ravel().tolist() + _rename_small_feeders(state, fleet, step)
         touched += [node for move in made for node in (move.inner, move.outer)]
         stale, unsettled = np.isin(tree.root, tree.root[touched]), np.isin(tree.feeder, tree.feeder[touched])
         unsettled |= stale & ~np.isin(tree.root, state.wiring.roots)
         unsettled[waiting] = True
         state.wiring, made = after_moves(state.wiring, made)
         state.moves += made
+
+
+def _rename_small_feeders(state: Solution, fleet: Fleet, progress: Progress) -> list[int]:
+    """A few meters can vouch for each other with two phases swapped. Returns the leaves of those that are mended."""
+    tree, changed = state.wiring.tree, []
+    for feeder in np.unique(tree.feeder[fleet.leaf]):
+        rows, root = np.flatnonzero(tree.feeder[fleet.leaf] == feeder), int(tree.root[feeder])
+        is_anchored = len(set(fleet.leaf[rows])) < len(rows) or fleet.phase_known[rows].any()
+        if not 1 < len(rows) <= SMALL_FEEDER_ROWS or is_anchored:
+            continue
+        namings, nats = np.array(list(permutations(range(3))))[:, state.phase[rows]], []
+        for naming in namings:
+            progress.check()
+            state.phase[rows] = naming
+            agreed = (naming == fleet.recorded_phase[rows]).sum()
+            nats.append(
+                evidence_for(-state.model(state.wiring, root, fleet).misfit, fleet, rows)
+                + agreed * phases.PHASE_RECORD_NATS
+            )
+        best = np.argmax(nats) if max(nats) > nats[0] + CLEAR_NATS else 0
+        state.phase[rows] = namings[best]
+        changed += fleet.leaf[rows].tolist() if best else []
+    return changed
 
 
 def review(state: Solution, fleet: Fleet, progress: Progress) -> None:

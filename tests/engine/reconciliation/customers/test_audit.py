@@ -7,7 +7,7 @@ import pytest
 
 from gridlasso.engine.errors import InputError
 from gridlasso.engine.network.trace import trace
-from gridlasso.engine.reconciliation.customers import areas
+from gridlasso.engine.reconciliation.customers import areas, solve
 
 EACH_KIND = {"wrong_supply": 1, "open_point": 1, "missing_cable": 1, "extra_cable": 1, "wrong_phase": 3}
 TOWN = {"meters": 240, "meters_per_transformer": 80}
@@ -149,3 +149,13 @@ def test_too_many_meters_on_one_supply_are_refused(study, monkeypatch):
     monkeypatch.setattr(areas, "MOST_ROWS_A_SUPPLY", 20)
     with pytest.raises(InputError, match=r"one supply point.*every MV/LV transformer"):
         study(19, quality={"days": 2}).assess()
+
+
+def test_a_small_feeder_with_two_phases_swapped_is_put_right(study, monkeypatch):
+    case = study(20, habits={"meters": 40, "meters_per_transformer": 40, "three_phase_share": 0})
+    truth = case.scenario.truth.meters
+    names, sizes = np.unique(truth.feeder_id, return_counts=True)
+    small = truth.feeder_id == min(names[sizes > 4], key=lambda name: (truth.feeder_id == name).sum())
+    true = np.array(["ABC".index(letter) for letter in truth.phase])
+    monkeypatch.setattr(solve, "first_guess", lambda *_: np.where(small, 2 - true, true))
+    assert case.score(case.assess()).right["phase"] == 1
