@@ -192,3 +192,12 @@ class TestAreas:
         assert found.method == "noise model"
         assert len(sizes) > 2
         assert len(grid.errors(found)) <= 2
+
+
+def test_the_lasso_does_not_depend_on_how_much_a_meter_moves(make_grid):
+    grid = make_grid(30)
+    stretch = np.random.default_rng(0).uniform(0.3, 3, (len(grid.readings.vm_pu), 1))
+    stretched = replace(grid, readings=replace(grid.readings, vm_pu=grid.readings.vm_pu**stretch))
+    assert stretched.errors(stretched.estimate(method="lasso", rule="or")) == grid.errors(
+        grid.estimate(method="lasso", rule="or")
+    )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 
 from gridlasso.engine.errors import InputError
 from gridlasso.engine.network.trace import trace
@@ -159,3 +160,30 @@ def test_a_small_feeder_with_two_phases_swapped_is_put_right(study, monkeypatch)
     true = np.array(["ABC".index(letter) for letter in truth.phase])
     monkeypatch.setattr(solve, "first_guess", lambda *_: np.where(small, 2 - true, true))
     assert case.score(case.assess()).right["phase"] == 1
+
+
+def test_a_concentrator_that_was_down_gives_no_finding(study):
+    case = study(31, quality={"days": 14})
+    meters, vm_pu = case.network.meters, case.readings.vm_pu.copy()
+    for field, span in ((meters.feeder_id, slice(100, 800)), (meters.transformer_id, slice(900, 1200))):
+        vm_pu[np.isin(case.readings.meter_ids, meters.ids[field == field[0]]), span] = np.nan
+    assert summary(replace(case, readings=replace(case.readings, vm_pu=vm_pu)).assess()) == []
+
+
+def test_a_coil_and_a_cable_drawn_twice_are_left_alone(study):
+    case = study(32)
+    old = case.network.segments
+    main = np.argmax(old.length_m * old.closed)
+    start = case.network.nodes.xy[old.ends[main, 0]]
+    coil = shapely.LineString(start + np.array([[0, 0], [20, 0], [20, 20], [0, 0]]))
+    more = {name: np.concatenate([values, values[[main, main]]]) for name, values in vars(old).items()}
+    more["ends"][-1, 1], more["geometry"][-1], more["length_m"][-1] = old.ends[main, 0], coil, coil.length
+    assessment = case.having("segments", **more).assess()
+    assert summary(assessment) == [] and "contradicted" not in set(assessment.verdict)
+
+
+def test_a_long_lived_shift_in_one_meter_is_no_switching(study):
+    case = study(33)
+    vm_pu = case.readings.vm_pu.copy()
+    vm_pu[::10, 300:] += 0.004  # as when a meter is exchanged
+    assert summary(replace(case, readings=replace(case.readings, vm_pu=vm_pu)).assess()) == []
