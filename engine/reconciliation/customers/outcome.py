@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csgraph, csr_matrix
 
 from ...arrays import Bools, Floats, Ints
+from ...network.graph import components
 from ...progress import Progress
 from .audit.rings import evidence_closed
 from .audit.solution import Solution
@@ -51,10 +51,8 @@ def conclude(solution: Solution, fleet: Fleet, recorded_edges: int, progress: Pr
             closed[now_closed], closed[now_open] = True, False
             support[[now_closed, now_open]] = odds[[now_closed, now_open]] = np.inf
 
-    links = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-    cause = csgraph.connected_components(csr_matrix((np.ones(len(pairs)), tuple(links)), shape=(count, count)), False)[
-        1
-    ]
+    links = np.array(pairs, dtype=np.int64).reshape(-1, 2)
+    cause = components(count, links)
     is_ring = np.bincount(cause, wiring.recorded_closed.astype(int) - closed)[cause[ties]] > 0
     evidence = evidence_closed(solution, fleet, ties, progress)
     prior = np.where(is_ring, 1, -1) * np.maximum(wiring.doubt[ties], RECORD_NATS)

@@ -11,7 +11,6 @@ from ...batch.area import Area, Arrays
 from ...progress import Progress
 from ...readings.table import Readings
 from .areas import Region
-from .audit.judge import SMALL_ISLAND_ROWS
 from .audit.search import search
 from .audit.solution import Solution
 from .audit.switching import settle_transfers
@@ -64,5 +63,5 @@ def _audit(wiring: Wiring, fleet: Fleet, progress: Progress) -> Outcome:
 def _steadiest_nodes(wiring: Wiring, fleet: Fleet) -> Ints:
     """With no supply on record, each circuit is taken to be fed beside the meter whose voltage moves least."""
     leaves = fleet.leaf[np.argsort(np.diag(fleet.signals.covariance)[: len(fleet.leaf)], kind="stable")]
-    _, first, rows = np.unique(wiring.tree.root[leaves], return_index=True, return_counts=True)
-    return np.array([wiring.main_above(leaf) for leaf in leaves[first[rows > SMALL_ISLAND_ROWS]]], dtype=np.int64)
+    first = np.unique(wiring.tree.root[leaves], return_index=True)[1]
+    return np.array([wiring.main_above(leaf) for leaf in leaves[first]], dtype=np.int64)

@@ -17,7 +17,7 @@ from .estimate import Estimate, chance
 from .gaps import dead_stretch
 from .witness import Evidence
 
-LONGEST_GAP_M = 60.0  # a longer missing cable is looked for where the meters are, and not half-way
+LONGEST_GAP_M = 120.0  # a longer missing cable is looked for where the meters are, and not half-way
 
 
 class Explainer:
@@ -28,9 +28,8 @@ class Explainer:
     def findings(self) -> list[Finding]:
         wiring, outcome = self._wiring, self._estimate.outcome
         changes: dict[int, list[int]] = defaultdict(list)
-        for edge in np.flatnonzero(
-            (wiring.closed != wiring.recorded_closed) & self._estimate.network.is_drawn
-        ).tolist():
+        is_change = (wiring.closed != wiring.recorded_closed) & self._estimate.network.is_drawn
+        for edge in np.flatnonzero(is_change).tolist():
             changes[outcome.cause[edge]].append(edge)
         found = []
         for pair in np.unique(np.sort(outcome.switchings[:, :2], axis=1), axis=0):
@@ -83,7 +82,7 @@ class Explainer:
         if not self._estimate.is_cable[edge]:
             advice = f"Check that line {self._estimate.line_ids[edge]} is closed."
         finding = self._finding("missing_cable", self._first_id(meters), edge, meters, text, advice, edges)
-        is_long = self._estimate.is_cable[edge] and self._wiring.length_m[edge] > 2 * LONGEST_GAP_M
+        is_long = self._estimate.is_cable[edge] and self._wiring.length_m[edge] > LONGEST_GAP_M
         return replace(finding, xy=tuple(self._wiring.xy[inner]) if is_long else finding.xy, witnesses=witnesses)
 
     def _extra_cable(self, opened: Ints) -> Finding:
@@ -91,9 +90,8 @@ class Explainer:
         near, far = self._wiring.ends[opened[0], 0], self._wiring.ends[opened[-1], 1]
         subject, opposite = self._evidence.nearest_meter(near), self._evidence.nearest_meter(far)
         witnesses = self._evidence.of_supply(subject, near, far)
-        stretch_m = self._wiring.length_m[
-            np.union1d(dead_stretch(self._estimate, edge, self._meters_below), opened)
-        ].sum()
+        stretch = np.union1d(dead_stretch(self._estimate, edge, self._meters_below), opened)
+        stretch_m = self._wiring.length_m[stretch].sum()
         text = f"Line {line} is recorded as closed, but the voltages on its two sides move apart."
         text += self._evidence.sentence(witnesses, "on its own side", "on the other")
         advice = f"Look for an open point or a cut end along the {stretch_m:.0f} m around here that feed no meter."
@@ -179,9 +177,10 @@ class Explainer:
         return f"feeder {feeder}" if feeder else f"the busbar of {transformer}" if transformer else "another cable"
 
     def _line_at(self, node: int) -> str:
-        lines = self._estimate.line_ids[(self._wiring.ends == node).any(axis=1) & self._wiring.closed]
-        lengths = self._wiring.is_main[self._wiring.ends[(self._wiring.ends == node).any(axis=1) & self._wiring.closed]]
-        best = max(zip(lines != "", lengths.sum(axis=1), lines), default=(False, 0, ""))[2]
+        """A drawn line there, a main if there is one."""
+        edges = np.flatnonzero((self._wiring.ends == node).any(axis=1) & self._wiring.closed)
+        lines, main_ends = self._estimate.line_ids[edges], self._wiring.is_main[self._wiring.ends[edges]].sum(axis=1)
+        best = max(zip(lines != "", main_ends, lines), default=(False, 0, ""))[2]
         return f"line {best}" if best else self._estimate.node_ids[node]
 
 
