@@ -25,7 +25,8 @@ def first_guess(fleet: Fleet, zone: Ints) -> Ints:
         if (labels[rows] < 0).all():
             labels[rows] = three_clusters(fleet.signals.covariance[np.ix_(rows, rows)])
     phase = spread_votes(labels, fleet.signals.partners, 3).argmax(axis=1)
-    return np.where(fleet.phase_known, fleet.recorded_phase, phase)
+    clashes = np.bincount(3 * fleet.leaf + phase)[3 * fleet.leaf + phase] > 1  # two channels of a meter on one phase
+    return np.where(fleet.phase_known | np.isin(fleet.leaf, fleet.leaf[clashes]), fleet.recorded_phase, phase)
 
 
 def spread_votes(labels: Ints, partners: Ints, choices: int) -> Floats:

@@ -116,6 +116,7 @@ def test_voltages_that_say_nothing_confirm_nothing(study):
     noise = np.random.default_rng(0).normal(1, 0.002, case.readings.vm_pu.shape)
     assessment = replace(case, readings=replace(case.readings, vm_pu=noise)).assess()
     assert (assessment.verdict == "confirmed").mean() < 0.03
+    assert list(assessment.supply["phase"] == "ABC") == list(case.scenario.truth.meters.phase == "ABC")
     assert summary(assessment) == []
 
 
