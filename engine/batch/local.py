@@ -56,10 +56,10 @@ class ThisMachine:
         return [futures[index].result() for index in range(len(areas))]
 
 
-def run_alone(task: Task, readings: Readings, area: Area, progress: Progress, threads: int | None) -> Arrays:
+def run_alone(task: Task, readings: Readings, area: Area, progress: Progress) -> Arrays:
     """A job's only area, with nothing to share out or to resume from."""
     # An area's products are small. They gain nothing from threads, whose waiting slows a busy machine several times.
-    with _blas_threads(threads or 1):
+    with _blas_threads(1):
         return task(take_area(readings, area.rows), area.inputs, progress)
 
 

@@ -32,7 +32,7 @@ class Session:
         if not areas:
             return []
         if len(areas) == 1 and isinstance(self.place, ThisMachine):
-            return [run_alone(task, readings, areas[0], progress, self.place.threads)]
+            return [run_alone(task, readings, areas[0], progress)]
         outcomes = self.place.run(task, readings, areas, progress)
         for outcome in outcomes:
             self.finished.setdefault(outcome.key, outcome.resumed)

@@ -34,10 +34,13 @@ def wrong_phases(estimate: Estimate, evidence: Evidence) -> list[Finding]:
 def wrong_supplies(estimate: Estimate, evidence: Evidence) -> list[Finding]:
     """Neighbours on the estimated network that share one wrong label are one finding."""
     meters, leaf, tree = estimate.network.meters, estimate.layout.leaf, estimate.tree
-    odds = supply_odds(estimate)[leaf] - 2 * RECORD_NATS
     labels = np.c_[meters.transformer_id, meters.feeder_id]
     found = np.c_[estimate.transformer_ids[leaf], estimate.feeder_ids[leaf]]
-    is_wrong = ((labels != found) & (labels != "") & (found != "")).any(axis=1) & (odds > CLEAR_NATS)
+    differs = (labels != found) & (labels != "") & (found != "")
+    # Feeders that were split or joined wrongly would also disagree with the records; transformers hardly ever are.
+    structure = supply_odds(estimate)[leaf] - RECORD_NATS * ~differs[:, 0]
+    odds = np.minimum(estimate.outcome.support[tree.edge[leaf]] - 2 * RECORD_NATS, structure)
+    is_wrong = differs.any(axis=1) & (odds > CLEAR_NATS)
     alike = defaultdict(list)
     for meter in np.flatnonzero(is_wrong):
         alike[(*labels[meter], tree.feeder[leaf[meter]])].append(meter)

@@ -49,7 +49,8 @@ def search(state: Solution, fleet: Fleet, progress: Progress) -> None:
 
 def _rename_small_feeders(state: Solution, fleet: Fleet, progress: Progress) -> list[int]:
     """A few meters can vouch for each other with two phases swapped. Returns the leaves of those that are mended."""
-    tree, changed = state.wiring.tree, []
+    tree = state.wiring.tree
+    changed: list[int] = []
     for feeder in np.unique(tree.feeder[fleet.leaf]):
         rows, root = np.flatnonzero(tree.feeder[fleet.leaf] == feeder), int(tree.root[feeder])
         is_anchored = len(set(fleet.leaf[rows])) < len(rows) or fleet.phase_known[rows].any()
