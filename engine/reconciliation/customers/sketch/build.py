@@ -70,8 +70,8 @@ def _grown(
 
 def _name_odds(wiring: Wiring, fleet: Fleet, zone: Ints, seeds: zones.Seeds) -> Floats:
     """For each edge. The voltages group the meters, but only the map or the records can name a group's transformer."""
-    share = np.bincount(zone, np.where(seeds.is_sure, zone == seeds.station_of[seeds.supply], 0.5))[zone]
-    share = share / np.bincount(zone)[zone]
+    seeded = np.bincount(zone, np.where(seeds.is_sure, zone == seeds.station_of[seeds.supply], 0.5))[zone]
+    share = seeded / np.bincount(zone)[zone]
     odds = np.full(len(wiring.xy), np.inf)
     if np.isin(seeds.supply, wiring.roots).all():
         odds[wiring.tree.root[fleet.leaf]] = np.where(share < CLEAR_MAJORITY, logit(share), np.inf)
