@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..readings.table import Readings
+from ..readings.timestamps import DAY_S
 
-DAY_S = 86_400
 # With fewer days, the mean day holds so much of each day's own increments that removing it costs more than it gives.
 MIN_DAYS_FOR_MEAN_DAY = 6
 

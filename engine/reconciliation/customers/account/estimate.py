@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import shapely
 from scipy.special import expit
 from shapely.ops import substring
 
 from ....arrays import Bools, Floats, Ints, Shapes, Texts
 from ....network.model import Network
 from ....network.records import numbered
+from ....network.shapes import straight_lines
 from ....network.trace import Trace, commonest_names, feeder_names, trace_graph
 from ..channels import Channels
 from ..layout import Layout
@@ -84,7 +84,7 @@ class Estimate:
         """For each node."""
         supplies, supply = self.network.supplies, self.traced.supply
         if not self.network.is_drawn and (supplies.is_head.any() or not len(supplies.ids)):
-            recorded = self._commonest(self.tree.root, self.network.meters.transformer_id)
+            recorded = self._by_circuit("transformer_id")
             return np.where(np.append(supplies.is_head, True)[supply], recorded, np.append(supplies.ids, "")[supply])
         return np.where(len(supplies.ids) > 0, np.append(supplies.ids, "")[supply], self._by_circuit("transformer_id"))
 
@@ -120,7 +120,7 @@ class Estimate:
     def geometry(self, first: Ints, last: Ints) -> Shapes:
         """Of each run of edges from `first` to `last`, which lie along one segment or are one edge."""
         wiring, segments, segment = self.wiring, self.network.segments, self.segment[first]
-        shapes = shapely.linestrings(np.stack([wiring.xy[wiring.ends[first, 0]], wiring.xy[wiring.ends[last, 1]]], 1))
+        shapes = straight_lines(wiring.xy[wiring.ends[first, 0]], wiring.xy[wiring.ends[last, 1]])
         drawn = np.flatnonzero(segment >= 0)
         shapes[drawn] = segments.geometry[segment[drawn]]
         start_m, stop_m = self.layout.span_m[first[drawn], 0], self.layout.span_m[last[drawn], 1]

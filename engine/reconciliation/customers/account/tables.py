@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 
 from ....arrays import Floats, Texts
+from ....network.trace import along_paths
 from ..channels import PHASES
 from ..model.phases import PHASE_RECORD_NATS
 from ..model.wiring import RECORD_NATS, SHORTEST_M
@@ -78,10 +79,7 @@ def supply(estimate: Estimate) -> pd.DataFrame:
 
 def supply_odds(estimate: Estimate) -> Floats:
     """For each node, the log odds that its feeder is right: those of the weakest link on the way to its supply."""
-    wiring, outcome = estimate.wiring, estimate.outcome
-    above = np.where(estimate.tree.parent < 0, np.arange(len(wiring.xy)), estimate.tree.parent)
+    outcome = estimate.outcome
     # With no drawing, a cable's own odds are about the very joint, and only its support is about the feeder.
     odds = np.append(outcome.odds if estimate.network.is_drawn else outcome.support, np.inf)[estimate.tree.edge]
-    while (above[above] != above).any():
-        odds, above = np.minimum(odds, odds[above]), above[above]
-    return odds
+    return along_paths(np.minimum, odds, estimate.tree.parent)

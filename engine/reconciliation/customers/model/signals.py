@@ -8,8 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ....arrays import Bools, Floats, Ints
+from ....estimation.increments import remove_mean_day
 from ....progress import SILENT, Progress
 from ....readings.table import Readings
+from ....readings.timestamps import DAY_S
 
 PARTNERS = 12  # a channel's best partners explain all of it that others can
 DAYS_FOR_PROFILE = 14  # with fewer, the mean day holds too much of each single day
@@ -21,7 +23,6 @@ NOISE_FLOOR = 1e-4
 CABLE_ERROR = 0.001
 ROUNDING_ERROR = 0.012
 REACTANCE_RATIO = 0.4  # of an LV cable: a kvar drops this share of what a kW does
-DAY_S = 86_400
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,7 @@ def measure(readings: Readings, progress: Progress) -> Signals:
     loads, load = _loads(readings)
     steps, per_day = np.vstack([steps, loads]), DAY_S // readings.interval_s
     if steps.shape[1] >= DAYS_FOR_PROFILE * per_day and per_day > 1:
-        for slot in range(per_day):  # what all homes do at one time of day is no sign of a shared cable
-            steps[:, slot::per_day] -= steps[:, slot::per_day].mean(axis=1, keepdims=True)
+        remove_mean_day(steps, per_day)
     covariance = _covariance(steps, common, len(gaps), progress.part(0.5, 1))
     return Signals(steps, common, covariance, (~gaps).sum(axis=1), model_error, partners, load)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Bools, Floats, Ints
+from ....network.trace import along_paths
 from ..model.drop import COUPLING
 
 # Two meters on different phases tell about a tenth as much of their shared cable as two on one, and the map as little.
@@ -36,10 +37,7 @@ class Clades:
         return table
 
     def depth_m(self) -> Floats:
-        depth, above = self.length_m.copy(), np.where(self.parent < 0, len(self.parent) - 1, self.parent)
-        while (above[above] != above).any():
-            depth, above = depth + depth[above], above[above]
-        return depth
+        return along_paths(np.add, self.length_m, self.parent)
 
 
 def first_clades(seen: Floats, meter: Ints, phase: Ints, xy: Floats) -> Clades:
