@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from .engine.errors import Cancelled, GridLassoError, InputError
 
 if TYPE_CHECKING:
-    from .engine.estimation.estimator import TopologyEstimator
+    from .engine.estimation.every_bus.estimator import TopologyEstimator
     from .engine.results.result import Result
     from .ui.api import estimate
 
@@ -21,7 +21,7 @@ __all__ = ["Cancelled", "GridLassoError", "InputError", "Result", "TopologyEstim
 
 _HOMES = {
     "Result": ".engine.results.result",
-    "TopologyEstimator": ".engine.estimation.estimator",
+    "TopologyEstimator": ".engine.estimation.every_bus.estimator",
     "estimate": ".ui.api",
 }
 

@@ -20,11 +20,11 @@ from matplotlib.figure import Figure
 
 from gridlasso.engine.batch.area import run_in_turn
 from gridlasso.engine.estimation.options import MethodOptions
+from gridlasso.engine.findings.assess import assess
 from gridlasso.engine.network.build import build_network
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.network.trace import trace
 from gridlasso.engine.progress import SILENT
-from gridlasso.engine.reconciliation.assess import assess
 from gridlasso.engine.simulation.district import Habits
 from gridlasso.engine.simulation.options import MeterQuality
 from gridlasso.engine.simulation.scenario import Scenario, make_scenario

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import gridlasso
-from gridlasso.engine.pipeline import EstimateOptions
+from gridlasso.engine.jobs.estimate import EstimateOptions
 from gridlasso.ui.cli.main import COMMANDS, command_parser
 
 PINNED = Path(__file__).with_name("public_surface.txt").read_text().splitlines()

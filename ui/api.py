@@ -7,9 +7,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..engine.batch.outputs import check_output
-from ..engine.network.files import read_layers
-from ..engine.pipeline import EstimateOptions, estimate_topology
+from ..engine.io.outputs import check_output
+from ..engine.jobs.estimate import EstimateOptions, estimate_topology
+from ..engine.network.layers.files import read_layers
 from ..engine.progress import SILENT, Progress
 from ..engine.readings.load import source_files
 from ..engine.results.result import Result

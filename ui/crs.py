@@ -20,8 +20,8 @@ from qgis.core import (
 
 from ..engine.arrays import Floats, Shapes
 from ..engine.errors import InputError
-from ..engine.network.guess_crs import UNKNOWN, assumed, ground_scale, middle
-from ..engine.network.layer import Crs, Layer
+from ..engine.network.layers.guess_crs import UNKNOWN, assumed, ground_scale, middle
+from ..engine.network.layers.layer import Crs, Layer
 from ..engine.network.shapes import usable
 from .text import tr
 

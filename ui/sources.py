@@ -23,10 +23,10 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime, QVariant
 
 from ..engine.errors import InputError
-from ..engine.network.layer import Layer
-from ..engine.network.limits import check_size
+from ..engine.io.tables.sources import TablePieces, VoltageSource
+from ..engine.network.layers.layer import Layer
+from ..engine.network.layers.limits import check_size
 from ..engine.progress import Progress
-from ..engine.readings.formats.sources import TablePieces, VoltageSource
 from .crs import describe_crs
 from .origins import file_of, origin_of
 from .text import tr

@@ -1,1 +1,1 @@
-"""Arrays -> branches between metered buses: screening, lasso, rules, priors."""
+"""The network and the readings -> the estimated topology."""

@@ -16,8 +16,8 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import InputError
-from ..results import geopackage
-from ..results.database import Database
+from ..io.geopackage import connection as geopackage
+from ..io.geopackage.database import Database
 from . import schema
 
 _MOST_UNPACKED_BYTES = 8 * 1024**3  # a season's photos

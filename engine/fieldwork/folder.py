@@ -12,20 +12,20 @@ import pandas as pd
 import shapely
 
 from ..errors import InputError
-from ..network.layer import Crs
+from ..io.geopackage import connection as geopackage
+from ..io.qml import qml
+from ..io.spreadsheet import csv_bytes
+from ..jobs.answers import unread_answers
+from ..network.layers.layer import Crs
 from ..network.plane import Plane
-from ..readings.phrases import counted
-from ..results import geopackage
 from ..results.contents import Contents
-from ..results.spreadsheet import csv_bytes
+from ..text import counted
 from . import schema
 from .answer_files import package_visits
-from .answers import unread_answers
 from .gpx import gpx_text
 from .places import Reproject, in_degrees
 from .project import project_text
 from .styles import layer_styles
-from .symbols import qml
 
 Tables = Mapping[str, pd.DataFrame]
 

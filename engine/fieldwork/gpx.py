@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..arrays import Floats
-from .markup import Xml, tag
+from ..io.markup import Xml, tag
 
 
 def gpx_text(name: str, depot: Any, stops: pd.DataFrame, visits: pd.DataFrame, track: Floats | None) -> str:

@@ -10,7 +10,7 @@ import shapely
 
 from ..arrays import Floats, Shapes
 from ..errors import InputError
-from ..network.layer import Crs, Layer
+from ..network.layers.layer import Crs, Layer
 
 # (points, from, to) -> points, not finite where it cannot be done. A CRS is WKT or like "EPSG:4326",
 # with east first. QGIS brings its own, since pyproj is not safe there.

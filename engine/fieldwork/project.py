@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from pathlib import PurePosixPath
 
-from ..network.layer import Crs
-from ..results.table import Table
-from .markup import Xml, tag
+from ..io.geopackage.table import Table
+from ..io.markup import Xml, tag
+from ..io.qml import settings
+from ..network.layers.layer import Crs
 from .schema import NO_CHOICE, PACKAGE_FILE, PACKAGE_LAYERS, PHOTO_FOLDER, VISITS
-from .symbols import settings
 from .wording import OUTCOMES, PHASES
 
 _SOURCE = f"./{PurePosixPath(PACKAGE_FILE).name}|layername="

@@ -11,9 +11,9 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
-from ..readings.phrases import some
-from ..results.answers import Answer
 from ..results.contents import Contents
+from ..review.answers import Answer
+from ..text import some
 from .photos import find_photo
 from .schema import NO_CHOICE
 from .wording import OUTCOMES, PHASES

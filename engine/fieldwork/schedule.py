@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats, Shapes
 from ..errors import InputError
 from ..progress import Progress
-from ..readings.phrases import counted
+from ..text import counted
 from .options import PlanOptions
 from .router import Problem, choose_routes
 from .stops import Stops

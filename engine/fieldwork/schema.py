@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from ..io.geopackage.table import Table
 from ..results.schema import fields
-from ..results.table import Table
 
 FORMAT_VERSION = 1
 

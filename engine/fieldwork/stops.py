@@ -13,11 +13,11 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
-from ..findings import Kind
+from ..findings.finding import Kind
 from ..options import declared
-from ..readings.phrases import counted
 from ..results.contents import Contents
 from ..results.schema import REVIEWS
+from ..text import counted
 from .options import PlanOptions
 
 # A judgement, not a measurement: a wrong supply can leave a cable live that a crew takes for dead,

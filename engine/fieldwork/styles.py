@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .markup import Xml, tag
-from .symbols import (
+from ..io.markup import Xml, tag
+from ..io.qml import (
     GREY,
     INK,
     STREET_SCALE,

@@ -10,15 +10,15 @@ import shapely
 
 from ..arrays import Floats, Ints, Texts
 from ..progress import SILENT, Progress
-from .fields import guessed_fields
-from .graph import Graph, components
-from .layer import Layers
-from .limits import check_layers
+from .layers.fields import guessed_fields
+from .layers.layer import Layers
+from .layers.limits import check_layers
+from .layers.records import line_table, meter_table, numbered, supply_table, texts
 from .model import Lines, Meters, Network, Nodes, Segments, Supplies
 from .options import LayerOptions
 from .plane import Plane
-from .records import line_table, meter_table, numbered, supply_table, texts
-from .remarks import Remarks, listed
+from .snapping.drawing import Graph, components
+from .snapping.issues import Remarks, listed
 from .trace import commonest_names, feeder_names, trace, trace_graph
 
 
@@ -51,10 +51,10 @@ def _drawn_network(
     remarks: Remarks,
 ) -> Network:
     # These need scipy.spatial, whose import a run with no lines is spared.
-    from .attach import attach_lone_supplies, attach_meters, attach_supplies
-    from .flaws import find_flaws, near_misses
-    from .gaps import close_gaps
-    from .joints import free_ends, join_as_drawn
+    from .snapping.attach import attach_lone_supplies, attach_meters, attach_supplies
+    from .snapping.flaws import find_flaws, near_misses
+    from .snapping.gaps import close_gaps
+    from .snapping.joints import free_ends, join_as_drawn
 
     xy, snap_m, progress = _xy(meters), options.snap_m, graph.progress
     precision_m = join_as_drawn(graph, xy, snap_m, progress.part(0, 0.45))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..arrays import Bools, Floats, Ints, Shapes, Texts
-from ..findings import Edit, Finding
+from ..findings.finding import Edit, Finding
 from .plane import Plane
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from ..arrays import Floats, Shapes, Texts
-from .layer import Crs
+from .layers.layer import Crs
 
 _EQUATOR_RADIUS_M = 6_378_137.0  # WGS 84
 _ECCENTRICITY_SQUARED = 0.00669438

@@ -10,8 +10,8 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Bools, Floats, Ints, Texts
+from .layers.records import numbered
 from .model import Network
-from .records import numbered
 from .shapes import EXACT_M
 
 _BUSBAR_M = 1.0  # cables that part within this of the supply part at its busbar

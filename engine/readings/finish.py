@@ -11,9 +11,9 @@ import numpy as np
 
 from ..arrays import Floats
 from ..progress import Progress
+from .columns.vocabulary import ANGLE, VOLTAGE
 from .health.checkup import Health
 from .store import RowStore
-from .vocabulary import ANGLE, VOLTAGE
 
 IN_MEMORY_BYTES = 512 * 1024**2
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..arrays import Ints, Texts
 from ..errors import InputError
+from ..text import counted, some
+from .columns.vocabulary import WHOLE, is_bare_phase, is_voltage, phase_in, words
 from .limits import MAX_METERS
-from .phrases import counted, some
-from .vocabulary import WHOLE, is_bare_phase, is_voltage, phase_in, words
 
 _WHOLE_NUMBER = re.compile(r"(\d+)[.,]0+")
 _EXPONENT = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d\d")

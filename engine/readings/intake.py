@@ -12,17 +12,17 @@ import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
+from ..io.tables.raw import Labels, NotReadings, Piece, RawTable
+from ..io.tables.sources import VoltageSource, damage_explained, parts, source_name
 from ..progress import Progress
-from .formats.raw import Labels, NotReadings, Piece, RawTable
-from .formats.sources import VoltageSource, damage_explained, parts, source_name
+from ..text import counted
+from .columns.layout import Layout, find_layout
+from .columns.row_labels import RowLabels
+from .columns.vocabulary import VOLTAGE, WHOLE, Measure
 from .ids import IdMatcher
-from .layout import Layout, find_layout
 from .options import ReadingOptions
-from .phrases import counted
-from .row_labels import RowLabels
 from .spool import Kept, Spool
-from .timestamps import UNREADABLE
-from .vocabulary import VOLTAGE, WHOLE, Measure
+from .times.timestamps import UNREADABLE
 
 Plane = tuple[str, int]  # a quantity and a channel
 

@@ -10,23 +10,23 @@ import numpy as np
 
 from ..arrays import Ints
 from ..errors import InputError
+from ..io.tables.sources import TablePieces, VoltageSource, source_files, source_name
 from ..progress import SILENT, Progress
+from ..text import counted, duration, moment
 from .finish import clean_arrays
-from .formats.sources import TablePieces, VoltageSource, source_files, source_name
-from .grid import Grid, choose_grid
-from .gridding import Gridder
 from .health.checkup import Checkup, Sites
 from .health.screen import Channels
 from .ids import IdMatcher
 from .intake import Intake
 from .limits import MAX_READINGS, MIN_READINGS
 from .options import ReadingOptions
-from .phrases import counted, duration, moment
 from .rows import rows_of
 from .spool import open_spool
 from .store import RowStore
 from .table import Readings
-from .timeline import Period, Timeline, settle_times
+from .times.grid import Grid, choose_grid
+from .times.gridding import Gridder
+from .times.timeline import Period, Timeline, settle_times
 
 if TYPE_CHECKING:
     from ..network.model import Network

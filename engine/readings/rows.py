@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
+from .columns.vocabulary import ANGLE, VOLTAGE, WHOLE
 from .health.screen import Channels, screen
 from .intake import Plane
-from .vocabulary import ANGLE, VOLTAGE, WHOLE
 
 
 @dataclass(frozen=True)

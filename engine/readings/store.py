@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Floats, Ints
+from .columns.vocabulary import VOLTAGE
 from .spool import Kept, Spool
-from .vocabulary import VOLTAGE
 
 
 class RowStore:

@@ -1,1 +1,1 @@
-"""The GeoPackage, review decisions, corrections and the report."""
+"""The result's schema, storage and styles."""

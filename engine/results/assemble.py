@@ -12,19 +12,19 @@ import pandas as pd
 import shapely
 
 from ... import __version__
-from ..findings import Finding
-from ..network.layer import Layers
+from ..findings.assessment import Assessment
+from ..findings.bad_meters import bad_meter_findings, meter_quality
+from ..findings.finding import Finding
+from ..network.layers.layer import Layers
 from ..network.model import Network
-from ..network.remarks import unexplained
+from ..network.snapping.issues import unexplained
 from ..progress import SILENT, Progress
 from ..readings.table import Readings
-from ..reconciliation.assessment import Assessment
-from .carry import carry_over
+from ..review.carry import carry_over
 from .colours import feeder_colours
 from .contents import Run
 from .drawing import Drawing
 from .evidence import evidence_table
-from .health import bad_meter_findings, meter_quality
 from .result import Result
 from .schema import ANSWERS, BRANCHES, CORRECTIONS, FINDING_METERS, FINDINGS, METERS, SUPPLIES
 from .store import read_review

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..network.layer import Crs
+from ..network.layers.layer import Crs
 from ..network.plane import Plane
 from .schema import FORMAT_VERSION, RUN
 

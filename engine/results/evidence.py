@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..arrays import Floats, Times
 from ..errors import InputError
-from ..findings import Finding, Witnesses
+from ..findings.finding import Finding, Witnesses
 from ..progress import Progress
 from ..readings.table import Readings
 from .schema import EVIDENCE

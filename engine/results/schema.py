@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .table import Table
+from ..io.geopackage.table import Table
 
 FORMAT_VERSION = 1
 REVIEWS = ("pending", "accepted", "rejected", "dispatched", "resolved")

@@ -9,16 +9,16 @@ from pathlib import Path
 import pandas as pd
 
 from ..errors import InputError
-from ..network.layer import Crs
+from ..io.geopackage import connection as geopackage
+from ..io.geopackage.database import Database
+from ..io.geopackage.table import Table, cells
+from ..network.layers.layer import Crs
 from ..progress import SILENT, Progress
-from . import geopackage
-from .carry import carry_over
+from ..review.carry import carry_over
+from ..review.moving import same_crs
 from .contents import Contents, Later, Run
-from .database import Database
-from .moving import same_crs
 from .schema import FORMAT_VERSION, METERS, REVIEW_TABLES, RUN, TABLES
 from .styles import styles_of
-from .table import Table, cells
 
 
 def read_run(path: Path) -> Run:

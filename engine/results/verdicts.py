@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Floats, Texts
+from ..findings.assessment import Assessment
 from ..network.model import Network
-from ..reconciliation.assessment import Assessment
 from .drawing import segment_line_ids
 from .schema import RECORDS, STRETCHES, VERDICTS
 

@@ -11,7 +11,7 @@ from shapely import LineString
 from shapely.ops import substring
 
 from ..arrays import Floats, Ints, Shapes, Texts
-from ..network.layer import Crs
+from ..network.layers.layer import Crs
 from ..network.model import Lines, Meters, Network, Nodes, Segments, Supplies
 from ..network.plane import Plane
 from ..network.trace import trace

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..network.layer import Layer
+from ..io.geopackage import connection as geopackage
+from ..io.geopackage.table import Table
+from ..io.spreadsheet import as_text
+from ..io.whole_file import replacing
+from ..network.layers.layer import Layer
 from ..progress import SILENT, Progress
-from ..results import geopackage
-from ..results.spreadsheet import as_text
-from ..results.table import Table
-from ..results.whole_file import replacing
 from .metering import Recording
 
 VOLTAGES_FILE = "simulated-voltages.csv"

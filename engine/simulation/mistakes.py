@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 from ..arrays import Bools, Shapes
-from ..network.layer import Layer, Layers
+from ..network.layers.layer import Layer, Layers
 from ..network.model import Network
 from .sites import Mistake, Sites
 

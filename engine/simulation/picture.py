@@ -15,10 +15,10 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from ..arrays import Floats, Shapes
-from ..findings import Kind
+from ..findings.finding import Kind
+from ..io.whole_file import replacing
+from ..reports.palette import COLOURS
 from ..results.contents import Contents
-from ..results.report_palette import COLOURS
-from ..results.whole_file import replacing
 from .district import District
 
 _LAND, _BUILDING = "#f1f0ea", "#dcd9cf"

@@ -9,7 +9,7 @@ from typing import get_args
 
 import numpy as np
 
-from ..network.layer import Layers
+from ..network.layers.layer import Layers
 from ..network.model import Network
 from ..progress import SILENT, Progress
 from .district import District, Habits, make_district

@@ -11,10 +11,10 @@ import pandas as pd
 import shapely
 
 from ..arrays import Bools, Texts
-from ..findings import Finding
+from ..findings.assessment import Assessment
+from ..findings.finding import Finding
 from ..network.model import Network
 from ..network.trace import trace
-from ..reconciliation.assessment import Assessment
 from ..results.contents import Contents
 from .mistakes import WIRING_KINDS
 from .sites import Mistake

@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from shapely import LineString
 
 from ..arrays import Ints
-from ..findings import Kind
+from ..findings.finding import Kind
 from ..network.model import Network
 from ..network.trace import trace
 from .topology import feeder_groups, on_busbar, ways_up

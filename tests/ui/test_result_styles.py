@@ -22,10 +22,10 @@ from qgis.PyQt.QtCore import QSize
 from qgis.PyQt.QtXml import QDomDocument
 
 from gridlasso import Result
-from gridlasso.engine.results.compare import compare_results
-from gridlasso.engine.results.decisions import decide
+from gridlasso.engine.jobs.compare import compare_results
 from gridlasso.engine.results.schema import TABLES
 from gridlasso.engine.results.styles import DRAWING_ORDER, VIEWS, style_xml, styles_of
+from gridlasso.engine.review.decisions import decide
 
 SAMPLE = Path(__file__).parents[1] / "engine" / "results" / "format-1.gpkg"
 TEXT = """<script>alert("x")</script> 'it' & [% 6 * 7 %] {note}"""

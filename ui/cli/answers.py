@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from ...engine.fieldwork.answers import read_answers
+from ...engine.jobs.answers import read_answers
 from ...engine.progress import Progress
 from .flags import add_path
 from .terminal import Summary

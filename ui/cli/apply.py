@@ -5,10 +5,10 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
+from ...engine.jobs.apply import apply_corrections
 from ...engine.network.options import LayerOptions
 from ...engine.options import from_values
 from ...engine.progress import Progress
-from ...engine.results.apply import apply_corrections
 from .flags import add_path
 from .inputs import add_layer_options, add_layers, given_layers, layer_paths
 from .terminal import Summary

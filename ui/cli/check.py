@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from ...engine.batch.outputs import check_output
-from ...engine.check import check_readings
+from ...engine.io.outputs import check_output
+from ...engine.jobs.check import check_readings
 from ...engine.progress import Progress
 from .flags import add_path
 from .inputs import add_estimate_options, add_layers, add_voltages, estimate_options, given_layers, input_paths

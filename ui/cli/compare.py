@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
+from ...engine.jobs.compare import compare_results
 from ...engine.progress import Progress
-from ...engine.results.compare import compare_results
 from .flags import add_path
 from .terminal import Summary
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
+from ...engine.jobs.demo import run_demo
 from ...engine.progress import Progress
-from ...engine.simulation.demo import run_demo
 from .flags import add_path
 from .terminal import Summary
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from ...engine.batch.outputs import check_output
-from ...engine.pipeline import estimate_topology
+from ...engine.io.outputs import check_output
+from ...engine.jobs.estimate import estimate_topology
 from ...engine.progress import Progress
 from ...engine.results.store import earlier_result
 from .flags import add_path

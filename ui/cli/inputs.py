@@ -8,11 +8,11 @@ from typing import Any
 
 from ...engine.batch.options import BatchOptions
 from ...engine.estimation.options import MethodOptions
-from ...engine.network.files import read_layers
-from ...engine.network.layer import Layers
+from ...engine.jobs.estimate import EstimateOptions
+from ...engine.network.layers.files import read_layers
+from ...engine.network.layers.layer import Layers
 from ...engine.network.options import LayerOptions
 from ...engine.options import from_values
-from ...engine.pipeline import EstimateOptions
 from ...engine.progress import Progress
 from ...engine.readings.load import source_files
 from ...engine.readings.options import ReadingOptions

@@ -6,8 +6,8 @@ import argparse
 from typing import Any
 
 from ...engine.fieldwork.options import PlanOptions
-from ...engine.fieldwork.plan import plan_fieldwork
-from ...engine.network.files import read_layer
+from ...engine.jobs.plan import plan_fieldwork
+from ...engine.network.layers.files import read_layer
 from ...engine.options import from_values
 from ...engine.progress import Progress
 from .flags import add_options, add_path

@@ -5,11 +5,11 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
+from ...engine.jobs.simulate import simulate_readings
 from ...engine.network.options import LayerOptions
 from ...engine.options import from_values
 from ...engine.progress import Progress
 from ...engine.simulation.options import SimulateOptions
-from ...engine.simulation.simulate import simulate_readings
 from .flags import add_options, add_path
 from .inputs import add_layer_options, add_layers, given_layers, layer_paths
 from .terminal import Summary

@@ -10,7 +10,7 @@ from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsVectorLay
 from qgis.gui import QgsGui, QgsProcessingGui
 from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QFrame, QLineEdit, QScrollArea, QWidget
 
-from ...engine.network.fields import guess_field
+from ...engine.network.layers.fields import guess_field
 from ...engine.network.options import NO_FIELD
 from ...engine.options import Option
 from ..text import tr

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from qgis.core import Qgis, QgsVectorLayer
 
-from ...engine.network.fields import LAYER_WORDS, plain_name
+from ...engine.network.layers.fields import LAYER_WORDS, plain_name
 
 
 def guess_layers(offered: Mapping[str, list[QgsVectorLayer]]) -> dict[str, QgsVectorLayer | None]:

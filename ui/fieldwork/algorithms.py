@@ -79,7 +79,7 @@ class PlanFieldwork(Algorithm):
 
     def run_job(self, job: Job) -> dict[str, Any]:
         from ...engine.fieldwork import schema
-        from ...engine.fieldwork.plan import plan_fieldwork
+        from ...engine.jobs.plan import plan_fieldwork
         from ...engine.results.store import read_run
         from ..crs import qgis_crs
         from .sheets import draw_sheets
@@ -142,7 +142,7 @@ class ReadAnswers(Algorithm):
         )
 
     def run_job(self, job: Job) -> dict[str, Any]:
-        from ...engine.fieldwork.answers import read_answers
+        from ...engine.jobs.answers import read_answers
 
         given = [path for key in ("ANSWERS", "ANSWERS_FILE") if (path := job.path(key))]
         if len(given) != 1:

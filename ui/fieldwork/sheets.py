@@ -19,12 +19,12 @@ from qgis.core import (
 
 from ...engine.errors import InputError
 from ...engine.fieldwork import schema
-from ...engine.fieldwork.plan import Plan
 from ...engine.fieldwork.project import layer_id
 from ...engine.fieldwork.styles import ROUTE_VARIABLE, STOP_VARIABLE
 from ...engine.fieldwork.wording import OUTCOMES, PHASES, hours_and_minutes, stop_title
+from ...engine.io.geopackage.table import Table
+from ...engine.jobs.plan import Plan
 from ...engine.progress import Progress
-from ...engine.results.table import Table
 from ..review.words import percent
 from ..text import tr
 from .paper import BODY, LEFT, SMALL, WIDTH, Font, Paper

@@ -15,9 +15,9 @@ from qgis.core import (
 )
 
 from ...engine.batch.options import BatchOptions
-from ...engine.batch.outputs import check_output
 from ...engine.errors import InputError
 from ...engine.estimation.options import MethodOptions
+from ...engine.io.outputs import check_output
 from ...engine.network.options import LayerOptions
 from ...engine.readings.options import ReadingOptions
 from ..packages import missing_packages
@@ -103,7 +103,7 @@ class EstimateTopology(_OnReadings):
         )
 
     def run_job(self, job: Job) -> dict[str, Any]:
-        from ...engine.pipeline import EstimateOptions, estimate_topology
+        from ...engine.jobs.estimate import EstimateOptions, estimate_topology
         from ...engine.results.store import earlier_result
 
         options = EstimateOptions.from_values(job.values(*GROUPS))
@@ -143,8 +143,8 @@ class CheckReadings(_OnReadings):
         self.add_outputs()
 
     def run_job(self, job: Job) -> dict[str, Any]:
-        from ...engine.check import check_readings
-        from ...engine.pipeline import EstimateOptions
+        from ...engine.jobs.check import check_readings
+        from ...engine.jobs.estimate import EstimateOptions
 
         options = EstimateOptions.from_values(job.values(*GROUPS))
         voltages, report = self.voltages(job), self.report(job)

@@ -24,7 +24,7 @@ from ..text import tr
 from .parameters import value_of
 
 if TYPE_CHECKING:
-    from ...engine.network.layer import Layer, Layers
+    from ...engine.network.layers.layer import Layer, Layers
     from ..sources import Source
 
 
@@ -89,7 +89,7 @@ class Job:
 
     def layers(self) -> Layers:
         """METERS, FEEDERS and TRANSFORMERS, in the meter layer's CRS."""
-        from ...engine.network.layer import Layers
+        from ...engine.network.layers.layer import Layers
         from ..crs import in_one_crs
 
         self.progress.part(0, 0, tr("Reading the layers"))(0)

@@ -55,7 +55,7 @@ class ApplyCorrections(Algorithm):
         )
 
     def run_job(self, job: Job) -> dict[str, Any]:
-        from ...engine.results.apply import apply_corrections
+        from ...engine.jobs.apply import apply_corrections
 
         result, output = job.required_path("RESULT"), job.required_destination("OUTPUT")
         options, inputs = job.options(LayerOptions), job.input_files()
@@ -97,7 +97,7 @@ class CompareResults(Algorithm):
         )
 
     def run_job(self, job: Job) -> dict[str, Any]:
-        from ...engine.results.compare import compare_results
+        from ...engine.jobs.compare import compare_results
 
         output = job.required_destination("OUTPUT")
         comparison = compare_results(job.required_path("BEFORE"), job.required_path("AFTER"), output, job.progress)

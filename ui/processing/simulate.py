@@ -39,7 +39,7 @@ class SimulateReadings(Algorithm):
         )
 
     def run_job(self, job: Job) -> dict[str, Any]:
-        from ...engine.simulation.simulate import simulate_readings
+        from ...engine.jobs.simulate import simulate_readings
 
         output, options = job.required_destination("OUTPUT"), job.options(SimulateOptions)
         simulation = simulate_readings(
@@ -67,7 +67,7 @@ class MakeDemo(Algorithm):
         self.add(QgsProcessingParameterFolderDestination("FOLDER", tr("Folder")), tr("Gets the demo's files."))
 
     def run_job(self, job: Job) -> dict[str, Any]:
-        from ...engine.simulation.demo import run_demo
+        from ...engine.jobs.demo import run_demo
 
         demo = run_demo(job.required_destination("FOLDER"), picture=False, progress=job.progress)
         return {"OUTPUT": str(demo.result_path), **{name.upper(): str(path) for name, path in vars(demo.files).items()}}

@@ -22,7 +22,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
 from ...engine.arrays import Shapes
-from ...engine.network.layer import Crs
+from ...engine.network.layers.layer import Crs
 from ...engine.network.plane import Plane
 from ..crs import qgis_crs
 from . import colours

@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from ...engine.results.decisions import Decision, save_decisions
 from ...engine.results.store import read_contents
 from ...engine.results.summary import summary_figures
+from ...engine.review.decisions import Decision, save_decisions
 from .tracer import Tracer
 
 _TABLES = ("findings", "finding_meters", "corrections", "answers", "meters", "supplies", "branches", "stretches")

@@ -11,9 +11,9 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints, Texts
 from ...errors import InputError
 from ...progress import Progress
+from ...text import counted, duration, some
 from ..limits import MIN_READINGS
 from ..options import ReadingOptions
-from ..phrases import counted, duration, some
 from ..store import RowStore
 from ..table import Fault, MeterProblem
 from .clocks import find_shifts

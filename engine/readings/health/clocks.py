@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...progress import Progress
-from ..timestamps import DAY_S
+from ..times.timestamps import DAY_S
 from .fleet import Fleet
 
 _GLANCE = 200  # readings at each end; a correlation from these is good to 0.07

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Bools, Floats
+from ...text import counted, some
 from ..options import ReadingOptions
-from ..phrases import counted, some
 
 _ROOT_3 = math.sqrt(3)
 _MV_KV = np.array([3.3, 4.16, 6, 6.6, 10, 11, 12.47, 13.2, 13.8, 15, 20, 22, 24.94, 30, 33, 66, 110, 132])

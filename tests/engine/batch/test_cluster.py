@@ -18,7 +18,7 @@ from gridlasso.engine.batch import cluster
 from gridlasso.engine.batch.options import BatchOptions
 from gridlasso.engine.batch.session import batch_session
 from gridlasso.engine.errors import Cancelled, GridLassoError, InputError
-from gridlasso.engine.pipeline import EstimateOptions, estimate_topology
+from gridlasso.engine.jobs.estimate import EstimateOptions, estimate_topology
 from gridlasso.engine.progress import SILENT, Progress
 from gridlasso.engine.simulation.district import Habits
 from gridlasso.engine.simulation.options import MeterQuality
@@ -106,9 +106,9 @@ def test_a_worker_killed_half_way_changes_nothing(toy, tmp_path, two_workers):
 @pytest.mark.parametrize("meter_at_every_bus", [True, False])
 def test_the_main_job_equals_the_local_one(tmp_path, two_workers, monkeypatch, meter_at_every_bus):
     """Areas are made small, so that there are several. One kind of run also loses a worker after the first of them."""
-    monkeypatch.setattr("gridlasso.engine.estimation.areas.ONE_AREA_ROWS", 0)
-    monkeypatch.setattr("gridlasso.engine.estimation.areas.CORE_ROWS", 20)
-    monkeypatch.setattr("gridlasso.engine.reconciliation.customers.areas.CORE_ROWS", 40)
+    monkeypatch.setattr("gridlasso.engine.estimation.every_bus.areas.ONE_AREA_ROWS", 0)
+    monkeypatch.setattr("gridlasso.engine.estimation.every_bus.areas.CORE_ROWS", 20)
+    monkeypatch.setattr("gridlasso.engine.estimation.voltage_drop.areas.CORE_ROWS", 40)
     habits = Habits(meters=90, meters_per_transformer=10, meter_at_every_bus=meter_at_every_bus)
     quality = MeterQuality(days=5).exact() if meter_at_every_bus else MeterQuality(days=5)
     scenario = make_scenario(0, habits, quality, {"wrong_supply": 1})

@@ -9,7 +9,7 @@ import pyproj
 import pytest
 from shapely import LineString, Point
 
-from gridlasso.engine.network.layer import Crs
+from gridlasso.engine.network.layers.layer import Crs
 from gridlasso.engine.results import schema
 from gridlasso.engine.results.contents import Run
 from gridlasso.engine.results.result import Result

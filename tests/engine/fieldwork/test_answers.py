@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from gridlasso.engine.errors import InputError
-from gridlasso.engine.fieldwork.answers import read_answers
 from gridlasso.engine.fieldwork.options import PlanOptions
-from gridlasso.engine.fieldwork.plan import plan_fieldwork
-from gridlasso.engine.results.decisions import decide
+from gridlasso.engine.jobs.answers import read_answers
+from gridlasso.engine.jobs.plan import plan_fieldwork
 from gridlasso.engine.results.store import read_table
+from gridlasso.engine.review.decisions import decide
 
 LATER = "2025-03-02T15:00:00.000Z"
 

@@ -12,9 +12,9 @@ import shapely
 from gridlasso.engine.errors import Cancelled, InputError
 from gridlasso.engine.fieldwork.options import PlanOptions
 from gridlasso.engine.fieldwork.places import with_pyproj
-from gridlasso.engine.fieldwork.plan import plan_fieldwork
 from gridlasso.engine.fieldwork.stops import gather
-from gridlasso.engine.network.layer import Crs, Layer
+from gridlasso.engine.jobs.plan import plan_fieldwork
+from gridlasso.engine.network.layers.layer import Crs, Layer
 
 GPX = {"": "http://www.topografix.com/GPX/1/1"}
 

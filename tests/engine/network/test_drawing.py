@@ -7,11 +7,11 @@ import pytest
 import shapely
 
 from gridlasso.engine.errors import Cancelled
-from gridlasso.engine.findings import Edit
+from gridlasso.engine.findings.finding import Edit
 from gridlasso.engine.network.build import build_network
-from gridlasso.engine.network.files import read_layers
+from gridlasso.engine.network.layers.files import read_layers
 from gridlasso.engine.network.options import LayerOptions
-from gridlasso.engine.network.remarks import unexplained
+from gridlasso.engine.network.snapping.issues import unexplained
 from gridlasso.engine.network.trace import feeder_names, trace
 from gridlasso.engine.progress import Progress
 

@@ -14,9 +14,9 @@ import pytest
 import shapely
 
 from gridlasso.engine.errors import InputError
-from gridlasso.engine.network import limits
-from gridlasso.engine.network.files import read_layer, read_layers
-from gridlasso.engine.network.guess_crs import WGS84
+from gridlasso.engine.network.layers import limits
+from gridlasso.engine.network.layers.files import read_layer, read_layers
+from gridlasso.engine.network.layers.guess_crs import WGS84
 from gridlasso.engine.network.plane import Plane
 
 ROLES = ("meters", "feeders", "transformers")

@@ -5,11 +5,11 @@ import pytest
 import shapely
 
 from gridlasso.engine.errors import InputError
-from gridlasso.engine.network import limits
-from gridlasso.engine.network.fields import as_texts, guess_field
-from gridlasso.engine.network.files import read_layers
+from gridlasso.engine.network.layers import limits
+from gridlasso.engine.network.layers.fields import as_texts, guess_field
+from gridlasso.engine.network.layers.files import read_layers
+from gridlasso.engine.network.layers.records import line_ids
 from gridlasso.engine.network.options import LayerOptions
-from gridlasso.engine.network.records import line_ids
 
 
 @pytest.mark.parametrize(

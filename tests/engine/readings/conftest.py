@@ -9,7 +9,7 @@ import pytest
 from scipy.signal import lfilter
 
 from gridlasso.engine.errors import InputError
-from gridlasso.engine.readings.formats import chunks
+from gridlasso.engine.io.tables import chunks
 from gridlasso.engine.readings.load import load_readings
 from gridlasso.engine.readings.options import ReadingOptions
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridlasso.engine.readings.formats import chunks, text
-from gridlasso.engine.readings.formats.numbers import parse_number
+from gridlasso.engine.io.tables import chunks, text
+from gridlasso.engine.io.tables.numbers import parse_number
 from gridlasso.engine.readings.load import TablePieces, source_files
 
 

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 
 from gridlasso.engine.errors import Cancelled, GridLassoError
+from gridlasso.engine.io.tables import text
 from gridlasso.engine.progress import Progress
-from gridlasso.engine.readings import finish, grid, ids, intake, limits, load, spool
-from gridlasso.engine.readings.formats import text
+from gridlasso.engine.readings import finish, ids, intake, limits, load, spool
 from gridlasso.engine.readings.options import ReadingOptions
+from gridlasso.engine.readings.times import grid
 
 ARRAYS = ("times", "meter_ids", "channel", "vm_pu", "step_pu", "noise_pu")
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridlasso.engine.readings.timestamps import UNREADABLE, parse_stamp
+from gridlasso.engine.readings.times.timestamps import UNREADABLE, parse_stamp
 
 HOUR = pd.Timedelta(hours=1)
 NAIVE = "%Y-%m-%d %H:%M:%S"

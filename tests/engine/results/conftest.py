@@ -13,13 +13,13 @@ import pyproj
 import pytest
 import shapely
 
-from gridlasso.engine.findings import Edit, Finding, Witnesses
+from gridlasso.engine.findings.assessment import Assessment
+from gridlasso.engine.findings.finding import Edit, Finding, Witnesses
 from gridlasso.engine.network.build import build_network
-from gridlasso.engine.network.layer import Crs, Layer, Layers
+from gridlasso.engine.network.layers.layer import Crs, Layer, Layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.network.trace import trace
 from gridlasso.engine.readings.table import MeterProblem, Readings
-from gridlasso.engine.reconciliation.assessment import Assessment
 from gridlasso.engine.results.assemble import assemble_result
 from gridlasso.engine.results.drawing import segment_line_ids
 

@@ -8,13 +8,13 @@ import pytest
 import shapely
 
 from gridlasso import InputError
-from gridlasso.engine.findings import Edit
+from gridlasso.engine.findings.finding import Edit
+from gridlasso.engine.jobs.apply import apply_corrections
 from gridlasso.engine.network.build import build_network
-from gridlasso.engine.network.files import read_layers
+from gridlasso.engine.network.layers.files import read_layers
 from gridlasso.engine.network.options import LayerOptions
-from gridlasso.engine.results.apply import apply_corrections
-from gridlasso.engine.results.decisions import Answer, decide, record_answers, with_crew_knowledge
 from gridlasso.engine.results.store import read_table
+from gridlasso.engine.review.decisions import Answer, decide, record_answers, with_crew_knowledge
 
 
 @pytest.fixture

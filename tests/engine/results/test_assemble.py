@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from gridlasso.engine.findings import Witnesses
+from gridlasso.engine.findings.finding import Witnesses
 from gridlasso.engine.readings.table import MeterProblem
 from gridlasso.engine.results.colours import feeder_colours
 from gridlasso.engine.results.evidence import read_evidence

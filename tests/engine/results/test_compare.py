@@ -6,7 +6,7 @@ import pyogrio
 import pytest
 
 from gridlasso import InputError
-from gridlasso.engine.results.compare import compare_results
+from gridlasso.engine.jobs.compare import compare_results
 
 
 @pytest.fixture

@@ -7,14 +7,14 @@ import pytest
 import shapely
 
 from gridlasso import InputError, Result
-from gridlasso.engine.findings import Edit
+from gridlasso.engine.findings.finding import Edit
+from gridlasso.engine.io.geopackage import connection as geopackage
 from gridlasso.engine.network.build import build_network
-from gridlasso.engine.network.layer import Crs, Layer, Layers
+from gridlasso.engine.network.layers.layer import Crs, Layer, Layers
 from gridlasso.engine.network.options import LayerOptions
-from gridlasso.engine.results import geopackage
-from gridlasso.engine.results.decisions import Answer, decide, record_answers, save_decisions, with_crew_knowledge
 from gridlasso.engine.results.drawing import segment_line_ids
 from gridlasso.engine.results.store import read_table
+from gridlasso.engine.review.decisions import Answer, decide, record_answers, save_decisions, with_crew_knowledge
 
 NOTE = "=1+1 <script>'\"; DROP TABLE findings; [% 1 %] $name"
 

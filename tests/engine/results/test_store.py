@@ -14,13 +14,13 @@ import pytest
 import shapely
 
 from gridlasso import Cancelled, InputError, Result
+from gridlasso.engine.io.geopackage import connection as geopackage
+from gridlasso.engine.io.geopackage.table import Table
 from gridlasso.engine.progress import Progress
-from gridlasso.engine.results import geopackage
-from gridlasso.engine.results.decisions import decide
 from gridlasso.engine.results.evidence import read_evidence
 from gridlasso.engine.results.schema import TABLES
 from gridlasso.engine.results.store import earlier_result
-from gridlasso.engine.results.table import Table
+from gridlasso.engine.review.decisions import decide
 
 FORMAT_1 = Path(__file__).with_name("format-1.gpkg")
 FORMAT_1_ROWS = {"branches": 18, "records": 11, "stretches": 19, "meters": 8, "supplies": 2, "findings": 4}

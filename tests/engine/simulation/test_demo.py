@@ -4,11 +4,11 @@ import matplotlib.image
 import pytest
 
 from gridlasso.engine.errors import InputError
-from gridlasso.engine.network.files import read_layers
+from gridlasso.engine.io.geopackage import connection as geopackage
+from gridlasso.engine.jobs.demo import run_demo
+from gridlasso.engine.network.layers.files import read_layers
 from gridlasso.engine.network.options import LayerOptions
-from gridlasso.engine.results import geopackage
-from gridlasso.engine.results.decisions import decide
-from gridlasso.engine.simulation.demo import run_demo
+from gridlasso.engine.review.decisions import decide
 
 
 @pytest.fixture(scope="module")

@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridlasso.engine.findings import Finding
+from gridlasso.engine.findings.assessment import Assessment
+from gridlasso.engine.findings.finding import Finding
 from gridlasso.engine.network.build import build_network
 from gridlasso.engine.network.options import LayerOptions
-from gridlasso.engine.reconciliation.assessment import Assessment
 from gridlasso.engine.simulation.district import Habits, make_district
 from gridlasso.engine.simulation.mistakes import WIRING_KINDS, draw_records, plant_mistakes
 from gridlasso.engine.simulation.score import score_assessment

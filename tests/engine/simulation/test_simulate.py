@@ -7,17 +7,17 @@ import pytest
 import shapely
 
 from gridlasso.engine.errors import Cancelled, InputError
+from gridlasso.engine.io.geopackage import connection as geopackage
+from gridlasso.engine.jobs.simulate import simulate_readings
 from gridlasso.engine.network.build import build_network
-from gridlasso.engine.network.layer import Crs, Layers
+from gridlasso.engine.network.layers.layer import Crs, Layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.progress import Progress
 from gridlasso.engine.readings.load import load_readings
 from gridlasso.engine.readings.options import ReadingOptions
-from gridlasso.engine.results import geopackage
 from gridlasso.engine.simulation.district import Habits, make_district
 from gridlasso.engine.simulation.mistakes import draw_records
 from gridlasso.engine.simulation.options import SimulateOptions
-from gridlasso.engine.simulation.simulate import simulate_readings
 
 QUICK = SimulateOptions(days=2, trials=0)
 

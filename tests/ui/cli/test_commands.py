@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gridlasso
-from gridlasso.engine.results.decisions import decide
+from gridlasso.engine.review.decisions import decide
 from gridlasso.ui.cli.main import COMMANDS, main
 
 ROOT = Path(__file__).resolve().parents[3]

@@ -21,10 +21,10 @@ from qgis.core import (
 from qgis.gui import QgsAttributeForm, QgsEditorWidgetWrapper, QgsGui
 
 from gridlasso.engine.fieldwork.options import PlanOptions
-from gridlasso.engine.fieldwork.plan import plan_fieldwork
-from gridlasso.engine.pipeline import EstimateOptions, estimate_topology
-from gridlasso.engine.results.decisions import decide
+from gridlasso.engine.jobs.estimate import EstimateOptions, estimate_topology
+from gridlasso.engine.jobs.plan import plan_fieldwork
 from gridlasso.engine.results.store import read_table
+from gridlasso.engine.review.decisions import decide
 from gridlasso.engine.simulation.district import Habits
 from gridlasso.engine.simulation.options import MeterQuality
 from gridlasso.engine.simulation.scenario import make_scenario

@@ -16,12 +16,12 @@ from qgis.PyQt.QtGui import QTextDocument
 from shapely import LineString, Point
 
 from gridlasso import classFactory
-from gridlasso.engine.findings import Edit, Finding, Witnesses
+from gridlasso.engine.findings.assessment import Assessment
+from gridlasso.engine.findings.finding import Edit, Finding, Witnesses
 from gridlasso.engine.network.build import build_network
-from gridlasso.engine.network.layer import Crs, Layer, Layers
+from gridlasso.engine.network.layers.layer import Crs, Layer, Layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.readings.table import Readings
-from gridlasso.engine.reconciliation.assessment import Assessment
 from gridlasso.engine.results.assemble import assemble_result
 from gridlasso.engine.results.store import read_table
 from gridlasso.engine.simulation.district import Habits

@@ -21,9 +21,9 @@ from qgis.core import (
 )
 from qgis.PyQt import sip
 
-from gridlasso.engine.pipeline import EstimateOptions
-from gridlasso.engine.results.decisions import decide
+from gridlasso.engine.jobs.estimate import EstimateOptions
 from gridlasso.engine.results.store import read_run, read_table
+from gridlasso.engine.review.decisions import decide
 from gridlasso.ui.icons import ROOT
 from gridlasso.ui.result_layers import layers_of
 

@@ -4,7 +4,7 @@ import pytest
 from qgis.core import QgsApplication, QgsProject
 from qgis.PyQt.QtWidgets import QDockWidget, QToolBar
 
-from gridlasso.engine.pipeline import EstimateOptions
+from gridlasso.engine.jobs.estimate import EstimateOptions
 from gridlasso.engine.results.store import read_run, read_table
 from gridlasso.ui.estimate.dialog import EstimateDialog
 

@@ -11,8 +11,8 @@ from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QAction, QApplication
 
 from gridlasso.engine.errors import InputError
-from gridlasso.engine.results.decisions import decide
 from gridlasso.engine.results.result import Result
+from gridlasso.engine.review.decisions import decide
 from gridlasso.ui.result_layers import layers_of
 from gridlasso.ui.review import colours
 from gridlasso.ui.review.words import percent

@@ -16,9 +16,9 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt
 
 from gridlasso.engine.errors import InputError
-from gridlasso.engine.network.files import read_layer
-from gridlasso.engine.network.guess_crs import UNKNOWN
-from gridlasso.engine.network.layer import Layer
+from gridlasso.engine.network.layers.files import read_layer
+from gridlasso.engine.network.layers.guess_crs import UNKNOWN
+from gridlasso.engine.network.layers.layer import Layer
 from gridlasso.engine.simulation.files import write_layer
 from gridlasso.ui.processing.estimate import EstimateTopology
 from gridlasso.ui.processing.job import Job

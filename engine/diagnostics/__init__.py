@@ -1,1 +1,0 @@
-"""Readings -> what was read, and what it can support."""

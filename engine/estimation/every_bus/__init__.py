@@ -1,0 +1,1 @@
+"""The methods for a meter at every bus. See docs/method.md."""

@@ -1,0 +1,51 @@
+"""The default method: decide from the data whether meter noise matters, and run the estimate that suits."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...graph import among
+from ...progress import Progress
+from .areas import by_row
+from .direction import across_hidden_source
+from .exact import estimate_exact, regress_area
+from .model import Estimate, Problem
+
+# Where noise is this much of what a bus's regression leaves, it has begun to hide the bus's own load.
+NOISE_SHARE = 0.5
+NOISY_BUSES = 0.1  # the quietest buses are lost first
+
+
+def estimate_auto(problem: Problem, progress: Progress) -> tuple[str, Estimate]:
+    noise_pu = problem.readings.noise_pu[problem.rows]
+    regressed = 0.2 if noise_pu.any() else 0.85
+    outputs = problem.run(regress_area, problem.areas, progress.part(0, regressed))
+    hidden_loads = 2 * noise_pu**2 > NOISE_SHARE * by_row(problem.areas, outputs, "left")
+    if hidden_loads.mean() > NOISY_BUSES:
+        from .coarse.estimate import estimate_coarse  # scipy.fft is slow to import
+
+        method, found = "noise model", estimate_coarse(problem, progress.part(regressed, 1))
+        note = (
+            f"Noise and rounding (about {100 * np.median(noise_pu):.2g} % of the voltage) hide the bus's own load at "
+            f"{hidden_loads.sum()} of {problem.count} meters. So the network was fitted with a model of the noise, "
+            "helped by the map and the records as far as the voltages bear them out."
+        )
+    else:
+        method, found = "current balance", estimate_exact(problem, outputs, progress.part(regressed, 1))
+        note = "The readings are fine enough to show each bus's own load, so the branches come from the voltages alone."
+    return method, _without_hidden_sources(problem, replace(found, notes=(note,)), progress)
+
+
+def _without_hidden_sources(problem: Problem, found: Estimate, progress: Progress) -> Estimate:
+    hidden = across_hidden_source(found.pairs, problem.sample.changes, found.fed, progress)
+    hidden |= np.isin(found.pairs, problem.priors.sources).all(axis=1)
+    hidden &= ~among(found.pairs, problem.priors.certain)
+    if not hidden.any():
+        return found
+    heads, variance = np.unique(found.pairs[hidden]), found.variance.copy()
+    variance[heads] = 0
+    note = f"{len(heads)} feeders follow a moving source that has no meter. They are not joined to each other."
+    pairs, confidence = found.pairs[~hidden], found.confidence[~hidden]
+    return replace(found, pairs=pairs, confidence=confidence, variance=variance, notes=(*found.notes, note))

@@ -1,0 +1,152 @@
+"""The default method for readings fine enough to show each bus's own load.
+
+1. Every bus chooses its neighbours by its current balance. A pair that choose each other is a branch.
+2. A bus that feels a neighbour in another piece joins it where their mutual information is highest.
+3. What is left in doubt, and would close a loop, goes to a fit of the whole loop.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...batch.area import Arrays
+from ...graph import among, components, distinct, joining, look_up
+from ...progress import Progress
+from ...readings.table import Readings
+from .areas import by_row, gathered
+from .balance import choose_neighbours, substitutes, with_stiff_source
+from .gram import covariance, difference_variances
+from .increments import increments, steps_per_day
+from .loops import LEAST_SHARE, weigh_loops
+from .model import Estimate, Problem
+from .screening import mutual_information
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A gain in log residual variance: what correlated loads give however long the period, and what chance adds."""
+
+    floor: float
+    chance: float
+
+    def at(self, samples: Floats | float) -> Floats | float:
+        return self.floor + self.chance / samples
+
+
+TERM = Bar(0.004, 4)  # to stay in a regression
+MUTUAL = Bar(0.02, 25)  # from both ends, for a branch
+HINT = Bar(0.05, 12)  # from one end, to be looked into
+SURE = Bar(0.1, 40)  # from both ends, to need no looking into; from one end, to join two pieces
+EQUAL_GAIN = 0.9
+
+
+@dataclass(frozen=True)
+class _Choices:
+    pairs: Ints  # chooser, chosen
+    gains: Floats
+    samples: Floats  # for each row
+
+    def strength(self, pairs: Ints, bar: Bar) -> tuple[Floats, Floats]:
+        """The gain at the first end and at the second, in units of the bar."""
+        unit = bar.at(self.samples[pairs].min(axis=1))
+        first, second = (look_up(way, self.pairs, self.gains, directed=True) for way in (pairs, pairs[:, ::-1]))
+        return first / unit, second / unit
+
+    def mutual(self, pairs: Ints, bar: Bar) -> Floats:
+        return np.minimum(*self.strength(pairs, bar))
+
+
+def regress_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
+    cov = covariance(increments(readings.vm_pu), steps_per_day(readings), progress)
+    core, source, apart = inputs["core"], len(cov), difference_variances(with_stiff_source(cov))
+    pairs, gains, left = choose_neighbours(apart, core, float(TERM.at(len(readings.times))), progress)
+    metered = pairs[:, 1] != source
+    information = mutual_information(cov)
+    nearest = _nearest_equals(apart, information, pairs, gains)[metered]
+    return {
+        "choices": pairs[metered],
+        "gains": gains[metered],
+        "nearest": nearest,
+        "information": information[tuple(nearest.T)],
+        "source_gain": look_up(np.column_stack([core, np.full(len(core), source)]), pairs, gains),
+        "left": left,
+        "variance": cov.diagonal()[core],
+    }
+
+
+def _nearest_equals(apart: Floats, information: Floats, pairs: Ints, gains: Floats) -> Ints:
+    """For each choice that is not returned, the bus with the most mutual information that would do about as well.
+
+    From the far end of a long cable or a transformer, the buses at the near end all look alike, and unlike R/X
+    ratios tip the regression towards the wrong one.
+    """
+    nearest = pairs.copy()
+    returned = look_up(pairs[:, ::-1], pairs, gains, directed=True) >= SURE.floor
+    for row in np.flatnonzero(~returned & (gains >= HINT.floor) & (pairs[:, 1] < len(information))):
+        bus, chosen = pairs[row]
+        others = pairs[(pairs[:, 0] == bus) & (pairs[:, 1] != chosen) & (gains >= HINT.floor), 1]
+        if len(others):
+            offers = substitutes(apart, bus, others)[:-1]
+            nearest[row, 1] = np.where(offers >= EQUAL_GAIN * offers[chosen], information[bus], -1).argmax()
+    return nearest
+
+
+def estimate_exact(problem: Problem, outputs: list[Arrays], progress: Progress) -> Estimate:
+    """`outputs` are those of `regress_area`."""
+    areas, count = problem.areas, problem.count
+    choices = _Choices(gathered(areas, outputs, "choices"), gathered(areas, outputs, "gains"), problem.sample.counts)
+    fed = np.flatnonzero(by_row(areas, outputs, "source_gain") >= SURE.at(choices.samples))
+    chosen = problem.allowed(distinct(choices.pairs))
+    sure = distinct(chosen[choices.mutual(chosen, SURE) >= 1], problem.priors.certain)
+
+    # Islands share habits and weather, so correlation alone must not join them: a bus has to feel the other side.
+    nearest = gathered(areas, outputs, "nearest")
+    felt = (choices.strength(choices.pairs, SURE)[0] >= 1) | (choices.mutual(choices.pairs, MUTUAL) >= 1)
+    felt &= ~among(nearest, problem.priors.known_open)
+    offers, costs = nearest[felt], -gathered(areas, outputs, "information")[felt]
+    links = offers[joining(count, sure, offers, costs)]
+    fixed = distinct(sure, links[_changes_level(problem, links)])
+
+    doubts = np.column_stack([choices.pairs, nearest[:, 1]])[_is_doubtful(problem, choices, fixed, links)]
+    weighed, shares = weigh_loops(problem, fixed, doubts, fed, progress)
+    tried = problem.allowed(distinct(weighed))
+    share = look_up(tried, weighed, shares)
+    closing = tried[(share >= LEAST_SHARE) | ((share >= LEAST_SHARE / 2) & (choices.mutual(tried, MUTUAL) >= 1))]
+    pairs = distinct(fixed, closing)
+    pairs = distinct(pairs, offers[joining(count, pairs, offers, costs)])
+
+    rejected = tried[~among(tried, pairs)]
+    confidence = _confidence(choices, pairs, look_up(pairs, weighed, shares, np.nan))
+    chance = 0.5 * np.minimum(look_up(rejected, weighed, shares) / LEAST_SHARE, 1) ** 3
+    unseen_chance = min(0.01 + 10 / float(np.median(choices.samples)), 0.5)  # a day of readings can miss a loop
+    return Estimate(pairs, confidence, by_row(areas, outputs, "variance"), rejected, chance, unseen_chance, fed)
+
+
+def _changes_level(problem: Problem, pairs: Ints) -> Bools:
+    """Only a transformer joins nominal voltages that differ by more than line and phase voltages do."""
+    return np.abs(np.diff(np.log(problem.readings.nominal_v[problem.rows[pairs]]), axis=1))[:, 0] > np.log(2.5)
+
+
+def _is_doubtful(problem: Problem, choices: _Choices, sure: Ints, links: Ints) -> Bools:
+    """Which choices are worth looking into: neither sure, nor explained by a transformer."""
+    pairs = choices.pairs
+    hinted = (choices.strength(pairs, HINT)[0] >= 1) | (choices.mutual(pairs, TERM) >= 1)
+    is_step = _changes_level(problem, sure) | among(sure, problem.priors.transformers)
+    zone = components(problem.count, np.vstack([sure[~is_step], links[~among(links, sure)]]))
+    # A transformer's R/X is so unlike a cable's that its ends choose far buses at random, and among many thousands of
+    # homes some have like loads. So a loop through transformers, which is rare and slow to fit, needs both its ends.
+    unlikely = np.isin(pairs[:, 0], sure[is_step]) | (choices.mutual(pairs, MUTUAL) < 1)
+    astray = unlikely & (zone[pairs[:, 0]] != zone[pairs[:, 1]])
+    settled = among(pairs, sure) | among(pairs, problem.priors.known_open)
+    return hinted & ~astray & ~settled & ~_changes_level(problem, pairs)
+
+
+def _confidence(choices: _Choices, pairs: Ints, shares: Floats) -> Floats:
+    """From the odds that each kind of evidence gives. `shares` is NaN where no loop was fitted."""
+    one_end = np.maximum(*choices.strength(pairs, SURE))
+    odds = 2 + np.minimum(2 * one_end, 10) + 6 * np.minimum(choices.mutual(pairs, MUTUAL), 20) ** 2
+    odds *= np.where(np.isnan(shares) | (shares == 0), 1, np.minimum(shares / (1.5 * LEAST_SHARE), 1.4) ** 3)
+    return np.minimum(odds / (1 + odds), 0.999)

@@ -1,0 +1,1 @@
+"""The method for ordinary meters. See docs/field-method.md."""

@@ -1,0 +1,1 @@
+"""Building the network where no cables are drawn."""

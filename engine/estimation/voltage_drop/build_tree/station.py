@@ -1,0 +1,78 @@
+"""One transformer's cables: grown from the voltages, then placed on the map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_matrix, diags
+from scipy.sparse.linalg import spsolve
+from scipy.special import expit, logit, ndtr
+
+from ....arrays import Floats, Ints
+from ....progress import Progress
+from ..model.fleet import Fleet
+from .dendrogram import first_clades
+from .growth import Growth
+
+BUSBAR_M = 5.0  # cables that share less than this cannot be told from separate feeders
+MOST_GROWN_ROWS = 1000  # the work grows with the cube; a larger transformer keeps the first guess
+FIRST_GUESS_ERROR_M = 20.0
+SERVICE_PULL = 0.15  # on a junction, against 1 for each main: enough to follow the street, too little to zigzag
+# Loads are not quite independent, which puts errors of about this into the fitted lengths however long the history.
+LENGTH_ERROR_M = 4.0
+# The chance of being right is a half when the typical error of a length reaches the distance between tees, for
+# the order of meters, or that from the busbar to the first tees, for the feeders. The steepness is fitted.
+TEE_M = 7.0
+FEEDER_HEAD_M = 30.0
+STEEPNESS = 3.0
+
+
+@dataclass(frozen=True)
+class Cables:
+    """Ends that are negative count the junctions: -1 is the first."""
+
+    junctions: Floats
+    ends: Ints
+    length_m: Floats
+    odds: Floats  # that the cable feeds just the meters that it is given
+    support: Floats  # that it is on the right feeder
+
+
+def grow(
+    xy: Floats, site: Ints, heads: Ints | None, fleet: Fleet, rows: Ints, phase: Ints, progress: Progress
+) -> Cables:
+    """`site`, `heads` and `phase` are by row: the node of its meter, that of its likely supply, and its phase."""
+    seen, (sites, meter) = fleet.signals.covariance[np.ix_(rows, rows)], np.unique(site, return_inverse=True)
+    busbar_xy = xy[site[np.argmin(np.diag(seen))]] if heads is None else xy[heads].mean(axis=0)
+    clades, error_m = first_clades(seen, meter, phase, xy[sites] - busbar_xy), np.array([FIRST_GUESS_ERROR_M])
+    if len(sites) > 2 and len(rows) <= MOST_GROWN_ROWS:
+        growth = Growth(seen, meter, phase, clades)
+        error_m = growth.run(progress) / np.sqrt(fleet.signals.weight(rows))
+        clades = growth.clades
+    is_junction = np.arange(len(clades.parent)) >= len(sites)
+    on_busbar = is_junction & (clades.depth_m() < BUSBAR_M)
+    kept, inner = np.flatnonzero(~on_busbar), np.flatnonzero(is_junction & ~on_busbar)
+    name = np.r_[sites, np.zeros(len(sites) - 1, np.int64)]
+    name[inner] = -1 - np.arange(len(inner))
+    ends, members = np.c_[name[clades.parent[kept]], name[kept]], clades.members()
+    for cable in np.flatnonzero(on_busbar[clades.parent[kept]] | (clades.parent[kept] < 0)):
+        ends[cable, 0] = -1 - len(inner) if heads is None else np.bincount(heads[members[kept[cable], meter]]).argmax()
+    deviations = clades.length_m / np.hypot(error_m, LENGTH_ERROR_M)
+    order, feeders = STEEPNESS * np.log(np.array([TEE_M, FEEDER_HEAD_M]) / np.median(error_m[-len(sites) :]))
+    odds = np.where(is_junction, logit(ndtr(deviations) * expit(order)), np.inf)[kept]
+    junctions = _placed(ends, xy, len(inner) + (heads is None))
+    return Cables(junctions, ends, clades.length_m[kept], odds, np.full(len(kept), feeders))
+
+
+def _placed(ends: Ints, xy: Floats, junctions: int) -> Floats:
+    """Each junction at the weighted mean of its neighbours."""
+    if not junctions:
+        return np.empty((0, 2))
+    fixed = np.unique(ends[ends >= 0])
+    index = np.where(ends < 0, -1 - ends, junctions + np.searchsorted(fixed, ends))
+    pull = np.where(ends[:, 1] >= 0, SERVICE_PULL, 1)
+    springs = csr_matrix((pull, tuple(index.T)), shape=(junctions + len(fixed),) * 2)
+    springs = (springs + springs.T)[:junctions]
+    stiffness = diags(np.asarray(springs.sum(axis=1)).ravel()) - springs[:, :junctions]
+    return spsolve(stiffness.tocsc(), springs[:, junctions:] @ xy[fixed]).reshape(junctions, 2)

@@ -1,0 +1,79 @@
+"""With no drawing: which transformer feeds each meter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from ....arrays import Bools, Floats, Ints
+from ....network.model import Network
+from ....network.snapping.drawing import components
+from ....network.snapping.nearby import close_pairs
+from ..model.fleet import Fleet
+from ..model.phases import VOTERS, spread_votes, stray_correlation
+
+CHOICES = 5  # the nearest stations; one that feeds a meter from further off is found through its partners
+# A channel follows the third of its transformer's channels that share its phase. The middle of that third is
+# not moved by a minority of wrongly placed meters.
+OWN_PHASE_QUANTILE = 5 / 6
+ANCHORS = 15  # channels, five a phase: those nearest to a station are its own, even if it feeds few others
+ROUNDS = 4
+SITE_M = 30.0  # feeder heads this close leave one busbar
+
+
+@dataclass(frozen=True)
+class Seeds:
+    supply: Ints  # for each meter, the node of its recorded supply or else the nearest; with no supplies, its own
+    is_sure: Bools  # for each meter: that supply is recorded, or the only one at its site
+    station_of: Ints  # for each node: for a feeder head the first at its site, and for any other itself
+
+
+def seeds_of(network: Network, nodes: int) -> Seeds:
+    meters, supplies, station_of = network.meters, network.supplies, np.arange(nodes)
+    if not len(supplies.ids):
+        return Seeds(meters.node, np.ones(len(meters.ids), bool), station_of)
+    supply = cKDTree(supplies.xy).query(meters.xy)[1]
+    is_sure = supplies.is_head[supply] | ~np.isin(supply, close_pairs(supplies.xy, SITE_M))
+    for recorded in (meters.transformer_id, meters.feeder_id):
+        named = pd.Index(supplies.ids).get_indexer(recorded)
+        supply, is_sure = np.where(named >= 0, named, supply), is_sure | (named >= 0)
+    heads = np.flatnonzero(supplies.is_head)
+    site = components(len(heads), close_pairs(supplies.xy[heads], SITE_M))
+    station_of[supplies.node[heads]] = supplies.node[heads[np.unique(site, return_index=True)[1]]][site]
+    return Seeds(supplies.node[supply], is_sure, station_of)
+
+
+def assign(fleet: Fleet, seed: Ints, xy: Floats, station_xy: Floats) -> Ints:
+    """For each row, its station. `seed` is the recorded or the nearest one, and `xy` the row's place."""
+    meter = np.unique(fleet.leaf, return_inverse=True)[1]
+    closeness = pd.Series(np.linalg.norm(xy - station_xy[seed], axis=1)).groupby(seed).rank(method="first")
+    station = np.where(closeness <= ANCHORS, seed, -1)
+    correlation = stray_correlation(fleet.signals.covariance[: len(meter), : len(meter)])
+    correlation[meter == meter[:, None]] = 0
+    near = cKDTree(station_xy).query(xy, min(CHOICES, len(station_xy)))[1].reshape(len(xy), -1)
+    for _ in range(ROUNDS):
+        follows = np.full((len(meter), len(station_xy)), -1.0)
+        for each in np.unique(station[station >= 0]):
+            rows = np.flatnonzero((near == each).any(axis=1) | (station[fleet.signals.partners[:, 0]] == each))
+            follows[rows, each] = np.quantile(correlation[np.ix_(rows, station == each)], OWN_PHASE_QUANTILE, axis=1)
+        # A lone meter may take any station's side, but a feeder's meters must go together.
+        station = _by_meter(spread_votes(_by_meter(follows, meter), fleet.signals.partners, len(station_xy)), meter)
+    return station
+
+
+def unnamed(fleet: Fleet) -> Ints:
+    """With no supply on record: for each row, the group that its partners and its meter's other channels form."""
+    rows, voters = np.arange(len(fleet.leaf)), fleet.signals.partners[:, :VOTERS]
+    _, first, meter = np.unique(fleet.leaf, return_index=True, return_inverse=True)
+    pairs = np.c_[rows.repeat(voters.shape[1]), voters.ravel()]
+    mutual = (voters[pairs[:, 1]] == pairs[:, :1]).any(axis=1)
+    return components(len(rows), np.vstack([pairs[mutual], np.c_[rows, voters[:, 0]], np.c_[rows, first[meter]]]))
+
+
+def _by_meter(scores: Floats, meter: Ints) -> Ints:
+    totals = np.zeros((meter.max() + 1, scores.shape[1]))
+    np.add.at(totals, meter, scores)
+    return totals.argmax(axis=1)[meter]

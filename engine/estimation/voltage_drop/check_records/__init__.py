@@ -1,0 +1,1 @@
+"""Testing a drawn network against the voltages."""

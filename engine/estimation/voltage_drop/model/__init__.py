@@ -1,0 +1,1 @@
+"""The voltage-drop model and what it is fitted to."""

@@ -1,0 +1,1 @@
+"""The estimated topology against the records: verdicts, findings and their wording."""

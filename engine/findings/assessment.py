@@ -1,0 +1,24 @@
+"""What the voltages say about the network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..arrays import Floats, Texts
+from .finding import Finding
+
+BRANCH_FIELDS = ("from_id", "to_id", "status", "confidence", "line_id", "transformer_id", "feeder_id", "geometry")
+SUPPLY_FIELDS = ("transformer_id", "feeder_id", "phase", "confidence")
+
+
+@dataclass(frozen=True)
+class Assessment:
+    method: str  # the method that ran, in a word or two
+    branches: pd.DataFrame  # BRANCH_FIELDS; geometry in metres, running from `from_id` to `to_id`
+    supply: pd.DataFrame  # SUPPLY_FIELDS; a row for each of `Network.meters`, "" where unknown
+    verdict: Texts  # for each of `Network.segments`: confirmed, contradicted or unverified
+    verdict_confidence: Floats  # the chance that the verdict, or for unverified the record, is right
+    findings: tuple[Finding, ...] = ()
+    notes: tuple[str, ...] = ()  # what was decided and why, in plain sentences

@@ -1,0 +1,1 @@
+"""Files, with no knowledge of networks or voltages."""

@@ -1,0 +1,203 @@
+"""Reading layers from files and data frames. QGIS supplies its own, and never calls this."""
+
+from __future__ import annotations
+
+import csv
+import os
+import re
+import warnings
+import zipfile
+import zlib
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Union
+
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+from pyogrio import errors
+
+from ...arrays import Ints, Shapes
+from ...errors import InputError
+from ..options import LayerOptions
+from ..snapping.issues import listed
+from .crs import describe, reprojected
+from .fields import LAYER_WORDS, flag, plain_name
+from .guess_crs import UNKNOWN, WGS84, assumed, middle
+from .layer import Crs, Layer, Layers
+from .limits import check_size
+from .records import numbered
+from .tables import TEXT_SUFFIXES, read_table, table_geometry
+
+LayerSource = Union[str, "os.PathLike[str]", pd.DataFrame]
+
+_DEFAULTS = LayerOptions()
+_CONNECTION = re.compile(r"[A-Za-z][\w+]+:|/vsi")  # as PG:dbname=grid; a drive's letter is one character
+_PASSWORD = re.compile(r"(?i)((?:password|pwd)\s*=\s*)(?:'[^']*'|[^\s;&]+)|(://[^:/@]+:)[^@]+(?=@)")
+
+
+def read_layers(
+    meters: LayerSource,
+    feeders: LayerSource | None = None,
+    transformers: LayerSource | None = None,
+    options: LayerOptions = _DEFAULTS,
+) -> Layers:
+    """The layers, all in the CRS of the meters."""
+    sources = {"meters": meters, "feeders": feeders, "transformers": transformers}
+    read = {role: _as_stored(source, role, options) for role, source in sources.items() if source is not None}
+    for role, layer in read.items():
+        if layer.crs == UNKNOWN:
+            read[role] = assumed(layer, list(read.values()))
+    return Layers(**{role: reprojected(layer, read["meters"].crs) for role, layer in read.items()})
+
+
+def read_layer(
+    source: LayerSource, role: str = "meters", options: LayerOptions = _DEFAULTS, crs: Crs | None = None
+) -> Layer:
+    """One layer, in `crs` if that is given. `role` is what it holds: meters, feeders, transformers or roads.
+
+    A path may name a layer in its file, as `grid.gpkg|layername=cables`.
+    """
+    layer = _as_stored(source, role, options)
+    if layer.crs == UNKNOWN:
+        layer = assumed(layer, [replace(layer, crs=crs)] if crs else [])
+    return reprojected(layer, crs) if crs else layer
+
+
+def _as_stored(source: LayerSource, role: str, options: LayerOptions) -> Layer:
+    if isinstance(source, pd.DataFrame):
+        return _from_frame(f"The table of {role}", source, options, [])
+    if not isinstance(source, (str, os.PathLike)):
+        raise InputError(f"The {role} are given as a {type(source).__name__}. Give a path or a (Geo)DataFrame.")
+    location, _, wanted = os.fspath(source).partition("|layername=")
+    wanted = getattr(options, f"{role}_layer", None) or wanted
+    if _CONNECTION.match(location) and not os.path.exists(location):
+        return _from_gdal(_without_password(location), location, wanted, role, options)
+    path = Path(location).expanduser()
+    if not location or not os.path.exists(path):
+        raise InputError(f"The file of {role}, '{location}', does not exist. Check the path.")
+    notes: list[str] = []
+    try:
+        if path.name.lower().removesuffix(".gz").endswith((*TEXT_SUFFIXES, ".xlsx")):
+            return _from_frame(path.name, read_table(path, wanted, options, notes), options, notes)
+        if path.suffix.lower() in (".parquet", ".geoparquet"):
+            return _from_frame(path.name, _read_parquet(path), options, notes)
+    except (OSError, EOFError, ValueError, KeyError, SyntaxError, csv.Error, zipfile.BadZipFile, zlib.error) as error:
+        raise _unreadable(path.name, error) from None
+    return _from_gdal(path.name, str(path), wanted, role, options)
+
+
+def _without_password(text: str) -> str:
+    return _PASSWORD.sub(lambda match: (match[1] or match[2]) + "***", text)
+
+
+def _unreadable(name: str, error: Exception) -> InputError:
+    cause = _without_password(str(error)).split("; It might help")[0].strip(" .\n")[:300]
+    return InputError(f"{name} cannot be read as a layer: {cause}. Check that it opens in QGIS, or export it again.")
+
+
+def _read_parquet(path: Path) -> pd.DataFrame:
+    try:
+        import geopandas
+        from pyarrow import parquet
+    except ImportError:
+        raise InputError(f"{path.name} needs the package pyarrow. Install it, or save a GeoPackage.") from None
+    header = parquet.read_metadata(path)
+    check_size(path.name, header.num_rows)
+    return (geopandas if b"geo" in (header.metadata or {}) else pd).read_parquet(path)
+
+
+def _from_frame(name: str, frame: pd.DataFrame, options: LayerOptions, notes: list[str]) -> Layer:
+    check_size(name, len(frame))
+    shaped = [column for column, kind in frame.dtypes.items() if kind.name == "geometry"]
+    active = getattr(frame, "_geometry_column_name", None)
+    table = pd.DataFrame(frame).drop(columns=shaped)
+    table = table.reset_index(
+        [level for level in table.index.names if level is not None and level not in table.columns]
+    )
+    table = table.reset_index(drop=True).set_axis(numbered(np.array([*map(str, table.columns)], object)), axis=1)
+    if shaped:
+        column = frame[active if active in shaped else shaped[0]].array
+        return _layer(name, table, np.array(column, object), column.crs, options, notes)
+    table, geometry, degrees = table_geometry(name, table, options)
+    stated = WGS84.authority if degrees and not _is_degrees(options.crs, name) else None
+    return _layer(name, table, geometry, stated, options, notes)
+
+
+def _is_degrees(definition: str | None, name: str) -> bool:
+    return describe(definition or None, np.empty(0, object), name).geographic
+
+
+def _layer(
+    name: str, table: pd.DataFrame, shapes: Shapes, stated: Any, options: LayerOptions, notes: list[str]
+) -> Layer:
+    crs = describe(stated, shapes, name)
+    # GeoJSON with no CRS is in degrees by its standard, whatever its numbers are.
+    impossible = crs.geographic and bool((np.abs(middle(shapes)) > [360, 90]).any())
+    if options.crs and (crs == UNKNOWN or impossible):
+        crs = describe(options.crs, shapes, name)
+    return Layer(name, table, shapes, crs, tuple(notes))
+
+
+def _from_gdal(name: str, location: str, wanted: str, role: str, options: LayerOptions) -> Layer:
+    notes: list[str] = []
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of M values and the like, which are dropped anyway
+            available = {str(title): kind for title, kind in pyogrio.list_layers(location)}
+            chosen = _choose_layer(name, available, wanted, role, notes)
+            name += f", layer {chosen}" if len(available) > 1 else ""
+            info = pyogrio.read_info(location, layer=chosen)
+            check_size(name, info["features"])
+            meta, keys, wkb, columns = pyogrio.raw.read(location, layer=chosen, return_fids=True)
+            table = pd.DataFrame(dict(zip(meta["fields"], columns)), index=pd.RangeIndex(len(keys)))
+            for field in meta["fields"][meta["dtypes"] == "int64"]:
+                table[field] = _whole_numbers(table[field], keys, location, chosen)
+    except (errors.DataSourceError, errors.DataLayerError, ValueError, OSError, LookupError) as error:
+        raise _unreadable(name, error) from None
+    if info.get("fid_column", "") not in ("", "fid", *table.columns):  # a key with a name of its own may be the id
+        table[info["fid_column"]] = keys
+    if wkb is None:
+        return _from_frame(name, table, options, notes)
+    with np.errstate(invalid="ignore"):
+        return _layer(name, table, shapely.from_wkb(wkb, on_invalid="ignore"), meta["crs"], options, notes)
+
+
+def _whole_numbers(column: pd.Series, keys: Ints, location: str, layer: str) -> pd.Series:
+    """Beside an empty value, pyogrio gives integers as floats, which lose the last digits of an 18-digit id."""
+    if column.dtype.kind != "f" or not (column.abs() >= 2**53).any():
+        return column
+    filled = column.notna().to_numpy()
+    values = pyogrio.raw.read(location, layer=layer, columns=[column.name], read_geometry=False, fids=keys[filled])[3][
+        0
+    ]
+    return pd.Series(values, column.index[filled], "Int64").reindex(column.index)
+
+
+def _choose_layer(name: str, available: dict[str, str | None], wanted: str, role: str, notes: list[str]) -> str:
+    """The layer asked for, else the only one whose name, or else geometry, suits the role."""
+    how = flag(f"{role}_layer") if hasattr(_DEFAULTS, f"{role}_layer") else "'FILE|layername=NAME'"
+    if wanted:
+        tiers = [[wanted] * (wanted in available), [title for title in available if title.lower() == wanted.lower()]]
+        problem = f"has no layer '{wanted}'"
+    else:
+        spatial = [title for title, kind in available.items() if kind] or list(available)
+        named = [title for title in spatial if any(word in plain_name(title) for word in LAYER_WORDS.get(role, ()))]
+        lines = role in ("feeders", "roads")
+        shaped = [title for title in spatial if bool(re.search("Line|Curve", available[title] or "")) == lines]
+        exact = [title for title in spatial if title.lower() == role]
+        tiers = [
+            spatial,
+            exact,
+            named,
+            [title for title in named if title in shaped],
+            shaped * (role != "transformers"),
+        ]
+        problem = f"has no one layer that clearly holds the {role}"
+    chosen = next((tier[0] for tier in tiers if len(tier) == 1), None)
+    if chosen is None:
+        raise InputError(f"{name} {problem}. Its layers are: {listed(available)}. Name one with {how}.")
+    if not wanted and len(spatial) > 1:
+        notes.append(f"{name}: took the layer '{chosen}' for the {role}.")
+    return chosen

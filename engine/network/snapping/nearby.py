@@ -1,0 +1,101 @@
+"""Places where a node comes near another node or a passing line, and so might be joined to it."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import cKDTree
+
+from ...arrays import Floats, Ints
+from ..shapes import EXACT_M, distances
+from .drawing import Graph, components
+
+_PARALLEL = np.cos(np.radians(10))  # cables in one trench differ by less; services leave at a wider angle
+_HEADING_M = 2.0  # a line's direction is taken over this much, so that a slip of its end does not turn it
+
+
+def _tree(xy: Floats) -> cKDTree:
+    return cKDTree(xy, balanced_tree=False, compact_nodes=False)  # each is queried once, so building is the cost
+
+
+def nearest(points: Floats, xy: Floats) -> tuple[Floats, Ints]:
+    """For each of `xy`, the distance to the nearest of `points` (infinite if there are none), and its row."""
+    return _tree(points).query(xy)
+
+
+def close_pairs(xy: Floats, reach_m: float) -> Ints:
+    pairs = _tree(xy).query_pairs(reach_m, output_type="ndarray")
+    return pairs[np.lexsort(pairs.T[::-1])]
+
+
+def cabinets(graph: Graph, reach_m: float) -> Ints:
+    """A label for each node, shared by those that short pieces connect. Snapping must not join them again."""
+    return components(len(graph.xy), graph.ends[shapely.length(graph.geometry) <= 2 * reach_m])
+
+
+def headings(graph: Graph, nodes: Ints) -> tuple[Ints, Floats]:
+    """For each line at each of `nodes`: the position in `nodes`, and the unit vector along which the line leaves."""
+    tips = pd.DataFrame({"node": graph.ends.ravel(), "tip": np.arange(graph.ends.size)})
+    found = pd.DataFrame({"node": nodes, "row": np.arange(len(nodes))}).merge(tips)
+    segment, side = np.divmod(found["tip"].to_numpy(), 2)
+    ahead_m = np.where(side, shapely.length(graph.geometry[segment]) - _HEADING_M, _HEADING_M)
+    return found["row"].to_numpy(), _directions(graph, segment, graph.xy[found["node"]], ahead_m)
+
+
+def _directions(graph: Graph, segments: Ints, start: Floats, ahead_m: Floats) -> Floats:
+    graph.progress.check()
+    step = point_at(graph, segments, ahead_m) - start
+    return step / np.maximum(np.hypot(*step.T), EXACT_M)[:, None]
+
+
+def point_at(graph: Graph, segments: Ints, at_m: Floats) -> Floats:
+    return shapely.get_coordinates(shapely.line_interpolate_point(graph.geometry[segments], np.maximum(at_m, 0)))
+
+
+def near_nodes(graph: Graph, reach_m: float) -> pd.DataFrame:
+    """Pairs `node`, `other`, with `gap_m`, and `parallel` if lines leave both side by side.
+
+    `node` is the one with fewer lines.
+    """
+    pairs, cabinet, degree = close_pairs(graph.xy, reach_m), cabinets(graph, reach_m), graph.degrees()
+    pairs = pairs[(cabinet[pairs[:, 0]] != cabinet[pairs[:, 1]]) & (degree[pairs] > 0).all(axis=1)]
+    node, other = np.where(degree[pairs[:, :1]] <= degree[pairs[:, 1:]], pairs, pairs[:, ::-1]).T
+    involved, index = np.unique(np.r_[node, other], return_inverse=True)
+    row, heading = headings(graph, involved)
+    leaving = pd.DataFrame({"row": row, "x": heading[:, 0], "y": heading[:, 1]})
+    both = pd.DataFrame({"pair": np.arange(len(node)), "row": index[: len(node)], "far": index[len(node) :]})
+    both = both.merge(leaving).merge(leaving, left_on="far", right_on="row", suffixes=("", "_far"))
+    alongside = both["pair"][both["x"] * both["x_far"] + both["y"] * both["y_far"] > _PARALLEL]
+    gap_m, parallel = distances(graph.xy[node], graph.xy[other]), np.isin(np.arange(len(node)), alongside)
+    return pd.DataFrame({"node": node, "other": other, "gap_m": gap_m, "parallel": parallel})
+
+
+def near_lines(graph: Graph, nodes: Ints, reach_m: float) -> pd.DataFrame:
+    """Each of `nodes` with each `segment` that passes within reach, away from that segment's own ends.
+
+    `at_m` is the place along the segment: a vertex if one is in reach (`at_vertex`), else the nearest point.
+    `parallel` counts the node's lines that run along the segment.
+    """
+    xy, cabinet = graph.xy[nodes], cabinets(graph, reach_m)
+    row, segment = shapely.STRtree(graph.geometry).query(shapely.box(*(xy - reach_m).T, *(xy + reach_m).T))
+    node, ends = nodes[row], graph.ends[segment]
+    apart = (cabinet[ends] != cabinet[node, None]).all(axis=1) & (graph.line[segment] >= 0)
+    apart &= np.minimum(*(distances(graph.xy[end], graph.xy[node]) for end in ends.T)) > reach_m
+    node, segment = node[apart], segment[apart]
+    graph.progress.check()
+    points = shapely.points(graph.xy[node])
+    gap_m = shapely.distance(points, graph.geometry[segment])
+    node, segment, points, gap_m = (values[gap_m <= reach_m] for values in (node, segment, points, gap_m))
+
+    passing, index = np.unique(segment, return_inverse=True)
+    vertex = shapely.shortest_line(points, shapely.extract_unique_points(graph.geometry[passing])[index])
+    at_vertex = shapely.length(vertex) <= reach_m
+    graph.progress.check()
+    points[at_vertex] = shapely.get_point(vertex[at_vertex], 1)
+    at_m = shapely.line_locate_point(graph.geometry[segment], points)
+    (row, heading), foot = headings(graph, node), point_at(graph, segment, at_m)
+    onward = [_directions(graph, segment, foot, at_m + way * _HEADING_M)[row] for way in (-1, 1)]
+    along = np.maximum(*((heading * direction).sum(axis=1) for direction in onward)) > _PARALLEL
+    table = {"node": node, "segment": segment, "gap_m": gap_m, "at_m": at_m, "at_vertex": at_vertex}
+    return pd.DataFrame(table | {"parallel": np.bincount(row[along], minlength=len(node))})

@@ -1,1 +1,0 @@
-"""Containers and file formats -> raw tables, read in pieces."""

@@ -1,0 +1,1 @@
+"""Timestamps, and the grid that all meters are put on."""

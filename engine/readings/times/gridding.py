@@ -1,0 +1,164 @@
+"""Putting one bucket's readings on the grid."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...errors import InputError
+from ...progress import Progress
+from ...text import counted
+from ..columns.vocabulary import VOLTAGE
+from ..intake import Batch, Intake, Plane
+from .grid import Grid, interval_of
+from .timeline import DROPPED, Timeline
+
+_SURVEYED_BUCKETS, _SURVEYED_METERS = 12, 32  # of each; some 400 meters show any interval that 1 in 20 has
+_MOSTLY_CONFLICTS = 0.3  # share of the readings; corrections and clock changes touch far fewer
+_CONFLICT = np.inf  # equals no reading, so a third reading for the time cannot undo it
+
+
+class Gridder:
+    def __init__(self, intake: Intake, targets: Ints, timeline: Timeline) -> None:
+        """`targets` has, for each id code, the meter's place among the wanted ids, or -1."""
+        self._intake, self._targets, self._timeline = intake, targets, timeline
+        self._conflicts = self._repeats = 0
+        self._moved: set[int] = set()
+
+    def intervals(self, every_meter: bool, progress: Progress) -> list[int]:
+        """The intervals at which the meters, or a sample of them, report; 0 for a meter with one reading."""
+        buckets, found = sorted(self._intake.buckets), []
+        stride = 1 if every_meter else -(-len(buckets) // _SURVEYED_BUCKETS)
+        most = (
+            self._intake.bucket_size if every_meter else _SURVEYED_BUCKETS * _SURVEYED_METERS // len(buckets[::stride])
+        )
+        for bucket in buckets[::stride]:
+            progress.check()
+            batches = self._intake.buckets[bucket]
+            present = np.zeros(len(self._targets), bool)
+            for batch in batches:
+                present[self._intake.spool.get(batch.codes)] = True
+            chosen = np.zeros(len(self._targets), bool)
+            chosen[np.flatnonzero(present)[:: -(-int(present.sum()) // most)]] = True
+            meters, seconds, _ = self._listed(batches, chosen, VOLTAGE)
+            found += [interval_of(seconds[rows]) for rows in _runs(meters)]
+        return found
+
+    def planes(self, bucket: int, grid: Grid) -> dict[Plane, Floats]:
+        """The bucket's meters x times for each quantity and channel. This uses up the bucket."""
+        batches, first = self._intake.buckets.pop(bucket), bucket * self._intake.bucket_size
+        size = min(self._intake.bucket_size, len(self._intake.matcher.wanted) - first)
+        planes: dict[Plane, Floats] = defaultdict(lambda: np.full((size, grid.count), np.nan))
+        if grid.exact:
+            for batch in batches:
+                self._place_exactly(batch, grid, first, planes)
+            return dict(planes)
+        for plane in sorted({plane for batch in batches for plane in batch.values}):
+            meters, seconds, values = self._listed(batches, self._targets >= 0, *plane)
+            for rows in _runs(meters):
+                picked, slots, moved = grid.nearest(seconds[rows])
+                self._merge(planes[plane][meters[rows.start] - first], slots, values[rows][picked])
+                self._moved.update([int(meters[rows.start])] if moved else [])
+        return dict(planes)
+
+    def notes(self, name: str) -> list[str]:
+        if self._conflicts > _MOSTLY_CONFLICTS * self._timeline.counts[self._timeline.seconds != DROPPED].sum():
+            raise InputError(
+                f"{name} has several different values for one meter at one time, {self._conflicts:,} times over. "
+                "If a column tells them apart, name it with --type-column and its voltages with --phase-types. "
+                "If the time of day has a column of its own, name both with --time-column."
+            )
+        notes = []
+        if self._moved:
+            notes.append(f"The readings of {counted(len(self._moved), 'meter')} were moved to the grid's nearest time.")
+        if self._repeats:
+            notes.append(f"Counted {counted(self._repeats, 'repeated reading')} once.")
+        if self._conflicts:
+            notes.append(
+                f"Left gaps for {counted(self._conflicts, 'reading')} that disagree with another of the same meter and "
+                "time, as in the hour that repeats in autumn."
+            )
+        return notes
+
+    def _place_exactly(self, batch: Batch, grid: Grid, first: int, planes: dict[Plane, Floats]) -> None:
+        pop = self._intake.spool.pop
+        meters = self._targets[pop(batch.codes)].astype(np.int64) - first
+        seconds = self._timeline.seconds_of(self._intake.spool.get(batch.stamps))
+        slots = np.where(seconds == DROPPED, -1, (np.maximum(seconds, grid.start) - grid.start) // grid.step)
+        if batch.when is None:
+            for plane, kept in batch.values.items():
+                self._place_wide(planes[plane], meters, slots, pop(kept))
+            return
+        slots = slots[pop(batch.when)]
+        cells, placed = meters * grid.count + slots, (meters >= 0) & (slots >= 0)
+        for plane, kept in batch.values.items():
+            values = pop(kept)
+            chosen = placed & ~np.isnan(values)
+            if chosen.all():
+                self._merge(planes[plane].reshape(-1), cells, values)
+            elif chosen.any():
+                self._merge(planes[plane].reshape(-1), cells[chosen], values[chosen])
+
+    def _place_wide(self, plane: Floats, meters: Ints, slots: Ints, values: Floats) -> None:
+        rows, columns = _as_slice(meters), _as_slice(slots)
+        if rows and columns and np.isnan(plane[rows, columns]).all():
+            plane[rows, columns] = values
+            return
+        for meter, series in zip(meters.tolist(), values):
+            if meter >= 0:
+                chosen = (slots >= 0) & ~np.isnan(series)
+                self._merge(plane[meter], slots[chosen], series[chosen])
+
+    def _merge(self, into: Floats, cells: Ints, values: Floats) -> None:
+        """A reading that comes twice counts once. Two that disagree leave a gap, whichever came first."""
+        earlier = into[cells]
+        fresh = np.isnan(earlier)
+        if fresh.all() and (cells[1:] > cells[:-1]).all():
+            into[cells] = values
+            return
+        into[cells] = np.arange(len(cells))
+        repeats = np.count_nonzero(~fresh | (into[cells] != np.arange(len(cells))))
+        into[cells] = values
+        clash = (into[cells] != values) | (~fresh & (earlier != values))
+        into[cells[clash]] = _CONFLICT
+        self._conflicts += int(clash.sum())
+        self._repeats += max(int(repeats - clash.sum()), 0)
+
+    def _listed(
+        self, batches: list[Batch], chosen: Bools, quantity: str, channel: int | None = None
+    ) -> tuple[Ints, Ints, Floats]:
+        """The meter, time and value of each reading of the chosen id codes, sorted by meter and time."""
+        get = self._intake.spool.get
+        parts = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
+        for batch in batches:
+            kept = [
+                kept for plane, kept in batch.values.items() if plane[0] == quantity and channel in (None, plane[1])
+            ]
+            if not kept:
+                continue
+            codes, times = get(batch.codes), self._timeline.seconds_of(get(batch.stamps))
+            rows = np.flatnonzero(chosen[codes] & (self._targets >= 0)[codes])
+            if batch.when is None:
+                values = self._intake.spool.rows(kept[0], rows, slice(None)).reshape(-1)
+                meters, seconds = np.repeat(self._targets[codes[rows]], len(times)), np.tile(times, len(rows))
+            else:
+                values = np.fmax.reduce([get(one)[rows] for one in kept])
+                meters, seconds = self._targets[codes[rows]], times[get(batch.when)[rows]]
+            known = (seconds != DROPPED) & ~np.isnan(values)
+            parts.append((meters[known], seconds[known], values[known]))
+        meters, seconds, values = (np.concatenate(column) for column in zip(*parts))
+        order = np.argsort((meters << 34) + seconds, kind="stable")  # seconds span less than 2**34
+        return meters[order], seconds[order], values[order]
+
+
+def _runs(meters: Ints) -> Iterator[slice]:
+    edges = [*np.flatnonzero(np.diff(meters, prepend=-1)).tolist(), len(meters)]
+    return (slice(start, stop) for start, stop in zip(edges, edges[1:]))
+
+
+def _as_slice(index: Ints) -> slice | None:
+    is_run = len(index) > 0 and index[0] >= 0 and (np.diff(index) == 1).all()
+    return slice(int(index[0]), int(index[-1]) + 1) if is_run else None

@@ -1,1 +1,0 @@
-"""Evidence and records -> supply, verdicts, findings."""

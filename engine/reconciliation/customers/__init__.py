@@ -1,1 +1,0 @@
-"""The method for ordinary meters: at customers only, on three phases, rounded and noisy."""

@@ -1,1 +1,0 @@
-"""Put the outcome in the user's terms: branches, verdicts and findings."""

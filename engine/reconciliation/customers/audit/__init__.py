@@ -1,1 +1,0 @@
-"""Mend a recorded wiring: the search, rings and switching."""

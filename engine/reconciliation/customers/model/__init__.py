@@ -1,1 +1,0 @@
-"""A wiring, the readings, and the voltage-drop model that ties the two together."""

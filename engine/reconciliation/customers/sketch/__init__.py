@@ -1,1 +1,0 @@
-"""Build a wiring where none is recorded."""

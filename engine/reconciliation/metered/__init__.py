@@ -1,1 +1,0 @@
-"""The assessment for the paper's kind of data: a meter at every bus, or nearly."""

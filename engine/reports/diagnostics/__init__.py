@@ -1,0 +1,1 @@
+"""What the data can support. See docs/diagnostics.md."""

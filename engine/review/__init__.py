@@ -1,0 +1,1 @@
+"""Decisions and crews' answers, and carrying them from run to run."""

@@ -1,0 +1,96 @@
+"""Recognising an earlier finding in a later result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+import shapely
+
+from ..network.plane import Plane
+from ..results.contents import Contents
+
+_DRIFT_M = 100  # an open point may be placed a few houses further along with other readings
+_SAME_PLACE_M = 1  # for causes that are tied to a point of the drawing
+_SHARED = 0.5  # of two findings' meters: two causes on one feeder share fewer
+_SAME_EVENT = pd.Timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class _Cause:
+    finding_id: str
+    kind: str
+    cause: str
+    place: shapely.Point | None
+    meters: frozenset[str]
+    values: dict[tuple[str, str], str]  # the new value, by meter and field
+    since: pd.Timestamp
+
+
+def same_findings(earlier: Contents, later: Contents) -> dict[str, str]:
+    """Earlier ids by later id, one to one. Both results are in one CRS."""
+    plane = later.plane
+    old, new = _causes(earlier, plane), _causes(later, plane)
+    pairs: dict[str, str] = {}
+    for name in (lambda item: (item.kind, item.cause), lambda item: item.finding_id):
+        by_name = {name(item): item.finding_id for item in old}
+        pairs |= {item.finding_id: by_name.pop(name(item)) for item in new if name(item) in by_name}
+        old, new = _unpaired(old, new, pairs)
+    if not old or not new:
+        return pairs
+    present = set(later.table("meters").meter_id)
+    near = shapely.STRtree([item.place for item in old]).query([item.place for item in new], "dwithin", _DRIFT_M)
+    scored = [(_likeness(old[i], new[j], present), new[j].finding_id, old[i].finding_id) for j, i in near.T.tolist()]
+    taken: set[str] = set()
+    for likeness, new_id, old_id in sorted(scored, reverse=True):
+        if likeness and new_id not in pairs and old_id not in taken:
+            pairs[new_id] = old_id
+            taken.add(old_id)
+    return pairs
+
+
+def suggestion_changed(earlier: Contents, later: Contents) -> set[str]:
+    """The findings, under ids that both share, which now suggest another value for the same meter and field."""
+    old, new = (result.table("corrections") for result in (earlier, later))
+    both = old.merge(new, on=["finding_id", "meter_id", "field"])
+    return set(both.finding_id[both.value_x != both.value_y])
+
+
+def _unpaired(old: list[_Cause], new: list[_Cause], pairs: dict[str, str]) -> tuple[list[_Cause], list[_Cause]]:
+    taken = set(pairs.values())
+    return [item for item in old if item.finding_id not in taken], [
+        item for item in new if item.finding_id not in pairs
+    ]
+
+
+def _likeness(old: _Cause, new: _Cause, present: set[str]) -> float:
+    """Above 0 if the two are one cause; the higher, the surer."""
+    if old.kind != new.kind or any(new.values.get(key, value) != value for key, value in old.values.items()):
+        return 0
+    if old.kind == "switching" and abs(old.since - new.since) > _SAME_EVENT:
+        return 0
+    if old.kind in ("bad_meter", "drawing") and old.cause.partition(":")[0] != new.cause.partition(":")[0]:
+        return 0  # another fault of the same meter, or another flaw at the same place, is news
+    apart_m = shapely.distance(old.place, new.place)
+    nearness = 1 / (2 + apart_m)
+    if not old.meters & present:  # it had no meters, or they have been renamed: only the place is left
+        return nearness if apart_m <= _SAME_PLACE_M else 0
+    shared = len(old.meters & new.meters) / len(old.meters | new.meters)
+    return shared + nearness if shared >= _SHARED else 0
+
+
+def _causes(result: Contents, plane: Plane) -> list[_Cause]:
+    findings = result.table("findings")
+    meters, corrections = result.by_finding("finding_meters"), result.by_finding("corrections")
+    return [
+        _Cause(
+            row.finding_id,
+            row.kind,
+            row.cause,
+            place,
+            frozenset(item.meter_id for item in meters.get(row.finding_id, [])),
+            {(item.meter_id, item.field): item.value for item in corrections.get(row.finding_id, []) if item.field},
+            row.since,
+        )
+        for row, place in zip(findings.itertuples(), plane.shapes_to_metres(findings.geometry.to_numpy()))
+    ]

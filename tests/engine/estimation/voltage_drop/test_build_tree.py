@@ -1,0 +1,119 @@
+"""Building a network with no cables on record, on simulated districts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+
+from gridlasso.engine.estimation.voltage_drop import areas
+from gridlasso.engine.estimation.voltage_drop.build_tree.dendrogram import _join_deepest
+from gridlasso.engine.network.trace import trace
+from gridlasso.engine.simulation.score import best_naming
+
+UNDRAWN = ["feeders"]
+
+
+def unlabelled(case):
+    blank = np.full(len(case.network.meters.ids), "", object)
+    return case.having("meters", phase=blank, transformer_id=blank, feeder_id=blank)
+
+
+def paths(parent, leaves):
+    found = []
+    for node in leaves:
+        found.append({node})
+        while node in parent:
+            found[-1].add(node := parent[node])
+    return found
+
+
+def first_to_leave(three):
+    shared = [len(three[1] & three[2]), len(three[0] & three[2]), len(three[0] & three[1])]
+    return np.argmax(shared) if shared.count(max(shared)) == 1 else None
+
+
+def test_supply_and_order_come_from_the_voltages(study):
+    case = unlabelled(study(21, without=UNDRAWN))
+    assessment, truth = case.assess(), case.scenario.truth
+    right, branches = case.score(assessment).right, assessment.branches
+    assert right["transformer"] == right["phase"] == 1 and right["feeder"] > 0.95
+    assert set(branches["status"]) == {"estimated"} and shapely.is_valid(branches["geometry"].to_numpy()).all()
+    true = paths({node: up for node, up in enumerate(trace(truth).parent) if up >= 0}, truth.meters.node)
+    found = paths(dict(zip(branches["to_id"], branches["from_id"])), truth.meters.ids)
+    triples = np.random.default_rng(0).integers(len(true), size=(20_000, 3))
+    triples = [each for each in triples if len(set(each)) == 3 and len(set(truth.meters.feeder_id[each])) == 1]
+    answers = [[first_to_leave([tree[meter] for meter in each]) for tree in (true, found)] for each in triples]
+    assert np.mean([expected == got for expected, got in answers if expected is not None]) > 0.9
+
+
+def test_phases_are_grouped_with_nothing_to_name_them(study):
+    case = unlabelled(study(22, habits={"three_phase_share": 0}, without=UNDRAWN))
+    assessment, truth = case.assess(), case.scenario.truth.meters
+    for name in set(truth.transformer_id):
+        fed = truth.transformer_id == name
+        assert best_naming(truth.phase[fed], assessment.supply["phase"].to_numpy()[fed]) > 0.97
+    assert any("letters only say" in note for note in assessment.notes)
+
+
+def test_a_wrong_transformer_field_is_a_finding(study):
+    case = unlabelled(study(23, without=UNDRAWN))
+    truth = case.scenario.truth
+    wrong = np.argmax(trace(truth).distance_m[truth.meters.node])
+    recorded = truth.meters.transformer_id.copy()
+    recorded[wrong] = next(name for name in truth.supplies.ids if name != recorded[wrong])
+    [finding] = case.having("meters", transformer_id=recorded).assess().findings
+    assert (finding.kind, finding.meter_ids) == ("wrong_supply", (truth.meters.ids[wrong],))
+    assert (finding.edits[0].field, finding.edits[0].value) == ("transformer_id", truth.meters.transformer_id[wrong])
+
+
+def test_two_transformers_at_one_place_cannot_be_named_surely(study):
+    case = unlabelled(study(24, without=UNDRAWN))
+    supplies, xy = case.network.supplies, case.network.nodes.xy.copy()
+    xy[supplies.node] = supplies.xy.mean(axis=0) + np.array([[0, 0], [0, 2]])
+    case = case.having("supplies", xy=xy[supplies.node]).having("nodes", xy=xy)
+    supply = case.assess().supply
+    is_right = supply["transformer_id"] == case.scenario.truth.meters.transformer_id
+    assert best_naming(case.scenario.truth.meters.transformer_id, supply["transformer_id"].to_numpy()) > 0.97
+    assert (is_right | (supply["confidence"] < 0.9)).all()
+
+
+def test_feeder_heads_name_the_feeders(study):
+    case = unlabelled(study(25, without=UNDRAWN))
+    heads = case.having("supplies", is_head=np.ones(len(case.network.supplies.ids), bool))
+    assert (heads.assess().supply["feeder_id"] == case.scenario.truth.meters.transformer_id).all()
+
+
+def test_meters_alone_are_grouped_without_mixing_transformers(study):
+    case = unlabelled(study(26, without=[*UNDRAWN, "transformers"]))
+    branches, truth = case.assess().branches, case.scenario.truth.meters
+    parent = dict(zip(branches["to_id"], branches["from_id"]))
+    tops = [next(node for node in path if node not in parent) for path in paths(parent, truth.ids)]
+    assert len(set(zip(tops, truth.transformer_id))) == len(set(tops)) < 20
+
+
+def test_areas_give_the_supply_of_one_run(study, monkeypatch):
+    case = unlabelled(study(27, habits={"meters": 150, "meters_per_transformer": 50}, without=UNDRAWN))
+    monkeypatch.setattr(areas, "CORE_ROWS", 90)
+    assessment = case.assess()
+    assert case.score(assessment).right["transformer"] == 1
+    assert assessment.branches["to_id"].is_unique
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 5])
+@pytest.mark.parametrize("without", [[], UNDRAWN])
+def test_very_few_meters_with_readings(study, count, without):
+    case = study(28, habits={"meters": 30}, quality={"days": 2}, without=without)
+    rows = np.flatnonzero(np.isin(case.readings.meter_ids, case.network.meters.ids[:count]))
+    assessment = replace(case, readings=case.readings.take(rows)).assess()
+    assert len(assessment.supply) == 30 and assessment.supply["confidence"].between(0, 1).all()
+    assert [each for each in assessment.findings if each.kind != "wrong_phase"] == []
+
+
+def test_linkage_equals_scipys_where_weights_are_equal():
+    from scipy.cluster.hierarchy import linkage
+
+    alike = np.random.default_rng(0).random((30, 30))
+    alike += alike.T
+    depth = _join_deepest(alike.copy(), np.ones((30, 30)))[1][30:]
+    assert np.sort(2 - depth) == pytest.approx(linkage(2 - alike[np.triu_indices(30, 1)], "average")[:, 2])
