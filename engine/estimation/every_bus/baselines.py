@@ -10,7 +10,7 @@ from ...progress import Progress
 from ...readings.table import Readings
 from .areas import by_row, gathered
 from .gram import covariance, ridged
-from .increments import increments, steps_per_day
+from ..increments import increments, steps_per_day
 from .model import Estimate, Problem
 from .screening import chow_liu_tree, mutual_information
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...progress import SILENT, Progress
-from .increments import remove_mean_day
+from ..increments import remove_mean_day
 from .screening import chow_liu_tree
 
 ROUNDS = 8  # each round shrinks the first guess's error to the share of data that is missing near a bus

@@ -16,7 +16,7 @@ from .areas import gathered, pairs_within
 from .balance import with_stiff_source
 from .conductance import Fit, fit_conductances
 from .gram import covariance
-from .increments import increments, steps_per_day
+from ..increments import increments, steps_per_day
 from .model import Problem
 
 # A branch that is the best way between its ends carries half or more of a current between them. One that only mops up

@@ -11,7 +11,7 @@ from ...arrays import Bools, Floats, Ints
 from ...errors import InputError
 from ...network.snapping.drawing import components
 from .check_records.moves import NEAREST
-from .model.wiring import Wiring
+from ..wiring import Wiring
 from .outcome import Outcome
 
 CORE_ROWS = 3000  # the covariance of an area with its overlap then takes about 200 MB and a few seconds

@@ -12,7 +12,7 @@ from ...progress import Progress
 from .check_records.rings import evidence_closed
 from .check_records.solution import Solution
 from .model.fleet import Fleet
-from .model.wiring import CLEAR_NATS, RECORD_NATS
+from ..wiring import CLEAR_NATS, RECORD_NATS
 
 
 @dataclass(frozen=True)

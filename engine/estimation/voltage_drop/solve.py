@@ -13,14 +13,14 @@ from ...readings.table import Readings
 from .areas import Region
 from .build_tree.build import sketch
 from .build_tree.zones import Seeds
-from .channels import Channels
+from ..channels import Channels
 from .check_records.search import search
 from .check_records.solution import Solution
 from .check_records.switching import settle_transfers
 from .model.fleet import Fleet
 from .model.phases import first_guess
 from .model.signals import measure
-from .model.wiring import Wiring
+from ..wiring import Wiring
 from .outcome import Outcome, conclude
 
 

@@ -11,8 +11,8 @@ from ...batch.area import Runner
 from ...estimation.every_bus.branches import selection
 from ...estimation.voltage_drop import areas
 from ...estimation.voltage_drop.build_tree.zones import Seeds, seeds_of
-from ...estimation.voltage_drop.channels import Channels, channels_of
-from ...estimation.voltage_drop.layout import Layout, lay_out
+from ...estimation.channels import Channels, channels_of
+from ...estimation.layout import Layout, lay_out
 from ...estimation.voltage_drop.outcome import Outcome
 from ...estimation.voltage_drop.solve import area_of, solve_area
 from ...network.model import Network

@@ -10,9 +10,9 @@ from scipy.special import expit
 from shapely.ops import substring
 
 from ...arrays import Bools, Floats, Ints, Shapes, Texts
-from ...estimation.voltage_drop.channels import Channels
-from ...estimation.voltage_drop.layout import Layout
-from ...estimation.voltage_drop.model.wiring import Tree, Wiring
+from ...estimation.channels import Channels
+from ...estimation.layout import Layout
+from ...estimation.wiring import Tree, Wiring
 from ...estimation.voltage_drop.outcome import Outcome
 from ...network.layers.records import numbered
 from ...network.model import Network

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from ...arrays import Ints, Times
-from ...estimation.voltage_drop.layout import GUESS_NATS
+from ...estimation.layout import GUESS_NATS
 from ...network.snapping.issues import listed
 from ...text import moment
 from ..finding import Action, Edit, Finding, Kind

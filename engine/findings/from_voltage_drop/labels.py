@@ -6,8 +6,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from ...estimation.voltage_drop.channels import PHASES
-from ...estimation.voltage_drop.model.wiring import CLEAR_NATS, RECORD_NATS
+from ...estimation.channels import PHASES
+from ...estimation.wiring import CLEAR_NATS, RECORD_NATS
 from ..finding import Edit, Finding
 from .estimate import Estimate, chance
 from .explain import supply_edits

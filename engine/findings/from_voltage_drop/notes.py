@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Texts
-from ...estimation.voltage_drop.layout import GUESS_NATS
+from ...estimation.layout import GUESS_NATS
 from ...readings.table import Readings
 from ...text import counted
 from .estimate import Estimate

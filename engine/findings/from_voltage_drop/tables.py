@@ -7,9 +7,9 @@ import pandas as pd
 import shapely
 
 from ...arrays import Floats, Texts
-from ...estimation.voltage_drop.channels import PHASES
+from ...estimation.channels import PHASES
 from ...estimation.voltage_drop.model.phases import PHASE_RECORD_NATS
-from ...estimation.voltage_drop.model.wiring import RECORD_NATS, SHORTEST_M
+from ...estimation.wiring import RECORD_NATS, SHORTEST_M
 from ...network.trace import along_paths
 from .estimate import Estimate, chance
 

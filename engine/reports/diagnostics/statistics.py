@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...estimation.every_bus.gram import covariance, difference_variances, ridged
-from ...estimation.every_bus.increments import increments
+from ...estimation.increments import increments
 from ...progress import Progress
 from ...readings.limits import MIN_READINGS
 from ...readings.table import Readings

@@ -13,7 +13,7 @@ from scipy.fft import dct
 from ....arrays import Floats, Ints
 from ....progress import Progress
 from ..gram import completed
-from ..increments import remove_mean_day
+from ...increments import remove_mean_day
 
 BAND_EDGES = (0.0, 0.02, 0.25, 1.0)  # shares of the highest frequency; loads fall several-fold from band to band
 

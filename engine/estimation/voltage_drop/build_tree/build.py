@@ -16,7 +16,7 @@ from ..check_records.switching import settle_transfers
 from ..model.drop import thinness
 from ..model.fleet import Fleet
 from ..model.phases import first_guess
-from ..model.wiring import Wiring
+from ...wiring import Wiring
 from ..outcome import Outcome, conclude
 from . import zones
 from .station import Cables, grow

@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 from ....progress import Progress
 from ..model.drop import evidence_for, fit
 from ..model.fleet import Fleet
-from ..model.wiring import CLEAR_NATS, Wiring
+from ...wiring import CLEAR_NATS, Wiring
 from .judge import SAME_PLACE_M, Judgement, Move
 from .solution import Solution, after_moves
 

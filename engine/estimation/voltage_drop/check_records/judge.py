@@ -11,7 +11,7 @@ from ....arrays import Bools, Floats, Ints
 from ..model.affinity import Zone, affinities
 from ..model.fleet import Fleet
 from ..model.groups import Group
-from ..model.wiring import Wiring
+from ...wiring import Wiring
 from .moves import MoveFinder, Moves
 
 SAME_PLACE_M = 80.0  # along one feeder, the voltages are not trusted to place a joint more finely than this

@@ -9,7 +9,7 @@ from ....arrays import Floats, Ints
 from ....progress import Progress
 from ..model.drop import evidence_for, fit
 from ..model.fleet import Fleet
-from ..model.wiring import CLEAR_NATS, Wiring
+from ...wiring import CLEAR_NATS, Wiring
 from .judge import SAME_PLACE_M
 from .solution import Solution
 

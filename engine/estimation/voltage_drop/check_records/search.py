@@ -12,7 +12,7 @@ from ..model import phases
 from ..model.drop import evidence_for
 from ..model.fleet import Fleet
 from ..model.groups import groups
-from ..model.wiring import CLEAR_NATS
+from ...wiring import CLEAR_NATS
 from .choice import choose, is_faint, wishes
 from .judge import Judge, Judgement
 from .rings import note_closed_rings

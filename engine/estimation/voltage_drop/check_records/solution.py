@@ -11,7 +11,7 @@ from ....progress import Progress
 from ..model.affinity import Zone
 from ..model.drop import DropModel, fit
 from ..model.fleet import Fleet
-from ..model.wiring import Wiring
+from ...wiring import Wiring
 from .judge import Move
 
 

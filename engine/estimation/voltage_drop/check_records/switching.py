@@ -12,7 +12,7 @@ from ....progress import Progress
 from ..model.drop import fit
 from ..model.fleet import Fleet
 from ..model.groups import Group, groups
-from ..model.wiring import Tree
+from ...wiring import Tree
 from .judge import Move
 from .solution import Solution
 

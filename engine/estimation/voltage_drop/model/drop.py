@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 
 from ....arrays import Floats, Ints
 from .fleet import Fleet
-from .wiring import SHORTEST_M, Wiring
+from ...wiring import SHORTEST_M, Wiring
 
 # A load's current returns in the neutral, whose drop is 120 degrees off for the other two phases and lifts them.
 COUPLING = np.array([[1, -0.25, -0.25], [-0.25, 1, -0.25], [-0.25, -0.25, 1]])

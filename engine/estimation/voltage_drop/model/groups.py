@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Ints
-from .wiring import Wiring
+from ...wiring import Wiring
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from ....arrays import Bools, Floats, Ints
 from ....progress import SILENT, Progress
 from ....readings.table import Readings
 from ....readings.times.timestamps import DAY_S
-from ...every_bus.increments import remove_mean_day
+from ...increments import remove_mean_day
 
 PARTNERS = 12  # a channel's best partners explain all of it that others can
 DAYS_FOR_PROFILE = 14  # with fewer, the mean day holds too much of each single day

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csgraph, csr_matrix
 
-from ....arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints
 
 SHORTEST_M = 0.1  # a sparse matrix takes a length of zero for no edge
 # Most mistakes change two edges. About one service in a hundred is drawn wrongly, and it then has some

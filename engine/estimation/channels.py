@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...arrays import Bools, Ints
-from ...network.model import Network
-from ...readings.table import Readings
-from ..methods import phases_seen
+from ..arrays import Bools, Ints
+from ..network.model import Network
+from ..readings.table import Readings
+from .methods import phases_seen
 from .layout import Layout
 
 PHASES = "ABC"

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from ...arrays import Bools, Floats, Ints
-from ...network.model import Network
-from .model.wiring import CERTAIN_NATS, RECORD_NATS, Wiring
+from ..arrays import Bools, Floats, Ints
+from ..network.model import Network
+from .wiring import CERTAIN_NATS, RECORD_NATS, Wiring
 
 PIECE_M = 25.0  # so that a service can be moved to any stretch of a main, also where no tee is drawn
 TAIL_M = 3.0  # indoors, from the service to the meter

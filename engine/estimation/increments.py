@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
-from ...readings.table import Readings
-from ...readings.times.timestamps import DAY_S
+from ..arrays import Floats
+from ..readings.table import Readings
+from ..readings.times.timestamps import DAY_S
 
 # With fewer days, the mean day holds so much of each day's own increments that removing it costs more than it gives.
 MIN_DAYS_FOR_MEAN_DAY = 6
