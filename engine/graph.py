@@ -52,7 +52,8 @@ def with_neighbours(graph: csr_matrix, nodes: Ints) -> Ints:
 
 
 def components(count: int, pairs: Ints) -> Ints:
-    return csgraph.connected_components(adjacency(count, pairs), directed=False)[1]
+    """A label for each of `count` nodes, shared by those that `pairs` connect."""
+    return csgraph.connected_components(adjacency(count, pairs), directed=False)[1].astype(np.int64)
 
 
 def lowest_of_each(labels: Ints, values: Floats) -> Ints:

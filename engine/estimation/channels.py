@@ -10,8 +10,8 @@ import pandas as pd
 from ..arrays import Bools, Ints
 from ..network.model import Network
 from ..readings.table import Readings
-from .methods import phases_seen
 from .layout import Layout
+from .methods import phases_seen
 
 PHASES = "ABC"
 HIGHEST_LV_V = 1000.0

@@ -48,7 +48,7 @@ def lay_out(network: Network) -> Layout:
     length_m, yes = span_m[:, 1] - span_m[:, 0], np.ones(len(leaf), bool)
     is_link = segments.line[segment] < 0
     is_guess = is_link & (length_m > GUESS_M) & np.isin(ends, meters.node).any(axis=1)
-    doubt = np.where(segments.known[segment], CERTAIN_NATS, np.where(is_guess, GUESS_NATS, RECORD_NATS))
+    prior_log_odds = np.where(segments.known[segment], CERTAIN_NATS, np.where(is_guess, GUESS_NATS, RECORD_NATS))
     closed = np.r_[segments.closed[segment], yes]
     wiring = Wiring(
         xy,
@@ -59,7 +59,7 @@ def lay_out(network: Network) -> Layout:
         closed,
         closed,
         np.r_[is_link & ~is_guess, yes],
-        np.r_[doubt, np.full(len(leaf), RECORD_NATS)],
+        np.r_[prior_log_odds, np.full(len(leaf), RECORD_NATS)],
     )
     wiring = _with_verified(wiring, network, segment)
     return Layout(wiring, leaf, np.r_[segment, np.full(len(wiring.ends) - len(segment), -1)], span_m)
@@ -81,8 +81,8 @@ def _with_verified(wiring: Wiring, network: Network, segment: Ints) -> Wiring:
         edges = edges[shapely.distance(middles, edit.geometry) <= ON_LINE_M]
         closed[edges], seen[edges] = edit.action == "close_line", True
     wiring, yes = wiring.with_cables(np.array(cables, np.int64).reshape(-1, 2)), np.ones(len(cables), bool)
-    closed, doubt = np.r_[closed, yes], np.where(np.r_[seen, yes], CERTAIN_NATS, wiring.doubt)
-    return replace(wiring, closed=closed, recorded_closed=closed, doubt=doubt)
+    closed, prior_log_odds = np.r_[closed, yes], np.where(np.r_[seen, yes], CERTAIN_NATS, wiring.prior_log_odds)
+    return replace(wiring, closed=closed, recorded_closed=closed, prior_log_odds=prior_log_odds)
 
 
 def _mains(network: Network, cut_segments: Ints, leaf: Ints) -> Bools:

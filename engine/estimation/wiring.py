@@ -17,7 +17,7 @@ RECORD_NATS = 3.0
 CLEAR_NATS = 2.0  # a change that departs from the records must be seven times likelier than not
 CERTAIN_NATS = 1000.0  # for what was surveyed: more than any voltages can give
 TYPICAL_CABLE_M = 30.0
-_EDGE_FIELDS = ("ends", "length_m", "closed", "recorded_closed", "is_tail", "doubt")
+_EDGE_FIELDS = ("ends", "length_m", "closed", "recorded_closed", "is_tail", "prior_log_odds")
 
 
 def cable_cost(length_m: Floats) -> Floats:
@@ -37,7 +37,7 @@ class Wiring:
     closed: Bools
     recorded_closed: Bools
     is_tail: Bools  # the last few metres to a meter, which go wherever its service goes
-    doubt: Floats  # nats of evidence that it takes to overrule the edge's recorded state
+    prior_log_odds: Floats  # nats of evidence that it takes to overrule the edge's recorded state
 
     def switched(self, opened: Ints | list[int], closed: Ints | list[int]) -> Wiring:
         state = self.closed.copy()
@@ -56,12 +56,14 @@ class Wiring:
     @cached_property
     def switch_cost(self) -> Floats:
         """What changing each edge's state costs in prior odds; going back to the records refunds it."""
-        return np.where(self.closed == self.recorded_closed, self.doubt, -self.doubt)
+        return np.where(self.closed == self.recorded_closed, self.prior_log_odds, -self.prior_log_odds)
 
     @cached_property
     def is_loose_end(self) -> Bools:
         """For each node: at most one main meets it, drawn or found."""
-        mains = self.is_main[self.ends].all(axis=1) & (self.closed | (self.doubt <= RECORD_NATS) | self.recorded_closed)
+        mains = self.is_main[self.ends].all(axis=1) & (
+            self.closed | (self.prior_log_odds <= RECORD_NATS) | self.recorded_closed
+        )
         return np.bincount(self.ends[mains].ravel(), minlength=len(self.xy)) <= 1
 
     def part(self, nodes: Ints) -> tuple[Wiring, Ints]:
@@ -92,7 +94,7 @@ class Wiring:
         return csr_matrix((lengths, tuple(self.ends[edges].T.astype(np.int32))), shape=(len(self.xy),) * 2)
 
     @cached_property
-    def tree(self) -> Tree:
+    def tree(self) -> SupplyTree:
         """The shortest closed path to each node. A part that no root reaches is rooted at its first node."""
         graph = self.graph(self.closed)
         part = csgraph.connected_components(graph, directed=False)[1]
@@ -104,14 +106,14 @@ class Wiring:
         edges, fed = self.shortest_edges(self.closed), np.flatnonzero(parent >= 0)
         edge = np.full(len(parent), -1)
         edge[fed] = edges[np.searchsorted(self._pair_keys(*self.ends[edges].T), self._pair_keys(fed, parent[fed]))]
-        return Tree(parent, edge, root.astype(np.int64), depth_m, *_walk(parent, depth_m))
+        return SupplyTree(parent, edge, root.astype(np.int64), depth_m, *_walk(parent, depth_m))
 
     def _pair_keys(self, first: Ints, second: Ints) -> Ints:
         return np.minimum(first, second).astype(np.int64) * len(self.xy) + np.maximum(first, second)
 
 
 @dataclass(frozen=True)
-class Tree:
+class SupplyTree:
     """Each array has a value for each node."""
 
     parent: Ints  # -1 at a root

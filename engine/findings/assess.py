@@ -28,7 +28,7 @@ def assess(
         return _without_slips(assess_metered(network, readings, options, runner, progress), network)
     from .from_voltage_drop.assess import assess_customers
 
-    assessment = assess_customers(network, readings, options.only_meters, runner, progress)
+    assessment = assess_customers(network, readings, options, runner, progress)
     decision = f"{reason}, so the voltage-drop method ran, and not the regressions, which need a meter at every bus."
     return _without_slips(replace(assessment, notes=(decision, *assessment.notes)), network)
 

@@ -1,4 +1,4 @@
-"""A finding and the correction that it suggests: the words that all steps share."""
+"""One cause for which the records and the voltages disagree."""
 
 from __future__ import annotations
 
@@ -6,33 +6,16 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from shapely import LineString
+
+from ..network.edits import Edit
 
 Kind = Literal[
     "wrong_supply", "open_point", "missing_cable", "extra_cable", "switching", "wrong_phase", "bad_meter", "drawing"
 ]
-Action = Literal["open_line", "close_line", "remove_line", "add_line", "set_field"]
 
 
 @dataclass(frozen=True)
-class Edit:
-    """One change to the records.
-
-    For open, close and remove, `geometry` is the stretch of the drawn line `line_id` that
-    changes, which may be less than all of it. For add, it is the new line. `set_field` gives
-    the meter `meter_id` a new phase, transformer_id or feeder_id.
-    """
-
-    action: Action
-    line_id: str = ""
-    geometry: LineString | None = None  # in metres
-    meter_id: str = ""
-    field: str = ""
-    value: str = ""
-
-
-@dataclass(frozen=True)
-class Witnesses:
+class EvidenceTraces:
     """Rows of the readings whose voltages, plotted together, show why a finding was made."""
 
     subject: int
@@ -50,6 +33,6 @@ class Finding:
     explanation: str
     suggestion: str
     edits: tuple[Edit, ...] = ()
-    witnesses: Witnesses | None = None
+    traces: EvidenceTraces | None = None
     since: np.datetime64 | None = None
     until: np.datetime64 | None = None

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from ..arrays import Floats, Ints, Texts
+from ..graph import components
 from ..progress import SILENT, Progress
 from .layers.fields import guessed_fields
 from .layers.layer import Layers
@@ -17,14 +18,14 @@ from .layers.records import line_table, meter_table, numbered, supply_table, tex
 from .model import Lines, Meters, Network, Nodes, Segments, Supplies
 from .options import LayerOptions
 from .plane import Plane
-from .snapping.drawing import Graph, components
-from .snapping.issues import Remarks, listed
+from .snapping.drawing import Graph
+from .snapping.issues import DrawingIssues, listed
 from .trace import commonest_names, feeder_names, trace, trace_graph
 
 
 def build_network(layers: Layers, options: LayerOptions, progress: Progress = SILENT) -> Network:
     """The graph of the drawing, with each meter's recorded supply and the drawing's flaws."""
-    plane, remarks = Plane.around(layers.meters.crs, layers.meters.geometry), Remarks()
+    plane, remarks = Plane.around(layers.meters.crs, layers.meters.geometry), DrawingIssues()
     check_layers(layers, plane)
     remarks.notes += guessed_fields(layers, options)
     meters = meter_table(layers.meters, plane, options, remarks)
@@ -48,7 +49,7 @@ def _drawn_network(
     supplies: pd.DataFrame,
     lines: pd.DataFrame,
     options: LayerOptions,
-    remarks: Remarks,
+    remarks: DrawingIssues,
 ) -> Network:
     # These need scipy.spatial, whose import a run with no lines is spared.
     from .snapping.attach import attach_lone_supplies, attach_meters, attach_supplies
@@ -78,7 +79,7 @@ def _xy(table: pd.DataFrame) -> Floats:
     return table[["x", "y"]].to_numpy(float, copy=True)
 
 
-def _with_known_meters(supplies: pd.DataFrame, meters: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+def _with_known_meters(supplies: pd.DataFrame, meters: pd.DataFrame, remarks: DrawingIssues) -> pd.DataFrame:
     """The supplies, without the `hv_meter` and `lv_meter` that are not in the meter layer."""
     sides = {side: texts(supplies[side]) for side in ("hv_meter", "lv_meter")}
     unknown = sorted({name for names in sides.values() for name in names if name}.difference(texts(meters["id"])))
@@ -131,7 +132,7 @@ def _node_ids(plane: Plane, graph: Graph, meter_ids: Texts, meter_node: Ints, su
     return ids
 
 
-def _with_traced_supply(network: Network, remarks: Remarks) -> Network:
+def _with_traced_supply(network: Network, remarks: DrawingIssues) -> Network:
     """The meters' transformer and feeder as the drawing has them. With no supply to trace from, their fields stand."""
     meters, segments = network.meters, network.segments
     if not len(network.supplies.ids):

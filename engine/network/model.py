@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..arrays import Bools, Floats, Ints, Shapes, Texts
-from ..findings.finding import Edit, Finding
+from ..findings.finding import Finding
+from .edits import Edit
 from .plane import Plane
 
 

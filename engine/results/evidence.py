@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..arrays import Floats, Times
 from ..errors import InputError
-from ..findings.finding import Finding, Witnesses
+from ..findings.finding import EvidenceTraces, Finding
 from ..progress import Progress
 from ..readings.table import Readings
 from .schema import EVIDENCE
@@ -46,13 +46,13 @@ def read_evidence(path: Path, finding_id: str) -> list[Trace]:
 def evidence_table(findings: Mapping[str, Finding], readings: Readings, progress: Progress) -> pd.DataFrame:
     rows: list[dict[str, Any]] = []
     for done, (finding_id, finding) in enumerate(findings.items()):
-        if finding.witnesses is not None:
+        if finding.traces is not None:
             progress(done / len(findings))
-            rows += ({"finding_id": finding_id, **row} for row in _rows(finding.witnesses, finding.since, readings))
+            rows += ({"finding_id": finding_id, **row} for row in _rows(finding.traces, finding.since, readings))
     return EVIDENCE.rows(rows)
 
 
-def _rows(witnesses: Witnesses, since: np.datetime64 | None, readings: Readings) -> Iterator[dict[str, Any]]:
+def _rows(witnesses: EvidenceTraces, since: np.datetime64 | None, readings: Readings) -> Iterator[dict[str, Any]]:
     cast = [
         ("subject", witnesses.subject),
         *(("recorded", row) for row in witnesses.recorded[:_NEIGHBOURS]),

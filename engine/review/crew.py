@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..findings.finding import Edit
+from ..network.edits import Edit
 from ..network.model import Network
 from ..results.drawing import Drawing
 from ..results.schema import ANSWERS, CORRECTIONS, FINDING_METERS, FINDINGS

@@ -8,9 +8,9 @@ from ...batch.area import Arrays
 from ...graph import among, distinct, joining, look_up
 from ...progress import Progress
 from ...readings.table import Readings
+from ..increments import increments, steps_per_day
 from .areas import by_row, gathered
 from .gram import covariance, ridged
-from ..increments import increments, steps_per_day
 from .model import Estimate, Problem
 from .screening import chow_liu_tree, mutual_information
 

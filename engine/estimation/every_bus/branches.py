@@ -13,6 +13,7 @@ from ...graph import among, distinct, look_up
 from ...progress import SILENT, Progress
 from ...readings.table import Readings
 from ..options import MethodOptions
+from ..selection import selection
 from .areas import MARGIN_NEIGHBOURS, plan_areas
 from .auto import estimate_auto
 from .baselines import estimate_by_chow_liu, estimate_by_signs
@@ -90,18 +91,6 @@ def _one_row_a_meter(readings: Readings, first_rows: Ints) -> Readings:
     meters = readings.take(first_rows)
     vm_pu = np.add.reduceat(readings.vm_pu, first_rows, axis=0) / channels[:, None]
     return replace(meters, vm_pu=vm_pu, noise_pu=meters.noise_pu / np.sqrt(channels), va_deg=None)
-
-
-def selection(meters: Readings, only_meters: str | None) -> Bools:
-    wanted = {name.strip() for name in (only_meters or "").split(",")} - {""}
-    if not wanted:
-        return np.ones(len(meters.meter_ids), dtype=bool)
-    if unknown := sorted(wanted.difference(meters.meter_ids)):
-        raise InputError(
-            f"Only these meters (--only-meters) names meters with no usable readings: {', '.join(unknown[:10])}. "
-            f"Give ids as the meter layer spells them, such as {meters.meter_ids[0]}, separated by commas."
-        )
-    return np.array([name in wanted for name in meters.meter_ids])
 
 
 def _problem(

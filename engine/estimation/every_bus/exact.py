@@ -16,10 +16,10 @@ from ...batch.area import Arrays
 from ...graph import among, components, distinct, joining, look_up
 from ...progress import Progress
 from ...readings.table import Readings
+from ..increments import increments, steps_per_day
 from .areas import by_row, gathered
 from .balance import choose_neighbours, substitutes, with_stiff_source
 from .gram import covariance, difference_variances
-from ..increments import increments, steps_per_day
 from .loops import LEAST_SHARE, weigh_loops
 from .model import Estimate, Problem
 from .screening import mutual_information

@@ -12,11 +12,11 @@ from ...batch.area import Area, Arrays
 from ...graph import adjacency, among, components, distinct, groups, look_up, lowest_of_each, on_loops, with_neighbours
 from ...progress import Progress
 from ...readings.table import Readings
+from ..increments import increments, steps_per_day
 from .areas import gathered, pairs_within
 from .balance import with_stiff_source
 from .conductance import Fit, fit_conductances
 from .gram import covariance
-from ..increments import increments, steps_per_day
 from .model import Problem
 
 # A branch that is the best way between its ends carries half or more of a current between them. One that only mops up

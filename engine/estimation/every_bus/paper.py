@@ -10,11 +10,11 @@ from ...errors import InputError
 from ...graph import among, distinct, keys, look_up
 from ...progress import Progress
 from ...readings.table import Readings
+from ..increments import increments, remove_mean_day, steps_per_day
 from ..options import MethodOptions
 from .areas import by_row, gathered, pairs_within
 from .gram import completed
 from .group_lasso import group_lasso
-from ..increments import increments, remove_mean_day, steps_per_day
 from .lars import Regressions
 from .lasso import FOLDS, by_criterion, by_cross_validation, pruned, solve_at, term_price, unit_scale
 from .model import Estimate, Problem

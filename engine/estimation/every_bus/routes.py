@@ -11,9 +11,9 @@ import numpy as np
 import shapely
 
 from ...arrays import Bools, Floats, Shapes
+from ...graph import components
 from ...network.model import Network
 from ...network.shapes import EXACT_M
-from ...network.snapping.drawing import components
 from ...network.trace import trace_graph
 
 # Meters around one unmetered junction all look joined to each other. Past this many, which of them

@@ -9,10 +9,10 @@ from scipy.spatial import cKDTree
 
 from ...arrays import Bools, Floats, Ints
 from ...errors import InputError
-from ...network.snapping.drawing import components
-from .check_records.moves import NEAREST
+from ...graph import components
+from ..topology import Connections
 from ..wiring import Wiring
-from .outcome import Outcome
+from .check_records.moves import NEAREST
 
 CORE_ROWS = 3000  # the covariance of an area with its overlap then takes about 200 MB and a few seconds
 WHOLE_TOWN = 1.5  # a town of up to this many cores is not split: its halves with their overlap would be as large
@@ -71,7 +71,7 @@ def _halve(items: Ints, xy: Floats, size: Floats, most: int) -> list[Ints]:
     return _halve(items[:middle], xy, size, most) + _halve(items[middle:], xy, size, most)
 
 
-def merge(wiring: Wiring, leaf: Ints, regions: list[Region], outcomes: list[Outcome]) -> Outcome:
+def merge(wiring: Wiring, leaf: Ints, regions: list[Region], outcomes: list[Connections]) -> Connections:
     """Each area speaks for its core. A change is taken whole, from the area that holds its first edge."""
     whole, places = wiring, []
     for region, outcome in zip(regions, outcomes):
@@ -79,13 +79,13 @@ def merge(wiring: Wiring, leaf: Ints, regions: list[Region], outcomes: list[Outc
         places.append(np.r_[wiring.part(region.nodes)[1], len(whole.ends) + np.arange(len(outcome.cables))])
         whole = whole.with_nodes(outcome.junctions).with_cables(nodes[outcome.cables])
     count, rows = len(whole.ends), len(leaf)
-    merged = Outcome(
+    merged = Connections(
         whole.xy[len(wiring.xy) :],
         whole.ends[len(wiring.ends) :],
         whole.closed.copy(),
         np.zeros(count, bool),
         np.zeros(count),
-        whole.doubt.copy(),
+        whole.prior_log_odds.copy(),
         np.arange(count),
         whole.ends[:, 1],
         np.full(rows, -1),
@@ -96,7 +96,7 @@ def merge(wiring: Wiring, leaf: Ints, regions: list[Region], outcomes: list[Outc
     return replace(merged, switchings=np.vstack([merged.switchings, *switchings]))
 
 
-def _take(merged: Outcome, recorded: Bools, leaf: Ints, region: Region, outcome: Outcome, edges: Ints) -> Ints:
+def _take(merged: Connections, recorded: Bools, leaf: Ints, region: Region, outcome: Connections, edges: Ints) -> Ints:
     """Write one area's part into `merged`, and return its switchings."""
     own, changed = region.is_core[outcome.anchor], np.flatnonzero(outcome.closed != recorded[edges])
     _, first, member = np.unique(outcome.cause[changed], return_index=True, return_inverse=True)
@@ -104,10 +104,10 @@ def _take(merged: Outcome, recorded: Bools, leaf: Ints, region: Region, outcome:
     own[changed], cause[changed] = own[leader], edges[leader]
     own &= merged.closed[edges] == recorded[edges]  # what another area has changed stands
     merged.cause[edges[own]] = cause[own]
-    for name in ("closed", "closes_ring", "support", "odds"):
+    for name in ("closed", "closes_ring", "support", "log_odds"):
         getattr(merged, name)[edges[own]] = getattr(outcome, name)[own]
     rows = np.flatnonzero(np.isin(leaf, region.nodes))
     core = region.is_core[np.searchsorted(region.nodes, leaf[rows])]
-    merged.phase[rows[core]], merged.phase_odds[rows[core]] = outcome.phase[core], outcome.phase_odds[core]
+    merged.phase[rows[core]], merged.phase_log_odds[rows[core]] = outcome.phase[core], outcome.phase_log_odds[core]
     events = outcome.switchings[own[outcome.switchings[:, :2].min(axis=1)]]
     return np.c_[edges[events[:, :2]], events[:, 2]]

@@ -2,48 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
-from ...network.snapping.drawing import components
+from ...graph import components
 from ...progress import Progress
+from ..topology import Connections
+from ..wiring import CLEAR_NATS, RECORD_NATS
 from .check_records.rings import evidence_closed
 from .check_records.solution import Solution
 from .model.fleet import Fleet
-from ..wiring import CLEAR_NATS, RECORD_NATS
 
 
-@dataclass(frozen=True)
-class Outcome:
-    junctions: Floats  # the places of unrecorded nodes; they follow the recorded nodes
-    cables: Ints  # unrecorded edges x 2 nodes, the supply's side first; they follow the recorded edges
-    closed: Bools  # for each edge, at the end of the period
-    closes_ring: Bools  # without these, the closed edges are the tree that the evidence is about
-    support: Floats  # nats from the voltages for that state
-    odds: Floats  # the same, with the prior
-    cause: Ints  # edges that changed for one reason share a number
-    anchor: Ints  # for each edge, a recorded node: the area whose core holds it speaks for the edge
-    phase: Ints  # for each row; -1 if it was not studied
-    phase_odds: Floats
-    switchings: Ints  # a row for each switching: the edge that it closed, the edge that it opened, the next reading
-
-
-def conclude(solution: Solution, fleet: Fleet, recorded_edges: int, progress: Progress) -> Outcome:
+def conclude(solution: Solution, fleet: Fleet, recorded_edges: int, progress: Progress) -> Connections:
     """Settle the rings, which the radial search leaves open, and say how sure each edge is."""
     wiring, tree = solution.wiring, solution.wiring.tree
     closed, count, fed = wiring.closed.copy(), len(wiring.closed), tree.edge >= 0
-    support, odds = np.zeros(count), wiring.doubt.copy()
+    support, odds = np.zeros(count), wiring.prior_log_odds.copy()
     judged = fed & (tree.count_below(fleet.leaf) > 0)
-    support[tree.edge[judged]], odds[tree.edge[judged]] = solution.support[judged], solution.odds[judged]
+    support[tree.edge[judged]], odds[tree.edge[judged]] = solution.support[judged], solution.log_odds[judged]
     ties = np.setdiff1d(
         [*solution.ties(recorded_edges), *solution.rings], [edge for event in solution.switchings for edge in event[:2]]
     ).astype(np.int64)
     pairs = [(move.tie, move.cut) for move in solution.moves if move.cut >= 0]
     strength = np.full(count, -np.inf)
     for move in solution.moves:
-        strength[move.tie] = max(strength[move.tie], move.odds)
+        strength[move.tie] = max(strength[move.tie], move.log_odds)
 
     for now_closed, now_open, _ in sorted(solution.switchings, key=lambda event: event[2]):
         pairs.append((now_closed, now_open))
@@ -55,7 +38,7 @@ def conclude(solution: Solution, fleet: Fleet, recorded_edges: int, progress: Pr
     cause = components(count, links)
     is_ring = np.bincount(cause, wiring.recorded_closed.astype(int) - closed)[cause[ties]] > 0
     evidence = evidence_closed(solution, fleet, ties, progress)
-    prior = np.where(is_ring, 1, -1) * np.maximum(wiring.doubt[ties], RECORD_NATS)
+    prior = np.where(is_ring, 1, -1) * np.maximum(wiring.prior_log_odds[ties], RECORD_NATS)
     closed[ties] = evidence + prior > np.where(is_ring, -CLEAR_NATS, CLEAR_NATS)
     side = np.where(closed[ties], 1, -1)
     support[ties], odds[ties] = side * evidence, side * (evidence + prior)
@@ -67,7 +50,7 @@ def conclude(solution: Solution, fleet: Fleet, recorded_edges: int, progress: Pr
     by_moves &= np.isfinite(strongest[cause])
     odds[by_moves] = strongest[cause[by_moves]]
     table = np.array(solution.switchings, dtype=np.int64).reshape(-1, 3)
-    return Outcome(
+    return Connections(
         np.empty((0, 2)),
         wiring.ends[recorded_edges:],
         closed,
@@ -77,6 +60,6 @@ def conclude(solution: Solution, fleet: Fleet, recorded_edges: int, progress: Pr
         cause,
         wiring.ends[:, 1],
         solution.phase,
-        solution.phase_odds,
+        solution.phase_log_odds,
         table,
     )

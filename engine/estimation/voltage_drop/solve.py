@@ -10,18 +10,19 @@ from ...arrays import Ints
 from ...batch.area import Area, Arrays
 from ...progress import Progress
 from ...readings.table import Readings
+from ..channels import Channels
+from ..topology import Connections
+from ..wiring import Wiring
 from .areas import Region
 from .build_tree.build import sketch
 from .build_tree.zones import Seeds
-from ..channels import Channels
 from .check_records.search import search
 from .check_records.solution import Solution
 from .check_records.switching import settle_transfers
 from .model.fleet import Fleet
 from .model.phases import first_guess
 from .model.signals import measure
-from ..wiring import Wiring
-from .outcome import Outcome, conclude
+from .outcome import conclude
 
 
 def area_of(region: Region, wiring: Wiring, channels: Channels, seeds: Seeds | None) -> Area:
@@ -49,7 +50,7 @@ def solve_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays
     return vars(_audit(wiring, fleet, progress.part(0.2, 1)))
 
 
-def _audit(wiring: Wiring, fleet: Fleet, progress: Progress) -> Outcome:
+def _audit(wiring: Wiring, fleet: Fleet, progress: Progress) -> Connections:
     state, edges = Solution.starting(wiring, first_guess(fleet, wiring.tree.root[fleet.leaf])), len(wiring.ends)
     state.refit(fleet, np.ones(len(wiring.xy), bool), progress.part(0, 0.1))
     ties = state.ties(edges)

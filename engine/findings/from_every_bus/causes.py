@@ -13,11 +13,12 @@ from ...arrays import Ints
 from ...estimation.every_bus.recorded import Pair, Recorded
 from ...estimation.every_bus.routes import route_lines
 from ...estimation.every_bus.sites import Sites
+from ...graph import components
+from ...network.edits import Action, Edit
 from ...network.model import Network
 from ...network.shapes import distances
-from ...network.snapping.drawing import components
 from ...text import counted, some
-from ..finding import Action, Edit, Finding, Kind, Witnesses
+from ..finding import EvidenceTraces, Finding, Kind
 from .supply import Supplied
 from .verdicts import SURE, Edge, Verdicts
 
@@ -108,7 +109,7 @@ class _Neighbours:
         self._recorded = np.array(list(recorded.pairs), int).reshape(-1, 2)
         self._estimated = np.array([(edge.start, edge.stop) for edge in supplied.edges], int).reshape(-1, 2)
 
-    def witnesses(self, site: int) -> Witnesses | None:
+    def witnesses(self, site: int) -> EvidenceTraces | None:
         """The neighbours in which the records and the estimate differ, or else all."""
         recorded, estimated = (
             set(self._row[pairs[:, ::-1][pairs == site]].tolist()) - {-1} for pairs in (self._recorded, self._estimated)
@@ -116,7 +117,7 @@ class _Neighbours:
         sides = (
             sorted(own - other or own)[:_WITNESSES] for own, other in ((recorded, estimated), (estimated, recorded))
         )
-        return Witnesses(int(self._row[site]), *map(tuple, sides)) if self._row[site] >= 0 else None
+        return EvidenceTraces(int(self._row[site]), *map(tuple, sides)) if self._row[site] >= 0 else None
 
 
 def _finding(network: Network, sites: Sites, supplied: Supplied, neighbours: _Neighbours, cause: _Cause) -> Finding:
@@ -246,7 +247,7 @@ def field_findings(network: Network, sites: Sites, supplied: Supplied) -> list[F
                 f"{meters.ids[top]}, neighbour by neighbour, to {estimated[top]}.",
                 f"Check on site, then record the supply as {estimated[top]}.",
                 tuple(_field_edits(network, supplied, moved)),
-                Witnesses(int(sites.row[top]), *witnesses),
+                EvidenceTraces(int(sites.row[top]), *witnesses),
             )
         )
     return findings

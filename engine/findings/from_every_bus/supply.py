@@ -10,9 +10,9 @@ import shapely
 from ...arrays import Bools, Floats, Ints, Texts
 from ...estimation.every_bus.model import Branches
 from ...estimation.every_bus.sites import Sites
+from ...graph import components
 from ...network.model import Network
 from ...network.shapes import distances
-from ...network.snapping.drawing import components
 from ...network.trace import Trace, along_paths, commonest_names, feeder_names, trace_graph
 from .verdicts import Edge
 

@@ -12,8 +12,8 @@ from ...estimation.every_bus.model import Branches
 from ...estimation.every_bus.recorded import Recorded
 from ...estimation.every_bus.routes import NO_ROUTE, Route, Routes
 from ...estimation.every_bus.sites import Sites
+from ...graph import components
 from ...network.model import Network
-from ...network.snapping.drawing import components
 
 SURE = 0.9
 _UNTESTED = 0.85  # the most trust put in a record that nothing has tested: it must not pass for sure

@@ -12,8 +12,8 @@ from shapely.ops import substring
 from ...arrays import Bools, Floats, Ints, Shapes, Texts
 from ...estimation.channels import Channels
 from ...estimation.layout import Layout
-from ...estimation.wiring import Tree, Wiring
-from ...estimation.voltage_drop.outcome import Outcome
+from ...estimation.topology import Connections
+from ...estimation.wiring import SupplyTree, Wiring
 from ...network.layers.records import numbered
 from ...network.model import Network
 from ...network.shapes import straight_lines
@@ -31,7 +31,7 @@ class Estimate:
     network: Network
     layout: Layout
     channels: Channels
-    outcome: Outcome
+    outcome: Connections
 
     @cached_property
     def wiring(self) -> Wiring:
@@ -39,7 +39,7 @@ class Estimate:
         return replace(whole, closed=self.outcome.closed)
 
     @cached_property
-    def tree(self) -> Tree:
+    def tree(self) -> SupplyTree:
         return self.wiring.switched(np.flatnonzero(self.outcome.closes_ring), []).tree
 
     @cached_property

@@ -10,9 +10,10 @@ import shapely
 
 from ...arrays import Ints, Times
 from ...estimation.layout import GUESS_NATS
+from ...network.edits import Action, Edit
 from ...network.snapping.issues import listed
 from ...text import moment
-from ..finding import Action, Edit, Finding, Kind
+from ..finding import Finding, Kind
 from .estimate import Estimate, chance
 from .gaps import dead_stretch
 from .witness import Evidence
@@ -41,7 +42,7 @@ class Explainer:
 
     def _change(self, edges: Ints) -> Finding | None:
         closed, opened = edges[self._wiring.closed[edges]], edges[~self._wiring.closed[edges]]
-        if len(opened) and (self._wiring.doubt[opened] == GUESS_NATS).all():
+        if len(opened) and (self._wiring.prior_log_odds[opened] == GUESS_NATS).all():
             return None  # the records never said where this meter is fed
         if not len(closed):
             return self._extra_cable(opened)
@@ -68,10 +69,10 @@ class Explainer:
         if self._estimate.is_cable[edge]:
             advice = f"Trace the supply cable here, and redraw it to {self._line_at(outer)}."
             finding = self._finding("wrong_supply", self._first_id(meters), edge, meters, text, advice, edges)
-            return replace(finding, xy=tuple(self._wiring.xy[inner]), witnesses=witnesses)
+            return replace(finding, xy=tuple(self._wiring.xy[inner]), traces=witnesses)
         line, other = self._estimate.line_ids[edge], listed(sorted(set(self._estimate.line_ids[opened]) - {""}))
         advice = f"Check that line {line} is closed here, and look for the open point on line {other}."
-        return replace(self._finding("open_point", line, edge, meters, text, advice, edges), witnesses=witnesses)
+        return replace(self._finding("open_point", line, edge, meters, text, advice, edges), traces=witnesses)
 
     def _missing_cable(self, edge: int, edges: Ints) -> Finding:
         (inner, outer), meters = self._ends(edge), self._fed_by(edge)
@@ -83,7 +84,7 @@ class Explainer:
             advice = f"Check that line {self._estimate.line_ids[edge]} is closed."
         finding = self._finding("missing_cable", self._first_id(meters), edge, meters, text, advice, edges)
         is_long = self._estimate.is_cable[edge] and self._wiring.length_m[edge] > LONGEST_GAP_M
-        return replace(finding, xy=tuple(self._wiring.xy[inner]) if is_long else finding.xy, witnesses=witnesses)
+        return replace(finding, xy=tuple(self._wiring.xy[inner]) if is_long else finding.xy, traces=witnesses)
 
     def _extra_cable(self, opened: Ints) -> Finding:
         edge, line = opened[len(opened) // 2], self._estimate.line_ids[opened[0]]
@@ -96,7 +97,7 @@ class Explainer:
         text += self._evidence.sentence(witnesses, "on its own side", "on the other")
         advice = f"Look for an open point or a cut end along the {stretch_m:.0f} m around here that feed no meter."
         finding = self._finding("extra_cable", line, edge, np.union1d(subject, opposite), text, advice, opened)
-        return replace(finding, xy=self._middle(opened), witnesses=witnesses)
+        return replace(finding, xy=self._middle(opened), traces=witnesses)
 
     def _closed_ring(self, tie: int) -> Finding:
         (near, far), line = self._wiring.ends[tie], self._estimate.line_ids[tie]
@@ -111,7 +112,7 @@ class Explainer:
         finding = self._finding(
             "missing_cable", line, tie, np.union1d(subject, opposite), text, advice, np.array([tie])
         )
-        return replace(finding, witnesses=witnesses)
+        return replace(finding, traces=witnesses)
 
     def _switchings(self, events: Ints, changed: Ints) -> list[Finding]:
         """Events pair up as a transfer and its end. One left over is a change that lasts."""
@@ -131,11 +132,11 @@ class Explainer:
             key = f"{line or self._first_id(meters)}/{since.astype('datetime64[D]')}"
             finding = self._finding("switching", key, tie, meters, text, advice, edges)
             sure = float(chance(np.inf))
-            found.append(replace(finding, confidence=sure, witnesses=witnesses, since=since, until=until))
+            found.append(replace(finding, confidence=sure, traces=witnesses, since=since, until=until))
         return found
 
     def _finding(self, kind: Kind, key: str, at: int, meters: Ints, text: str, advice: str, edges: Ints) -> Finding:
-        confidence = float(chance(self._estimate.outcome.odds[at]))
+        confidence = float(chance(self._estimate.outcome.log_odds[at]))
         xy = self._middle(np.array([at]))
         return Finding(kind, key, confidence, xy, self._ids(meters), text, advice, self._edits(edges, meters))
 

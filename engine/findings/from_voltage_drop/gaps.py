@@ -20,14 +20,14 @@ def dead_stretch(estimate: Estimate, edge: int, meters_below: Ints) -> Ints:
     sides = [tree.path_up(end) for end in wiring.ends[edge]]
     sides = [tree.edge[side[(meters_below[side] == 0) & ~np.isin(side, other)]] for side, other in (sides, sides[::-1])]
     stretch = np.r_[sides[0][::-1], edge, sides[1]]
-    return stretch[wiring.recorded_closed[stretch] & (wiring.doubt[stretch] <= wiring.doubt[edge])]
+    return stretch[wiring.recorded_closed[stretch] & (wiring.prior_log_odds[stretch] <= wiring.prior_log_odds[edge])]
 
 
 def with_openings_placed(estimate: Estimate) -> Estimate:
     """Open the whole segment in the middle of the dead stretch; of a service that is drawn wrongly, the service."""
     wiring, outcome, segment = estimate.wiring, estimate.outcome, estimate.segment
     closed, support, odds, cause = (
-        part.copy() for part in (wiring.closed, outcome.support, outcome.odds, outcome.cause)
+        part.copy() for part in (wiring.closed, outcome.support, outcome.log_odds, outcome.cause)
     )
     switchings, meters_below = outcome.switchings.copy(), estimate.tree.count_below(estimate.layout.leaf)
     recabled = cause[estimate.is_cable & wiring.closed]
@@ -42,5 +42,5 @@ def with_openings_placed(estimate: Estimate) -> Estimate:
         if edge not in opened:
             support[edge], odds[edge] = 0, 0
         switchings[:, :2][switchings[:, :2] == edge] = middle
-    placed = replace(outcome, closed=closed, support=support, odds=odds, cause=cause, switchings=switchings)
+    placed = replace(outcome, closed=closed, support=support, log_odds=odds, cause=cause, switchings=switchings)
     return replace(estimate, outcome=placed)

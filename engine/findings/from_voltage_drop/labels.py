@@ -8,7 +8,8 @@ import numpy as np
 
 from ...estimation.channels import PHASES
 from ...estimation.wiring import CLEAR_NATS, RECORD_NATS
-from ..finding import Edit, Finding
+from ...network.edits import Edit
+from ..finding import Finding
 from .estimate import Estimate, chance
 from .explain import supply_edits
 from .tables import supply_odds
@@ -18,12 +19,15 @@ from .witness import Evidence
 def wrong_phases(estimate: Estimate, evidence: Evidence) -> list[Finding]:
     channels, outcome, meters, found = estimate.channels, estimate.outcome, estimate.network.meters, []
     differs = channels.is_single & (channels.recorded_phase >= 0) & (channels.recorded_phase != outcome.phase)
-    for channel in np.flatnonzero(differs & (outcome.phase_odds >= CLEAR_NATS)).tolist():
+    for channel in np.flatnonzero(differs & (outcome.phase_log_odds >= CLEAR_NATS)).tolist():
         meter, witnesses = channels.meter[channel], evidence.of_phase(channel)
         name, old, new = meters.ids[meter], PHASES[channels.recorded_phase[channel]], PHASES[outcome.phase[channel]]
         text = f"Meter {name} is recorded on phase {old}, and its voltage follows phase {new}."
         text += evidence.sentence(witnesses, f"on phase {new}", f"on phase {old}")
-        confidence, edit = float(chance(outcome.phase_odds[channel])), Edit("set_field", "", None, name, "phase", new)
+        confidence, edit = (
+            float(chance(outcome.phase_log_odds[channel])),
+            Edit("set_field", "", None, name, "phase", new),
+        )
         advice = f"Record phase {new}."
         found.append(
             Finding("wrong_phase", name, confidence, tuple(meters.xy[meter]), (name,), text, advice, (edit,), witnesses)

@@ -14,7 +14,7 @@ from .estimate import Estimate
 def notes_on(estimate: Estimate, readings: Readings, verdict: Texts) -> tuple[str, ...]:
     network, channels, wiring = estimate.network, estimate.channels, estimate.wiring
     unread = len(network.meters.ids) - len(np.unique(channels.meter))
-    regrouped = ((wiring.doubt == GUESS_NATS) & ~wiring.closed).sum()
+    regrouped = ((wiring.prior_log_odds == GUESS_NATS) & ~wiring.closed).sum()
     notes = {
         "The recorded cables were the starting point, and were changed only on clear evidence.": network.is_drawn,
         "No cables were given: the junctions come from the voltages; their places are a sketch.": not network.is_drawn,

@@ -34,7 +34,7 @@ def branches(estimate: Estimate) -> pd.DataFrame:
             "from_id": ids[ends[:, 0]],
             "to_id": ids[ends[:, 1]],
             "status": status if estimate.network.is_drawn else "estimated",
-            "confidence": chance(outcome.odds[first]),
+            "confidence": chance(outcome.log_odds[first]),
             "line_id": estimate.line_ids[first],
             "transformer_id": estimate.transformer_ids[ends[:, 1]],
             "feeder_id": estimate.feeder_ids[ends[:, 1]],
@@ -52,7 +52,7 @@ def verdicts(estimate: Estimate) -> tuple[Texts, Floats]:
     edges = edges[np.unique(segment, return_index=True)[1]]  # of each segment a changed piece, else the weakest
     verdict = np.where(outcome.support[edges] >= CONFIRMING_NATS, "confirmed", "unverified").astype(object)
     verdict[outcome.closed[edges] != segments.closed] = "contradicted"
-    return verdict, chance(outcome.odds[edges])
+    return verdict, chance(outcome.log_odds[edges])
 
 
 def supply(estimate: Estimate) -> pd.DataFrame:
@@ -61,16 +61,16 @@ def supply(estimate: Estimate) -> pd.DataFrame:
     found = ["".join(name for bit, name in enumerate(PHASES) if value >> bit & 1) for value in bits]
     # A record with more letters stands: the meter has no readings, or not all its channels were exported.
     phase = [old if len(old) > len(new) else new for old, new in zip(meters.phase, found)]
-    phase_odds = np.where(np.isin(meters.phase, list(PHASES)), PHASE_RECORD_NATS - np.log(2), np.inf)
-    phase_odds[channels.meter] = np.where(
-        channels.is_single & ~channels.phase_known, estimate.outcome.phase_odds, np.inf
+    phase_log_odds = np.where(np.isin(meters.phase, list(PHASES)), PHASE_RECORD_NATS - np.log(2), np.inf)
+    phase_log_odds[channels.meter] = np.where(
+        channels.is_single & ~channels.phase_known, estimate.outcome.phase_log_odds, np.inf
     )
     transformer_id, feeder_id = estimate.transformer_ids[leaf], estimate.feeder_ids[leaf]
-    odds = np.minimum(supply_odds(estimate)[leaf], phase_odds)
+    odds = np.minimum(supply_odds(estimate)[leaf], phase_log_odds)
     if not estimate.network.is_drawn:
         unplaced = ~np.isin(np.arange(len(leaf)), channels.meter)
         transformer_id[unplaced], feeder_id[unplaced] = meters.transformer_id[unplaced], meters.feeder_id[unplaced]
-        odds[unplaced] = np.minimum(RECORD_NATS, phase_odds[unplaced])
+        odds[unplaced] = np.minimum(RECORD_NATS, phase_log_odds[unplaced])
     confidence = np.where(transformer_id + feeder_id == "", 0, chance(odds))
     return pd.DataFrame(
         {"transformer_id": transformer_id, "feeder_id": feeder_id, "phase": phase, "confidence": confidence}
@@ -81,5 +81,5 @@ def supply_odds(estimate: Estimate) -> Floats:
     """For each node, the log odds that its feeder is right: those of the weakest link on the way to its supply."""
     outcome = estimate.outcome
     # With no drawing, a cable's own odds are about the very joint, and only its support is about the feeder.
-    odds = np.append(outcome.odds if estimate.network.is_drawn else outcome.support, np.inf)[estimate.tree.edge]
+    odds = np.append(outcome.log_odds if estimate.network.is_drawn else outcome.support, np.inf)[estimate.tree.edge]
     return along_paths(np.minimum, odds, estimate.tree.parent)

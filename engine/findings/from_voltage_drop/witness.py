@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 from ...arrays import Bools, Floats, Ints
 from ...progress import Progress
 from ...readings.table import Readings
-from ..finding import Witnesses
+from ..finding import EvidenceTraces
 from .estimate import Estimate
 
 REACH_M = 600.0  # longer than most LV feeders
@@ -21,7 +21,7 @@ class Evidence:
         self._estimate, self._readings, self._channels = estimate, readings, estimate.channels
         self._graph = estimate.wiring.graph(estimate.wiring.closed)
 
-    def of_supply(self, meters: Ints, estimated: int, recorded: int | None) -> Witnesses | None:
+    def of_supply(self, meters: Ints, estimated: int, recorded: int | None) -> EvidenceTraces | None:
         """For meters that are fed from the node `estimated` and recorded as fed from `recorded`."""
         inside, phase = np.isin(self._channels.meter, meters), self._estimate.outcome.phase
         from_new = self._distances_m(estimated)
@@ -40,7 +40,7 @@ class Evidence:
             self._nearest(from_new, peers & (from_new <= from_old)),
         )
 
-    def of_phase(self, channel: int) -> Witnesses:
+    def of_phase(self, channel: int) -> EvidenceTraces:
         phase, apart_m = self._estimate.outcome.phase, self._distances_m(self._channels.leaf[channel])
         apart_m[channel] = np.inf
         sides = (self._channels.recorded_phase[channel], phase[channel])
@@ -50,7 +50,7 @@ class Evidence:
         """None, or one."""
         return self._channels.meter[self._nearest(self._distances_m(node), self._channels.meter >= 0)[:1]]
 
-    def sentence(self, witnesses: Witnesses | None, estimated: str, recorded: str = "") -> str:
+    def sentence(self, witnesses: EvidenceTraces | None, estimated: str, recorded: str = "") -> str:
         """`estimated` and `recorded` say where each side's meters are, as "on phase B"."""
         if witnesses is None:
             return ""
@@ -75,6 +75,6 @@ class Evidence:
         rows = np.flatnonzero(among & np.isfinite(apart_m))
         return rows[np.argsort(apart_m[rows], kind="stable")[:SHOWN]]
 
-    def _witnesses(self, subject: int, recorded: Ints, estimated: Ints) -> Witnesses:
+    def _witnesses(self, subject: int, recorded: Ints, estimated: Ints) -> EvidenceTraces:
         row = self._channels.row
-        return Witnesses(int(row[subject]), tuple(row[recorded].tolist()), tuple(row[estimated].tolist()))
+        return EvidenceTraces(int(row[subject]), tuple(row[recorded].tolist()), tuple(row[estimated].tolist()))

@@ -13,7 +13,7 @@ from ...errors import InputError
 from ..options import LayerOptions
 from ..plane import Plane
 from ..shapes import EXACT_M, centres, holds_lines, is_drawn, usable
-from ..snapping.issues import CERTAIN, Remarks, listed
+from ..snapping.issues import CERTAIN, DrawingIssues, listed
 from .codes import phase_meanings, read_closed, read_known, read_phases
 from .fields import find_field, flag, missing_field, read_texts
 from .layer import Layer, Layers
@@ -22,7 +22,7 @@ _SUPPLY_COLUMNS = {"id": object, "x": float, "y": float, "is_head": bool, "hv_me
 _LINE_COLUMNS = {"id": object, "geometry": object, "closed": bool, "known": bool, "feeder_id": object, "traced": bool}
 
 
-def meter_table(layer: Layer, plane: Plane, options: LayerOptions, remarks: Remarks) -> pd.DataFrame:
+def meter_table(layer: Layer, plane: Plane, options: LayerOptions, remarks: DrawingIssues) -> pd.DataFrame:
     if not len(layer.geometry):
         raise InputError(f"{layer.source} holds no meters. Choose another layer, or clear the selection or filter.")
     if find_field(layer, "meter_id_field", options) is None:
@@ -56,7 +56,7 @@ def _refuse_rounded_ids(layer: Layer, ids: Texts) -> None:
             )
 
 
-def supply_table(layers: Layers, plane: Plane, options: LayerOptions, remarks: Remarks) -> pd.DataFrame:
+def supply_table(layers: Layers, plane: Plane, options: LayerOptions, remarks: DrawingIssues) -> pd.DataFrame:
     """Transformers, and feeder heads if the feeders are points."""
     tables = []
     if (layer := layers.transformers) is not None and len(layer.geometry):
@@ -78,7 +78,7 @@ def _points(layer: Layer, plane: Plane) -> pd.DataFrame:
     return pd.DataFrame(plane.to_metres(centres(usable(layer.geometry))), columns=["x", "y"])
 
 
-def _named_points(layer: Layer, plane: Plane, ids: Texts, prefix: str, remarks: Remarks) -> pd.DataFrame:
+def _named_points(layer: Layer, plane: Plane, ids: Texts, prefix: str, remarks: DrawingIssues) -> pd.DataFrame:
     table = _points(layer, plane)
     unnamed = (ids == "") & table["x"].notna().to_numpy()
     ids[unnamed] = prefix + "@" + plane.labels(table.to_numpy()[unnamed])
@@ -86,7 +86,7 @@ def _named_points(layer: Layer, plane: Plane, ids: Texts, prefix: str, remarks: 
     return table.assign(id=ids)
 
 
-def _each_once(table: pd.DataFrame, source: str, noun: str, remarks: Remarks) -> pd.DataFrame:
+def _each_once(table: pd.DataFrame, source: str, noun: str, remarks: DrawingIssues) -> pd.DataFrame:
     """The rows that have an id and a position. Of rows with one id, the fullest stays, whatever their order."""
     unnamed, unplaced = table["id"] == "", table["x"].isna()
     fields = [name for name in table.columns if name not in ("id", "x", "y")]
@@ -109,7 +109,7 @@ def _each_once(table: pd.DataFrame, source: str, noun: str, remarks: Remarks) ->
     return kept.drop(repeats.index[repeats.duplicated("id")]).reset_index(drop=True)
 
 
-def _list_problems(source: str, problems: dict[str, list[str]], remarks: Remarks) -> None:
+def _list_problems(source: str, problems: dict[str, list[str]], remarks: DrawingIssues) -> None:
     if parts := [f"{problem} ({len(ids):,}): {listed(ids)}" for problem, ids in problems.items() if ids]:
         remarks.notes.append(f"{source}: {'; '.join(parts)}.")
 
@@ -131,7 +131,7 @@ def line_ids(layer: Layer, options: LayerOptions) -> Texts:
     return ids
 
 
-def line_table(layer: Layer | None, plane: Plane, options: LayerOptions, remarks: Remarks) -> pd.DataFrame:
+def line_table(layer: Layer | None, plane: Plane, options: LayerOptions, remarks: DrawingIssues) -> pd.DataFrame:
     """`traced` is False for the lines that stay out of the graph."""
     if layer is None or not holds_lines(layer.geometry):
         return _empty(_LINE_COLUMNS)
@@ -170,7 +170,7 @@ def _originals(table: pd.DataFrame) -> Texts:
     return texts(ranked.groupby(["shape", "closed"])["id"].transform("first").sort_index())
 
 
-def _flag_untraced(lines: pd.DataFrame, originals: Texts, remarks: Remarks) -> None:
+def _flag_untraced(lines: pd.DataFrame, originals: Texts, remarks: DrawingIssues) -> None:
     for name, shape, original in zip(lines["id"], lines["geometry"], originals):
         xy = shapely.get_coordinates(shapely.point_on_surface(shapely.normalize(shape)))[0]
         if shape.length <= EXACT_M:

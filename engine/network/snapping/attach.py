@@ -11,7 +11,7 @@ from ..options import LayerOptions
 from ..shapes import EXACT_M, distances
 from .drawing import Graph
 from .gaps import gaps_within
-from .issues import Remarks
+from .issues import DrawingIssues
 from .joints import free_ends
 from .nearby import headings, nearest
 
@@ -51,7 +51,7 @@ def _own_nodes(graph: Graph, xy: Floats) -> tuple[Ints, Ints]:
     return graph.add_nodes(xy[first])[place], first
 
 
-def attach_supplies(graph: Graph, xy: Floats, meter_xy: Floats, options: LayerOptions, remarks: Remarks) -> None:
+def attach_supplies(graph: Graph, xy: Floats, meter_xy: Floats, options: LayerOptions, remarks: DrawingIssues) -> None:
     """Give each supply a node, and link to it the cables that stop at its substation's wall."""
     graph.supply_node = nodes_under(graph, xy, options.snap_m)
     on_cable = graph.supply_node >= 0
@@ -87,7 +87,7 @@ def _wall_ends(graph: Graph, xy: Floats, on_cable: Bools, meter_xy: Floats, opti
     return ends[wall], supply[wall]
 
 
-def attach_lone_supplies(graph: Graph, options: LayerOptions, remarks: Remarks) -> None:
+def attach_lone_supplies(graph: Graph, options: LayerOptions, remarks: DrawingIssues) -> None:
     """Link each supply that has no cable to the one that passes it, as a pole's transformer is drawn."""
     lone = np.unique(graph.supply_node[graph.degrees()[graph.supply_node] == 0])
     segment = nearest_line(graph, graph.xy[lone], options.substation_m)[1]
@@ -97,7 +97,7 @@ def attach_lone_supplies(graph: Graph, options: LayerOptions, remarks: Remarks) 
 
 
 def attach_meters(
-    graph: Graph, xy: Floats, wanted: Ints, offered: Ints, options: LayerOptions, remarks: Remarks
+    graph: Graph, xy: Floats, wanted: Ints, offered: Ints, options: LayerOptions, remarks: DrawingIssues
 ) -> Ints:
     """Each meter's node. A meter on no line gets a guessed link, or a node to itself if no line is in reach.
 

@@ -7,18 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 from ...arrays import Bools, Floats, Ints, Shapes
+from ...graph import components
 from ...progress import Progress
 from ..shapes import EXACT_M, line_parts, straight_lines
-
-
-def components(count: int, pairs: Ints) -> Ints:
-    """A label for each of `count` nodes, shared by those that `pairs` connect."""
-    matrix = coo_matrix((np.ones(len(pairs), bool), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
-    return connected_components(matrix, directed=False)[1].astype(int)
 
 
 @dataclass

@@ -7,13 +7,14 @@ import pandas as pd
 import shapely
 
 from ...arrays import Bools, Floats, Ints
-from ...findings.finding import Edit
+from ...graph import components
 from ...text import counted
+from ..edits import Edit
 from ..model import Network
 from ..options import LayerOptions
-from .drawing import Graph, components
+from .drawing import Graph
 from .gaps import gaps_within
-from .issues import ISLAND, LIKELY, POSSIBLE, Remarks, listed
+from .issues import ISLAND, LIKELY, POSSIBLE, DrawingIssues, listed
 from .nearby import close_pairs, nearest, point_at
 
 _NEAR_MISS_M = 2.0  # at least; farther than this, an end was hardly aimed at the other line
@@ -43,7 +44,9 @@ def _at_nodes(ends: Ints, values: Ints, count: int) -> Ints:
     return greatest
 
 
-def find_flaws(network: Network, circuit: Ints, misses: pd.DataFrame, options: LayerOptions, remarks: Remarks) -> None:
+def find_flaws(
+    network: Network, circuit: Ints, misses: pd.DataFrame, options: LayerOptions, remarks: DrawingIssues
+) -> None:
     """`circuit` labels the nodes that closed segments connect, with 0 for the supplied."""
     degree = np.bincount(network.segments.ends.ravel(), minlength=len(circuit))
     meters = network.meters
@@ -61,7 +64,7 @@ def find_flaws(network: Network, circuit: Ints, misses: pd.DataFrame, options: L
 
 
 def _flag_near_misses(
-    network: Network, circuit: Ints, misses: pd.DataFrame, islands: Islands, snap_m: float, remarks: Remarks
+    network: Network, circuit: Ints, misses: pd.DataFrame, islands: Islands, snap_m: float, remarks: DrawingIssues
 ) -> set[int]:
     """Returns the circuits whose lack of a supply a near miss explains."""
     explained: set[int] = set()
@@ -83,7 +86,7 @@ def _flag_near_misses(
     return explained
 
 
-def _flag_islands(network: Network, circuit: Ints, degree: Ints, islands: Islands, remarks: Remarks) -> None:
+def _flag_islands(network: Network, circuit: Ints, degree: Ints, islands: Islands, remarks: DrawingIssues) -> None:
     """Each at its node nearest to a supplied one, a free end if it has one."""
     xy, nodes = network.nodes.xy, np.flatnonzero(np.isin(circuit, list(islands)))
     if not islands:
@@ -99,7 +102,7 @@ def _flag_islands(network: Network, circuit: Ints, degree: Ints, islands: Island
         remarks.flaw(ISLAND + ids[0], LIKELY, xy[nodes[first]], explanation, advice, ids)
 
 
-def _flag_unattached(network: Network, degree: Ints, options: LayerOptions, remarks: Remarks) -> None:
+def _flag_unattached(network: Network, degree: Ints, options: LayerOptions, remarks: DrawingIssues) -> None:
     meters, supplies = network.meters, network.supplies
     lone = np.flatnonzero((degree[meters.node] == 0) & ~np.isin(meters.node, supplies.node))
     for rows in _neighbourhoods(meters.xy[lone], options.service_m):
@@ -120,7 +123,7 @@ def _neighbourhoods(xy: Floats, size_m: float) -> list[Ints]:
     return list(pd.Series(label).groupby(label).indices.values())
 
 
-def _flag_dead_ends(network: Network, ends: Ints, remarks: Remarks) -> None:
+def _flag_dead_ends(network: Network, ends: Ints, remarks: DrawingIssues) -> None:
     segments, xy = network.segments, network.nodes.xy
     served = nearest(np.vstack([network.meters.xy, network.supplies.xy]), xy[ends])[0] <= _NOTHING_NEAR_M
     line = _at_nodes(segments.ends, segments.line, len(xy))[ends]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...arrays import Bools
 from .drawing import Graph
-from .issues import Remarks
+from .issues import DrawingIssues
 from .nearby import cabinets, near_lines, near_nodes
 
 
@@ -48,7 +48,7 @@ def gaps_within(graph: Graph, free: Bools, reach_m: float) -> pd.DataFrame:
     return gaps.sort_values(["plain", "gap_m", "node", "other"], ascending=[False, True, True, True])
 
 
-def close_gaps(graph: Graph, free: Bools, precision_m: float, snap_m: float, remarks: Remarks) -> None:
+def close_gaps(graph: Graph, free: Bools, precision_m: float, snap_m: float, remarks: DrawingIssues) -> None:
     gaps = gaps_within(graph, free, max(snap_m, precision_m))
     gaps = gaps.assign(touching=gaps["gap_m"] <= precision_m)
     gaps = gaps[gaps["touching"] | ~gaps["parallel"]]

@@ -7,8 +7,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ...arrays import Floats
-from ...findings.finding import Edit, Finding
+from ...findings.finding import Finding
 from ...text import counted, some
+from ..edits import Edit
 
 _LISTED = 20
 ISLAND = "island:"
@@ -33,7 +34,7 @@ def unexplained(flaws: Iterable[Finding], findings: Iterable[Finding]) -> list[F
 
 
 @dataclass
-class Remarks:
+class DrawingIssues:
     notes: list[str] = field(default_factory=list)
     flaws: list[Finding] = field(default_factory=list)
     _keys: Counter[str] = field(default_factory=Counter)

@@ -8,9 +8,10 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ...arrays import Bools, Floats
+from ...graph import components
 from ...progress import Progress
 from ..shapes import EXACT_M
-from .drawing import Graph, components
+from .drawing import Graph
 from .nearby import cabinets, close_pairs, near_lines, near_nodes, nearest
 
 # A drawing is rough, and not exact with a few gaps, if more ends than this miss what they are near.

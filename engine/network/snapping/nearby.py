@@ -8,8 +8,9 @@ import shapely
 from scipy.spatial import cKDTree
 
 from ...arrays import Floats, Ints
+from ...graph import components
 from ..shapes import EXACT_M, distances
-from .drawing import Graph, components
+from .drawing import Graph
 
 _PARALLEL = np.cos(np.radians(10))  # cables in one trench differ by less; services leave at a wider angle
 _HEADING_M = 2.0  # a line's direction is taken over this much, so that a slip of its end does not turn it

@@ -7,10 +7,10 @@ import pandas as pd
 
 from ...arrays import Floats, Ints
 from ...estimation.every_bus.gram import covariance
-from ...estimation.increments import increments, steps_per_day
 from ...estimation.every_bus.lasso import bus_path
 from ...estimation.every_bus.sample import correlations
 from ...estimation.every_bus.screening import mutual_information
+from ...estimation.increments import increments, steps_per_day
 from ...estimation.options import MethodOptions
 from ...network.model import Network
 from ...progress import Progress

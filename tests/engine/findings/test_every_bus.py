@@ -14,9 +14,9 @@ import shapely
 
 from gridlasso.engine.batch.area import run_in_turn
 from gridlasso.engine.estimation.options import MethodOptions
-from gridlasso.engine.findings.finding import Edit
 from gridlasso.engine.findings.from_every_bus.assess import assess_metered
 from gridlasso.engine.network.build import build_network
+from gridlasso.engine.network.edits import Edit
 from gridlasso.engine.network.layers.layer import Crs, Layer, Layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.progress import SILENT
@@ -129,7 +129,7 @@ def test_a_lateral_drawn_to_the_wrong_feeder_is_one_finding():
     assert (finding.kind, finding.meter_ids, finding.xy) == ("wrong_supply", ("D1",), XY["D1"])
     assert line_edits(finding) == [("add_line", ""), ("remove_line", "C2-D1")]
     assert Edit("set_field", meter_id="D1", field="transformer_id", value="T2") in finding.edits
-    witnesses = finding.witnesses
+    witnesses = finding.traces
     assert list(view.meter_of_row[[witnesses.subject, *witnesses.recorded, *witnesses.estimated]]) == ["D1", "C2", "B2"]
 
 

@@ -14,8 +14,9 @@ import pytest
 import shapely
 
 from gridlasso.engine.findings.assessment import Assessment
-from gridlasso.engine.findings.finding import Edit, Finding, Witnesses
+from gridlasso.engine.findings.finding import EvidenceTraces, Finding
 from gridlasso.engine.network.build import build_network
+from gridlasso.engine.network.edits import Edit
 from gridlasso.engine.network.layers.layer import Crs, Layer, Layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.network.trace import trace
@@ -58,7 +59,7 @@ class Street:
         edits = (Edit("open_line", "west", self.line(40, 60)), Edit("close_line", "tie", self.line(100, 110)))
         said = ("m3 and m4 follow T2.", "Move the open point.")
         finding = Finding(
-            "open_point", "tie", 0.97, self.xy(50), ("m3", "m4"), *said, edits, Witnesses(2, (1,), (4, 5))
+            "open_point", "tie", 0.97, self.xy(50), ("m3", "m4"), *said, edits, EvidenceTraces(2, (1,), (4, 5))
         )
         return replace(finding, **changes)
 

@@ -8,9 +8,9 @@ import pytest
 import shapely
 
 from gridlasso import InputError
-from gridlasso.engine.findings.finding import Edit
 from gridlasso.engine.jobs.apply import apply_corrections
 from gridlasso.engine.network.build import build_network
+from gridlasso.engine.network.edits import Edit
 from gridlasso.engine.network.layers.files import read_layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.results.store import read_table

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from gridlasso.engine.findings.finding import Witnesses
+from gridlasso.engine.findings.finding import EvidenceTraces
 from gridlasso.engine.readings.table import MeterProblem
 from gridlasso.engine.results.colours import feeder_colours
 from gridlasso.engine.results.evidence import read_evidence
@@ -72,7 +72,7 @@ def test_evidence_is_read_back_without_the_export(street, path):
 
 def test_evidence_of_a_switching_lies_around_it(street, path):
     since = np.datetime64("2025-01-03T12:00", "s")
-    ids = street.written(path, street.open_point(kind="switching", since=since, witnesses=Witnesses(0)))
+    ids = street.written(path, street.open_point(kind="switching", since=since, traces=EvidenceTraces(0)))
     times = read_evidence(path, ids["switching"])[0].times
     assert times[len(times) // 2] == since
 

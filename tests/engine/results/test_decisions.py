@@ -7,9 +7,9 @@ import pytest
 import shapely
 
 from gridlasso import InputError, Result
-from gridlasso.engine.findings.finding import Edit
 from gridlasso.engine.io.geopackage import connection as geopackage
 from gridlasso.engine.network.build import build_network
+from gridlasso.engine.network.edits import Edit
 from gridlasso.engine.network.layers.layer import Crs, Layer, Layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.results.drawing import segment_line_ids

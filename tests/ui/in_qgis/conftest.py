@@ -17,8 +17,9 @@ from shapely import LineString, Point
 
 from gridlasso import classFactory
 from gridlasso.engine.findings.assessment import Assessment
-from gridlasso.engine.findings.finding import Edit, Finding, Witnesses
+from gridlasso.engine.findings.finding import EvidenceTraces, Finding
 from gridlasso.engine.network.build import build_network
+from gridlasso.engine.network.edits import Edit
 from gridlasso.engine.network.layers.layer import Crs, Layer, Layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.readings.table import Readings
@@ -200,8 +201,8 @@ class Street:
             Edit("remove_line", "s2", self.line((50, 0), (50, 20))),
             Edit("add_line", geometry=self.line((50, 40), (50, 20))),
         )
-        seen = Witnesses(ids.index(HOSTILE), (ids.index("m1"), ids.index("m3")), (ids.index("m5"),))
-        moved = Witnesses(ids.index("m4"), estimated=(ids.index("m1"),))
+        seen = EvidenceTraces(ids.index(HOSTILE), (ids.index("m1"), ids.index("m3")), (ids.index("m5"),))
+        moved = EvidenceTraces(ids.index("m4"), estimated=(ids.index("m1"),))
         return (
             Finding("wrong_supply", "supply", 0.96, self.at(50, 20), (HOSTILE,), HOSTILE, "Move it.", edits, seen),
             Finding("switching", "switch", 0.8, self.at(30, 40), ("m4", "m5"), "Moved.", "", (), moved, times[60]),

@@ -9,8 +9,8 @@ from ....batch.area import Area, Arrays
 from ....graph import among, components, distinct, groups, joining, keys, no_pairs
 from ....progress import Progress
 from ....readings.table import Readings
-from ..areas import by_row, gathered, pairs_within
 from ...increments import steps_per_day
+from ..areas import by_row, gathered, pairs_within
 from ..model import Estimate, Problem
 from ..screening import chow_liu_tree
 from .beliefs import beliefs_from

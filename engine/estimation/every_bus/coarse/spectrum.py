@@ -12,8 +12,8 @@ from scipy.fft import dct
 
 from ....arrays import Floats, Ints
 from ....progress import Progress
-from ..gram import completed
 from ...increments import remove_mean_day
+from ..gram import completed
 
 BAND_EDGES = (0.0, 0.02, 0.25, 1.0)  # shares of the highest frequency; loads fall several-fold from band to band
 

@@ -10,14 +10,15 @@ from scipy.special import logit
 
 from ....arrays import Floats, Ints
 from ....progress import Progress
+from ...topology import Connections
+from ...wiring import Wiring
 from ..check_records.search import review
 from ..check_records.solution import Solution
 from ..check_records.switching import settle_transfers
 from ..model.drop import thinness
 from ..model.fleet import Fleet
 from ..model.phases import first_guess
-from ...wiring import Wiring
-from ..outcome import Outcome, conclude
+from ..outcome import conclude
 from . import zones
 from .station import Cables, grow
 
@@ -25,7 +26,7 @@ CLEAR_MAJORITY = 0.6  # of a group's meters; the nearest transformer is the true
 TIE_M = 80.0  # feeders that come no closer have no switch between them
 
 
-def sketch(wiring: Wiring, fleet: Fleet, seeds: zones.Seeds, progress: Progress) -> Outcome:
+def sketch(wiring: Wiring, fleet: Fleet, seeds: zones.Seeds, progress: Progress) -> Connections:
     """`seeds` has its supplies by row."""
     site, zone = wiring.tree.parent[fleet.leaf], _zones(wiring, fleet, seeds)
     state, trees = _grown(wiring, fleet, zone, seeds, progress.part(0, 0.9))
@@ -34,7 +35,7 @@ def sketch(wiring: Wiring, fleet: Fleet, seeds: zones.Seeds, progress: Progress)
     outcome = conclude(state, fleet, len(wiring.ends), progress.part(1, 1))
     limits = (np.concatenate([tree.support for tree in trees]), _name_odds(grown, fleet, zone, seeds)[edges])
     outcome.support[edges] = np.min([outcome.support[edges], *limits], axis=0)
-    outcome.odds[edges] = np.minimum(np.concatenate([tree.odds for tree in trees]), outcome.support[edges])
+    outcome.log_odds[edges] = np.minimum(np.concatenate([tree.log_odds for tree in trees]), outcome.support[edges])
     anchor = np.zeros(len(grown.xy), np.int64)
     anchor[grown.tree.root[site]] = zone if len(wiring.roots) else site
     anchors = np.r_[wiring.ends[:, 1], anchor[grown.tree.root[outcome.cables[:, 1]]]]

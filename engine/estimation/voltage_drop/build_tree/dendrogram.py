@@ -18,7 +18,7 @@ NOISE_SHARE = 0.8  # of what the other meters cannot explain; the rest is the me
 
 
 @dataclass(frozen=True)
-class Clades:
+class Dendrogram:
     """Nodes 0 to meters - 1 are the meters, the rest are junctions, and the last is the busbar."""
 
     parent: Ints
@@ -40,7 +40,7 @@ class Clades:
         return along_paths(np.add, self.length_m, self.parent)
 
 
-def first_clades(seen: Floats, meter: Ints, phase: Ints, xy: Floats) -> Clades:
+def first_clades(seen: Floats, meter: Ints, phase: Ints, xy: Floats) -> Dendrogram:
     """`meter` and `phase` are by row of `seen`; `xy` is by meter, from the busbar."""
     out_m, by_meter = np.maximum(np.linalg.norm(xy, axis=1), 1), np.eye(len(xy))[meter]
     shared = _shared_cable(seen, phase)
@@ -49,7 +49,7 @@ def first_clades(seen: Floats, meter: Ints, phase: Ints, xy: Floats) -> Clades:
     on_map_m = (out_m + out_m[:, None] - np.linalg.norm(xy - xy[:, None], axis=2)) / 2
     total = by_meter.T @ (shared * trust) @ by_meter + MAP_WEIGHT * on_map_m
     parent, depth_m = _join_deepest(total, by_meter.T @ trust @ by_meter + MAP_WEIGHT)
-    return Clades(parent, np.where(parent < 0, 0, np.maximum(depth_m - depth_m[parent], 1)))
+    return Dendrogram(parent, np.where(parent < 0, 0, np.maximum(depth_m - depth_m[parent], 1)))
 
 
 def _shared_cable(seen: Floats, phase: Ints) -> Floats:

@@ -14,7 +14,7 @@ from scipy.optimize import nnls
 from ....arrays import Bools, Floats, Ints
 from ....progress import Progress
 from ..model.drop import COUPLING, TRANSFORMER_M, first_variances, refine_variances
-from .dendrogram import Clades
+from .dendrogram import Dendrogram
 
 LENGTH_ROUNDS = 2
 SWAP_ROUNDS = 5  # a round moves a meter by one junction; the first guess is seldom further off
@@ -24,7 +24,7 @@ VARIANCE_ROUNDS = 3
 
 
 class Growth:
-    def __init__(self, seen: Floats, meter: Ints, phase: Ints, clades: Clades) -> None:
+    def __init__(self, seen: Floats, meter: Ints, phase: Ints, clades: Dendrogram) -> None:
         self._seen, self._meter, self._on_phase = seen, meter, np.eye(3)[phase]
         by_meter = np.eye(clades.meters)[meter]
         self._three_phase = by_meter[:, by_meter.sum(axis=0) == 3]
@@ -69,7 +69,7 @@ class Growth:
                     column[node] = cables + stays * len(doubted) + index
         kept = curvature[np.ix_(column, column)]
         best = _best_lengths((slope - curvature @ now)[column] + kept @ now[column], kept, now[column])
-        self.clades, self._transformer_m = Clades(parent, np.r_[best[:-1], 0]), best[-1]
+        self.clades, self._transformer_m = Dendrogram(parent, np.r_[best[:-1], 0]), best[-1]
         return kept
 
     def _quadratic(self, offered: Bools) -> tuple[Floats, Floats]:

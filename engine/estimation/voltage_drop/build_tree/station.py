@@ -35,7 +35,7 @@ class Cables:
     junctions: Floats
     ends: Ints
     length_m: Floats
-    odds: Floats  # that the cable feeds just the meters that it is given
+    log_odds: Floats  # that the cable feeds just the meters that it is given
     support: Floats  # that it is on the right feeder
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.spatial import cKDTree
 
 from ....arrays import Bools, Floats, Ints
+from ....graph import components
 from ....network.model import Network
-from ....network.snapping.drawing import components
 from ....network.snapping.nearby import close_pairs
 from ..model.fleet import Fleet
 from ..model.phases import VOTERS, spread_votes, stray_correlation

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ....progress import Progress
+from ...wiring import CLEAR_NATS, Wiring
 from ..model.drop import evidence_for, fit
 from ..model.fleet import Fleet
-from ...wiring import CLEAR_NATS, Wiring
 from .judge import SAME_PLACE_M, Judgement, Move
 from .solution import Solution, after_moves
 
@@ -16,22 +16,22 @@ SETTLED_NATS = 0.5  # a change that costs nothing must be just a little likelier
 PLAIN_GAIN = 1.0  # nats a reading: no error of the model, and no mistake nearby, fakes this much
 MOST_RIVALS = 8
 
-Wish = tuple[Judgement, Move]
+Proposal = tuple[Judgement, Move]
 
 
-def wishes(judged: list[Judgement], wiring: Wiring) -> list[Wish]:
+def wishes(judged: list[Judgement], wiring: Wiring) -> list[Proposal]:
     """Islands first, since they upset most, and then the likeliest."""
     found = [(each, each.best) for each in judged if each.best and _is_wanted(each, each.best, wiring)]
-    return sorted(found, key=lambda wish: (not wish[0].group.is_island, is_faint(wish), -wish[1].odds))
+    return sorted(found, key=lambda wish: (not wish[0].group.is_island, is_faint(wish), -wish[1].log_odds))
 
 
-def is_faint(wish: Wish) -> bool:
+def is_faint(wish: Proposal) -> bool:
     """Whether the move is better judged once the gross mistakes are mended and the rings are known."""
     judgement, move = wish
     return move.cost > 0 and move.gain < PLAIN_GAIN and not judgement.group.is_island
 
 
-def choose(wanted: list[Wish], state: Solution, fleet: Fleet, progress: Progress) -> tuple[list[Move], list[int]]:
+def choose(wanted: list[Proposal], state: Solution, fleet: Fleet, progress: Progress) -> tuple[list[Move], list[int]]:
     """Moves that leave each other's evidence whole, and the tops of the groups that must wait."""
     tree, made, waiting = state.wiring.tree, [], []
     by_groups: set[int] = set()
@@ -57,7 +57,7 @@ def choose(wanted: list[Wish], state: Solution, fleet: Fleet, progress: Progress
 def _is_wanted(judgement: Judgement, move: Move, wiring: Wiring) -> bool:
     if judgement.group.is_island:
         return True
-    if move.odds < _bar(move):
+    if move.log_odds < _bar(move):
         return False
     return move.tie >= 0 or not _across_a_ring(move, judgement.group.top, wiring)
 
@@ -73,7 +73,7 @@ def _across_a_ring(move: Move, top: int, wiring: Wiring) -> bool:
     return bool(np.isfinite(csgraph.dijkstra(graph, False, wiring.tree.parent[top], limit=SAME_PLACE_M)[move.outer]))
 
 
-def _fits_better(wish: Wish, state: Solution, fleet: Fleet) -> bool:
+def _fits_better(wish: Proposal, state: Solution, fleet: Fleet) -> bool:
     """A large group's current moves the busbar too, which misleads the quick score, so the whole model must agree."""
     judgement, move = wish
     roots = set(state.wiring.tree.root[[move.inner, move.outer]].tolist())
@@ -84,11 +84,11 @@ def _fits_better(wish: Wish, state: Solution, fleet: Fleet) -> bool:
         return False  # it would leave a transformer with no meter at all
     gain = sum(state.zones[root].model.misfit - state.model(after, root, fleet).misfit for root in roots)
     evidence, chain = evidence_for(gain, fleet, judgement.group.rows), judgement.group.chain
-    state.support[chain], state.odds[chain] = -evidence, move.cost - evidence
+    state.support[chain], state.log_odds[chain] = -evidence, move.cost - evidence
     return evidence - move.cost >= _bar(move)
 
 
-def _best_rival(wish: Wish, wanted: list[Wish], state: Solution, fleet: Fleet) -> Move:
+def _best_rival(wish: Proposal, wanted: list[Proposal], state: Solution, fleet: Fleet) -> Move:
     """A group that holds the misplaced meters and more scores as well as they do. The whole model tells them apart."""
     tree, top, outer = state.wiring.tree, wish[0].group.top, wish[1].outer
     rivals = [

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ....arrays import Bools, Floats, Ints
+from ...wiring import Wiring
 from ..model.affinity import Zone, affinities
 from ..model.fleet import Fleet
 from ..model.groups import Group
-from ...wiring import Wiring
 from .moves import MoveFinder, Moves
 
 SAME_PLACE_M = 80.0  # along one feeder, the voltages are not trusted to place a joint more finely than this
@@ -32,7 +32,7 @@ class Move:
     cut: int
     cost: float
     gain: float  # nats a reading
-    odds: float  # log odds against staying; for an island, that the cable is about here
+    log_odds: float  # log odds against staying; for an island, that the cable is about here
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ....arrays import Floats, Ints
+from ...wiring import Wiring, cable_cost
 from ..model.fleet import Fleet
 from ..model.groups import Group
-from ...wiring import Wiring, cable_cost
 
 NEAREST = 20  # with a node at least every 25 m, these reach the mains of the streets around
 ONE_METER_NATS = 2.0  # one meter on the wrong side of an open point is more often a wrong service than a wrong switch

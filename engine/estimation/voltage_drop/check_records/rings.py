@@ -7,9 +7,9 @@ from scipy.spatial import cKDTree
 
 from ....arrays import Floats, Ints
 from ....progress import Progress
+from ...wiring import CLEAR_NATS, Wiring
 from ..model.drop import evidence_for, fit
 from ..model.fleet import Fleet
-from ...wiring import CLEAR_NATS, Wiring
 from .judge import SAME_PLACE_M
 from .solution import Solution
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ....arrays import Bools
 from ....progress import Progress
+from ...wiring import CLEAR_NATS
 from ..model import phases
 from ..model.drop import evidence_for
 from ..model.fleet import Fleet
 from ..model.groups import groups
-from ...wiring import CLEAR_NATS
 from .choice import choose, is_faint, wishes
 from .judge import Judge, Judgement
 from .rings import note_closed_rings
@@ -99,11 +99,11 @@ def _keep_evidence(state: Solution, fleet: Fleet, judged: list[Judgement], mispl
     changed = []
     for each in judged:
         rows, chain = each.group.rows, each.group.chain
-        state.support[chain], state.odds[chain] = each.support, -each.best.odds if each.best else np.inf
+        state.support[chain], state.log_odds[chain] = each.support, -each.best.log_odds if each.best else np.inf
         is_doubtful = each.group.top in misplaced or each.support < -CLEAR_NATS
         if each.phase_evidence is None or is_doubtful or fleet.phase_known[rows].any():
             continue
-        phase, state.phase_odds[rows] = phases.choose(each.phase_evidence, fleet.recorded_phase[rows])
+        phase, state.phase_log_odds[rows] = phases.choose(each.phase_evidence, fleet.recorded_phase[rows])
         if (phase != state.phase[rows]).any():
             state.phase[rows] = phase
             changed.append(int(chain[0]))

@@ -8,10 +8,10 @@ import numpy as np
 
 from ....arrays import Bools, Floats, Ints
 from ....progress import Progress
+from ...wiring import Wiring
 from ..model.affinity import Zone
 from ..model.drop import DropModel, fit
 from ..model.fleet import Fleet
-from ...wiring import Wiring
 from .judge import Move
 
 
@@ -21,9 +21,9 @@ class Solution:
 
     wiring: Wiring  # radial: every ring is open somewhere
     phase: Ints  # for each row
-    phase_odds: Floats
+    phase_log_odds: Floats
     support: Floats  # for each node: nats from the voltages for the edge above it
-    odds: Floats  # the same, with the prior
+    log_odds: Floats  # the same, with the prior
     moves: list[Move] = field(default_factory=list)  # as made; `tie` is the edge that closed
     switchings: list[tuple[int, int, int]] = field(default_factory=list)  # edge closed, edge opened, reading
     rings: list[int] = field(default_factory=list)  # open edges that the models take as closed

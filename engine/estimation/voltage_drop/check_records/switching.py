@@ -9,10 +9,10 @@ import numpy as np
 
 from ....arrays import Bools, Floats, Ints
 from ....progress import Progress
+from ...wiring import SupplyTree
 from ..model.drop import fit
 from ..model.fleet import Fleet
 from ..model.groups import Group, groups
-from ...wiring import Tree
 from .judge import Move
 from .solution import Solution
 
@@ -154,7 +154,7 @@ def _distinct(found: list[Transfer], state: Solution) -> list[Transfer]:
     return kept
 
 
-def _overlap(first: Transfer, second: Transfer, tree: Tree) -> bool:
+def _overlap(first: Transfer, second: Transfer, tree: SupplyTree) -> bool:
     one, other = (set(tree.feeder[[each.top, each.move.outer]].tolist()) for each in (first, second))
     same_times = (first.away == second.away).mean() > 1 - 0.5 * min(first.away.mean(), 1 - first.away.mean())
     nested = tree.below(first.top, second.top) or tree.below(second.top, first.top)

@@ -25,10 +25,10 @@ class Estimator:
     innovations: Floats  # precision x covariance
 
     @classmethod
-    def of(cls, model: DropModel, effects: Floats, seen: Floats) -> Estimator:
-        weights = effects.reshape(-1, len(seen)) @ model.precision
+    def of(cls, model: DropModel, effects: Floats, sample_cov: Floats) -> Estimator:
+        weights = effects.reshape(-1, len(sample_cov)) @ model.precision
         shape = effects.shape
-        return cls(model, weights.reshape(shape), (weights @ seen).reshape(shape), model.precision @ seen)
+        return cls(model, weights.reshape(shape), (weights @ sample_cov).reshape(shape), model.precision @ sample_cov)
 
     def at(self, nodes: Ints, without: Ints) -> tuple[Floats, Floats]:
         """The weights at these nodes when the rows `without` are left out, and the estimates' covariance."""
@@ -53,9 +53,9 @@ class Zone:
 
     @classmethod
     def of(cls, model: DropModel, signals: Signals) -> Zone:
-        seen = signals.covariance[np.ix_(model.rows, model.rows)]
-        load = Estimator.of(model, model.load_effects(), seen) if (signals.load >= 0).any() else None
-        return cls(model, Estimator.of(model, model.voltage_covariance(), seen), load)
+        sample_cov = signals.covariance[np.ix_(model.rows, model.rows)]
+        load = Estimator.of(model, model.load_effects(), sample_cov) if (signals.load >= 0).any() else None
+        return cls(model, Estimator.of(model, model.voltage_covariance(), sample_cov), load)
 
 
 @dataclass(frozen=True)

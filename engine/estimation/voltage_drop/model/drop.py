@@ -14,8 +14,8 @@ from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import splu
 
 from ....arrays import Floats, Ints
-from .fleet import Fleet
 from ...wiring import SHORTEST_M, Wiring
+from .fleet import Fleet
 
 # A load's current returns in the neutral, whose drop is 120 degrees off for the other two phases and lifts them.
 COUPLING = np.array([[1, -0.25, -0.25], [-0.25, 1, -0.25], [-0.25, -0.25, 1]])
@@ -53,20 +53,20 @@ class DropModel:
 def fit(wiring: Wiring, nodes: Ints, supplies: Ints, fleet: Fleet, phases: Ints) -> DropModel:
     """Fit the closed edges among `nodes`, loops included, to the meters on them. `supplies` are among them."""
     rows = np.flatnonzero(np.isin(fleet.leaf, nodes))
-    seen, phase = fleet.signals.covariance[np.ix_(rows, rows)], phases[rows]
+    sample_cov, phase = fleet.signals.covariance[np.ix_(rows, rows)], phases[rows]
     at, roots = np.searchsorted(nodes, fleet.leaf[rows]), np.searchsorted(nodes, supplies)
     shared_m, upstream = _shared_impedance(wiring, nodes, roots, at)
     cables, transformer = _effects(shared_m, upstream, at, phase)
     fixed, per_m, transformer_m = cables[at, phase], transformer[at, phase], TRANSFORMER_M
-    variances = first_variances(fixed + transformer_m * per_m, seen)
+    variances = first_variances(fixed + transformer_m * per_m, sample_cov)
     for done in range(STAGES):
         observed = fixed + transformer_m * per_m
-        variances, precision = refine_variances(observed, seen, variances, ROUNDS)
+        variances, precision = refine_variances(observed, sample_cov, variances, ROUNDS)
         if done < STAGES - 1:
-            step_m = _scoring_step((per_m * variances[: per_m.shape[1]]) @ observed.T, precision, seen)
+            step_m = _scoring_step((per_m * variances[: per_m.shape[1]]) @ observed.T, precision, sample_cov)
             transformer_m = float(np.clip(transformer_m + step_m, *TRANSFORMER_RANGE_M))
     effects = cables + transformer_m * transformer
-    misfit = 0.5 * (np.vdot(precision, seen) - np.linalg.slogdet(precision)[1])
+    misfit = 0.5 * (np.vdot(precision, sample_cov) - np.linalg.slogdet(precision)[1])
     return DropModel(nodes, rows, precision, effects, observed, variances[: observed.shape[1]], float(misfit))
 
 
@@ -115,30 +115,30 @@ def _effects(shared_m: Floats, upstream: Floats, at: Ints, phase: Ints) -> tuple
     return cables / 100, transformer / 100
 
 
-def _scoring_step(half_change: Floats, precision: Floats, seen: Floats) -> float:
+def _scoring_step(half_change: Floats, precision: Floats, sample_cov: Floats) -> float:
     """Fisher's step for a parameter by which the model's covariance changes as `half_change` plus its transpose."""
     change = precision @ (half_change + half_change.T)
-    return float((np.vdot(change.T, precision @ seen) - np.trace(change)) / np.vdot(change, change.T))
+    return float((np.vdot(change.T, precision @ sample_cov) - np.trace(change)) / np.vdot(change, change.T))
 
 
-def first_variances(causes: Floats, seen: Floats) -> Floats:
+def first_variances(causes: Floats, sample_cov: Floats) -> Floats:
     """A first guess for each column of `causes`, of which the last is the source, and then for each row's noise."""
-    own = np.diag(seen)
-    apart = own[:, None] + own - 2 * seen
+    own = np.diag(sample_cov)
+    apart = own[:, None] + own - 2 * sample_cov
     np.fill_diagonal(apart, np.inf)
     noise = np.minimum(apart.min(axis=1) / 2, own)
-    load = max(own.mean() - seen.mean(), noise.mean()) / (causes[:, :-1] ** 2).sum(axis=1).mean()
+    load = max(own.mean() - sample_cov.mean(), noise.mean()) / (causes[:, :-1] ** 2).sum(axis=1).mean()
     return np.r_[np.full(causes.shape[1] - 1, load), own.mean() / causes[0, -1] ** 2, noise]
 
 
-def refine_variances(causes: Floats, seen: Floats, variances: Floats, rounds: int) -> tuple[Floats, Floats]:
+def refine_variances(causes: Floats, sample_cov: Floats, variances: Floats, rounds: int) -> tuple[Floats, Floats]:
     """Minorise-maximise steps towards the likeliest variances. Returns them, and the precision that they give."""
     count, tiny = causes.shape[1], np.finfo(float).eps
     for done in range(rounds + 1):
         precision = np.linalg.inv((causes * variances[:count]) @ causes.T + np.diag(variances[count:]))
         if done < rounds:
             pull = np.c_[precision @ causes, precision]
-            found = np.einsum("ij,ij->j", seen @ pull, pull)
+            found = np.einsum("ij,ij->j", sample_cov @ pull, pull)
             expected = np.r_[np.einsum("ij,ij->j", pull[:, :count], causes), np.diag(precision)]
             variances = variances * (np.maximum(found, tiny) / np.maximum(expected, tiny)) ** STEP
     return variances, precision

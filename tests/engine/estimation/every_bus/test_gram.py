@@ -3,8 +3,8 @@ import pytest
 
 from gridlasso.engine.estimation.every_bus import nearest
 from gridlasso.engine.estimation.every_bus.gram import covariance, difference_variances
-from gridlasso.engine.estimation.increments import increments, remove_mean_day
 from gridlasso.engine.estimation.every_bus.screening import chow_liu_tree, mutual_information
+from gridlasso.engine.estimation.increments import increments, remove_mean_day
 from gridlasso.engine.graph import on_loops, spanning_forest
 from gridlasso.engine.progress import SILENT
 

@@ -6,10 +6,10 @@ from gridlasso.engine.estimation.every_bus.balance import choose_neighbours, wit
 from gridlasso.engine.estimation.every_bus.conductance import fit_conductances
 from gridlasso.engine.estimation.every_bus.gram import covariance, difference_variances
 from gridlasso.engine.estimation.every_bus.group_lasso import group_lasso, group_lasso_path
-from gridlasso.engine.estimation.increments import increments
 from gridlasso.engine.estimation.every_bus.lars import Regressions, lasso_path
 from gridlasso.engine.estimation.every_bus.lasso import bus_path
 from gridlasso.engine.estimation.every_bus.screening import mutual_information, top_candidates
+from gridlasso.engine.estimation.increments import increments
 from gridlasso.engine.graph import keys
 from gridlasso.engine.progress import SILENT
 

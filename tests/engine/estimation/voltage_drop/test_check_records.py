@@ -41,7 +41,7 @@ def test_findings_carry_their_correction_and_evidence(mistaken):
         "extra_cable": {"open_line"},
         "wrong_phase": set(),
     }
-    assert all(each.witnesses.estimated and " V of meter " in each.explanation for each in mistaken[1].findings)
+    assert all(each.traces.estimated and " V of meter " in each.explanation for each in mistaken[1].findings)
 
 
 def test_branches_lead_from_a_transformer_to_every_meter(mistaken):
