@@ -188,7 +188,7 @@ def test_a_crash_in_mid_write_loses_nothing(street, path):
     before = path.read_bytes()
     crash = f"""
 import os
-from gridlasso.engine.results import geopackage
+from gridlasso.engine.io.geopackage import connection as geopackage
 with geopackage.writing({os.fspath(path)!r}) as database:
     database.run("PRAGMA cache_size = 1")
     database.run("DROP TABLE findings")
