@@ -14,9 +14,10 @@ class MethodOptions:
         "Method",
         "auto does the best that the data allows. lasso is the paper's method alone, with no use of the map or the "
         "recorded lines. joint solves the paper's regressions as one problem. chow-liu (a tree) and bolognani (the "
-        "signs of the inverse covariance) are the paper's baselines.",
+        "signs of the inverse covariance) are the paper's baselines. voltage-drop is the method for ordinary "
+        "meters, which auto picks for them.",
         "choice",
-        choices=("auto", "lasso", "joint", "chow-liu", "bolognani"),
+        choices=("auto", "lasso", "joint", "chow-liu", "bolognani", "voltage-drop"),
     )
     rule: str = option(
         "and-or",

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from .channels import Channels
@@ -24,6 +26,7 @@ class Connections:
     phase: Ints  # for each row; -1 if it was not studied
     phase_log_odds: Floats
     switchings: Ints  # a row for each switching: the edge that it closed, the edge that it opened, the next reading
+    switching_log_odds: Floats = field(default_factory=lambda: np.empty(0))  # for each row of `switchings`
 
 
 @dataclass(frozen=True)

@@ -22,15 +22,18 @@ def assess(
 ) -> Assessment:
     # Each method is imported when chosen: start-up is a large part of a short run.
     reason = why_customers_only(network, readings) if options.method == "auto" else ""
-    if not reason:
+    if not reason and options.method != "voltage-drop":
         from .from_every_bus.assess import assess_metered
 
         return _without_slips(assess_metered(network, readings, options, runner, progress), network)
     from .from_voltage_drop.assess import assess_customers
 
     assessment = assess_customers(network, readings, options, runner, progress)
-    decision = f"{reason}, so the voltage-drop method ran, and not the regressions, which need a meter at every bus."
-    return _without_slips(replace(assessment, notes=(decision, *assessment.notes)), network)
+    if reason:
+        why = f"{reason}, so the voltage-drop method ran, and not the regressions, which need a meter at every bus."
+        assessment = replace(assessment, notes=(why, *assessment.notes))
+    misfits = tuple(misfit.explanation for misfit in assessment.misfits)
+    return _without_slips(replace(assessment, notes=misfits + assessment.notes), network)
 
 
 def _without_slips(assessment: Assessment, network: Network) -> Assessment:

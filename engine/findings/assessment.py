@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..arrays import Floats, Texts
+from ..arrays import Bools, Floats, Texts
+from ..estimation.topology import Misfit
 from .finding import Finding
 
 BRANCH_FIELDS = ("from_id", "to_id", "status", "confidence", "line_id", "transformer_id", "feeder_id", "geometry")
@@ -21,4 +22,9 @@ class Assessment:
     verdict: Texts  # for each of `Network.segments`: confirmed, contradicted or unverified
     verdict_confidence: Floats  # the chance that the verdict, or for unverified the record, is right
     findings: tuple[Finding, ...] = ()
-    notes: tuple[str, ...] = ()  # what was decided and why, in plain sentences
+    notes: tuple[str, ...] = ()  # what was decided and why, in plain sentences; the misfits come first
+    misfits: tuple[Misfit, ...] = ()  # parts about which nothing is claimed
+    # For each of `Network.meters`: its voltages were studied, and fit the model. Only there does the absence of a
+    # finding say anything. None stands for all meters.
+    judged: Bools | None = None
+    loop_r_ohm: Floats | None = None  # for each of `Network.meters`, NaN where unknown; None without power readings

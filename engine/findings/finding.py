@@ -10,7 +10,16 @@ import numpy as np
 from ..network.edits import Edit
 
 Kind = Literal[
-    "wrong_supply", "open_point", "missing_cable", "extra_cable", "switching", "wrong_phase", "bad_meter", "drawing"
+    "wrong_supply",
+    "open_point",
+    "missing_cable",
+    "extra_cable",
+    "switching",
+    "wrong_phase",
+    "bad_meter",
+    "drawing",
+    "high_resistance",
+    "wrong_cable_type",
 ]
 
 

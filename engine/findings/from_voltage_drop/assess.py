@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ...batch.area import Runner
 from ...estimation.options import MethodOptions
 from ...estimation.voltage_drop.estimate import estimate_by_voltage_drop
@@ -28,6 +30,10 @@ def assess_customers(
         findings += labels.wrong_supplies(estimate, evidence)
     verdict, confidence = tables.verdicts(estimate)
     notes = (*topology.notes, *notes_on(estimate, readings, verdict))
-    return Assessment(
-        topology.method, tables.branches(estimate), tables.supply(estimate), verdict, confidence, tuple(findings), notes
-    )
+    judged = np.isin(np.arange(len(network.meters.ids)), topology.channels.meter)
+    for misfit in topology.misfits:
+        judged[misfit.meters] = False
+    unjudged = {meter for misfit in topology.misfits for meter in network.meters.ids[misfit.meters]}
+    kept = tuple(finding for finding in findings if unjudged.isdisjoint(finding.meter_ids))
+    branches, supply = tables.branches(estimate), tables.supply(estimate)
+    return Assessment(topology.method, branches, supply, verdict, confidence, kept, notes, topology.misfits, judged)
