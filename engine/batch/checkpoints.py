@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import os
-import uuid
 import zipfile
 from collections.abc import Iterable
 from contextlib import suppress
@@ -14,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..io.temporary import temporary_file
 from ..progress import Progress
 from ..readings.table import Readings
 from .area import Arrays, Task
@@ -24,7 +23,7 @@ _PREFIX = "gridlasso-area-"
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FinishedArea:
     output: Arrays
     key: str
     resumed: bool
@@ -34,14 +33,14 @@ class Outcome:
 class Checkpoints:
     folder: Path
 
-    def run(self, task: Task, part: Readings, inputs: Arrays, progress: Progress) -> Outcome:
+    def run(self, task: Task, part: Readings, inputs: Arrays, progress: Progress) -> FinishedArea:
         """The task's output, from an earlier run if one finished this very area."""
         key = content_key(task, part, inputs)
         if (kept := self._load(key)) is not None:
-            return Outcome(kept, key, resumed=True)
+            return FinishedArea(kept, key, resumed=True)
         output = task(part, inputs, progress)
         self._save(key, output)
-        return Outcome(output, key, resumed=False)
+        return FinishedArea(output, key, resumed=False)
 
     def discard(self, keys: Iterable[str]) -> None:
         for key in keys:
@@ -71,18 +70,13 @@ class Checkpoints:
             return None
 
     def _save(self, key: str, output: Arrays) -> None:
-        partial = self.folder / f"{_PREFIX}{uuid.uuid4().hex}.part"
-        try:
+        """A full disk costs the chance to resume, not the run."""
+        with suppress(OSError), temporary_file(self.folder, ".part", _PREFIX) as partial:
             with zipfile.ZipFile(partial, "w") as archive:
                 for name, values in output.items():
                     with archive.open(name + ".npy", "w", force_zip64=True) as member:
                         np.lib.format.write_array(member, np.asarray(values), allow_pickle=False)
-            os.replace(partial, self._path(key))
-        except OSError:
-            return  # a full disk costs the chance to resume, not the run
-        finally:
-            with suppress(OSError):
-                partial.unlink()
+            partial.replace(self._path(key))
 
 
 def content_key(task: Task, part: Readings, inputs: Arrays) -> str:

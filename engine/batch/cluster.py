@@ -18,7 +18,7 @@ from ..errors import GridLassoError, InputError
 from ..progress import SILENT, Progress
 from ..readings.table import Readings
 from .area import Area, Arrays, Task
-from .checkpoints import Checkpoints, Outcome, engine_digest
+from .checkpoints import Checkpoints, FinishedArea, engine_digest
 from .local import POLL_S, largest_first, share_done
 from .mapped import array_fields, is_whole_file
 
@@ -61,7 +61,7 @@ class Cluster:
     scratch: Path
     checkpoints: Checkpoints
 
-    def run(self, task: Task, readings: Readings, areas: Sequence[Area], progress: Progress) -> list[Outcome]:
+    def run(self, task: Task, readings: Readings, areas: Sequence[Area], progress: Progress) -> list[FinishedArea]:
         """The scheduler hands a dead worker's areas to the others."""
         tables = {name: self._share(values) for name, values in array_fields(readings).items() if values.ndim == 2}
         no_times: dict[str, Any] = {name: np.empty((len(readings.meter_ids), 0)) for name in tables}
@@ -82,8 +82,8 @@ class Cluster:
         values.flush()
         return _Table(str(values.filename), values.offset, values.dtype.str, values.shape)
 
-    def _gather(self, futures: dict[int, Any], areas: Sequence[Area], progress: Progress) -> list[Outcome]:
-        outcomes: dict[int, Outcome] = {}
+    def _gather(self, futures: dict[int, Any], areas: Sequence[Area], progress: Progress) -> list[FinishedArea]:
+        outcomes: dict[int, FinishedArea] = {}
         asked = staffed = time.monotonic()
         while futures:
             for index in [index for index, future in futures.items() if future.done()]:
@@ -106,13 +106,13 @@ class Cluster:
         except (OSError, RuntimeError, AttributeError) as error:  # a client that has lost its scheduler raises each
             raise self._stopped("no longer answers", "Start it again") from error
 
-    def _outcome(self, future: Any) -> Outcome:
+    def _outcome(self, future: Any) -> FinishedArea:
         from distributed import KilledWorker
 
         if future.cancelled():
             raise self._stopped("no longer answers", "Start it again")
         try:
-            outcome: Outcome = future.result()
+            outcome: FinishedArea = future.result()
         except KilledWorker as error:
             raise self._stopped(
                 "lost every worker that took one area", "Give them more memory, or see their logs,"
@@ -157,7 +157,7 @@ def _check_installed(client: Any, address: str) -> None:
         )
 
 
-def _work(job: _Job) -> Outcome:
+def _work(job: _Job) -> FinishedArea:
     if job.engine != engine_digest():
         raise InputError("A Dask worker has another version of GridLasso. Install this one on every worker.")
     try:

@@ -13,7 +13,7 @@ from typing import Any
 from ..progress import Progress
 from ..readings.table import Readings
 from .area import Area, Arrays, Task
-from .checkpoints import Checkpoints, Outcome
+from .checkpoints import Checkpoints, FinishedArea
 from .mapped import take_area
 
 POLL_S = 0.1
@@ -25,12 +25,12 @@ class ThisMachine:
     checkpoints: Checkpoints
     threads: int | None
 
-    def run(self, task: Task, readings: Readings, areas: Sequence[Area], progress: Progress) -> list[Outcome]:
+    def run(self, task: Task, readings: Readings, areas: Sequence[Area], progress: Progress) -> list[FinishedArea]:
         """Only the calling thread reports progress, so a user interface needs no locks."""
         shares = [0.0] * len(areas)
         stop = threading.Event()
 
-        def work(index: int) -> Outcome:
+        def work(index: int) -> FinishedArea:
             def note(share: float, _text: str) -> None:
                 shares[index] = max(shares[index], share)
 

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO
 
 from ..errors import InputError
+from ..io.temporary import unused_name
 
 KEEP_S = 14 * 86400  # finished areas outlast a fortnight's leave
 _STARTING_S = 60  # a run this young may not have taken its lock yet
@@ -43,7 +44,8 @@ def _make_scratch(chosen: str | None) -> Path:
         try:
             root.mkdir(mode=0o777 if chosen else 0o700, parents=True, exist_ok=True)
             if chosen or _is_ours(root):
-                scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=root)).resolve()
+                scratch = unused_name(root.resolve(), _SCRATCH)
+                scratch.mkdir()
                 scratch.chmod(root.stat().st_mode & 0o7777)  # a cluster's workers may run as another user
                 return scratch
             cause = "it belongs to another user"

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import glob
 import os
-import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ..errors import InputError
+from .temporary import temporary_file
 
 
 def check_output(output: Path, inputs: Iterable[object] = (), *, folder: bool = False) -> None:
@@ -58,5 +58,5 @@ def _home(output: Path, folder: bool) -> Path:
 
 def _probe(folder: Path) -> None:
     """Permission bits do not show a read-only disk or a network share's rules."""
-    with tempfile.TemporaryFile(dir=folder):
+    with temporary_file(folder):
         pass
