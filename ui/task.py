@@ -16,7 +16,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-_running: set[Run] = set()  # QGIS crashes if Python frees a task's context or feedback while it runs
+_running: set[BackgroundRun] = set()  # QGIS crashes if Python frees a task's context or feedback while it runs
 
 
 class _Feedback(QgsProcessingFeedback):
@@ -33,7 +33,7 @@ class _Feedback(QgsProcessingFeedback):
         self.errors.append(error.strip())
 
 
-class Run(QObject):
+class BackgroundRun(QObject):
     """One run of an algorithm. Exactly one of `succeeded`, `failed` and `cancelled` follows `start`, then `ended`."""
 
     succeeded = pyqtSignal(dict)

@@ -20,7 +20,7 @@ from .processing.base import geopackage_filter
 from .processing.simulate import MakeDemo
 from .result_layers import layers_of, show_result
 from .review.dock import ReviewDock
-from .task import Run, stop_all
+from .task import BackgroundRun, stop_all
 from .text import tr
 
 _DOCK_WIDTH_LINES = 31  # in line heights: room for all of the list's columns
@@ -35,7 +35,7 @@ def demo_folder() -> Path:
 class Workspace(QObject):
     def __init__(self, trace_action: QAction) -> None:
         super().__init__()
-        self.demo_run: Run | None = None
+        self.demo_run: BackgroundRun | None = None
         self.step_dialog: QDialog | None = None
         self.dock = ReviewDock(utils.iface.mapCanvas(), trace_action, utils.iface.mainWindow())
         self.dock.step_wanted.connect(self._take_step)
@@ -75,7 +75,7 @@ class Workspace(QObject):
 
     def demo(self) -> None:
         if self.demo_run is None:
-            self.demo_run = Run(MakeDemo(), {"FOLDER": str(demo_folder())})
+            self.demo_run = BackgroundRun(MakeDemo(), {"FOLDER": str(demo_folder())})
             self.demo_run.succeeded.connect(self._show_demo)
             self.demo_run.failed.connect(complain)
             self.demo_run.ended.connect(self._end_demo)

@@ -30,7 +30,7 @@ from ..origins import add_layer, corrected_layer, file_of, find_layer, free_path
 from ..processing.base import geopackage_filter
 from ..processing.estimate import EstimateTopology
 from ..result_layers import is_result_layer
-from ..task import Run
+from ..task import BackgroundRun
 from ..text import tr
 from .forms import Options
 from .guesses import guess_layers
@@ -45,7 +45,7 @@ class EstimateDialog(QDialog):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle(tr("GridLasso: Estimate Topology"))
-        self.run: Run | None = None
+        self.run: BackgroundRun | None = None
         self._algorithm = EstimateTopology().create()
         self._suggested_output = ""
         points, lines = Qgis.LayerFilter.PointLayer, Qgis.LayerFilter.LineLayer
@@ -119,7 +119,7 @@ class EstimateDialog(QDialog):
         if problem := self._problem():
             self._complain(problem)
             return
-        self.run = Run(self._algorithm, self.parameters())
+        self.run = BackgroundRun(self._algorithm, self.parameters())
         self.run.feedback.progressChanged.connect(self._advance)
         self.run.feedback.stepped.connect(self.status.setText)
         self.run.succeeded.connect(self._succeed)
