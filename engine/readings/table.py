@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ..arrays import Floats, Ints, Texts, Times
 
 Fault = Literal["silent", "stuck", "sparse", "twin", "scale", "clock", "spikes", "outage"]
+Absence = Literal["no_smart_meter", "outside_export"]
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,20 @@ class MeterProblem:
     fault: Fault
     explanation: str
     repaired: bool  # if not, the meter has no rows in the table
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When each row was read, as far as its stamps and the voltages show."""
+
+    late: Floats  # intervals after the fleet's usual moment, in the export; about 0 for most
+    sampling: Texts  # "mean" or "snapshot"; "" where all meters read alike, since only a contrast shows it
+    # What is left once the series are made comparable. From 0, read together with its neighbours, to 1: how much
+    # of the likeness in slow changes that it has with them is lost in changes from one reading to the next.
+    mismatch: Floats
+
+    def take(self, rows: Ints) -> Timing:
+        return Timing(self.late[rows], self.sampling[rows], self.mismatch[rows])
 
 
 @dataclass(frozen=True)
@@ -41,6 +57,9 @@ class Readings:
     problems: tuple[MeterProblem, ...] = ()
     unmatched_ids: tuple[str, ...] = ()  # in the export, but in no layer
     notes: tuple[str, ...] = ()  # every guess and repair, in plain sentences
+    timing: Timing | None = None  # None if the meters read together
+    # Customers that have no rows through no fault of a meter. They have no entry in `problems`.
+    absent: Mapping[str, Absence] = field(default_factory=dict)
 
     @property
     def interval_s(self) -> int:
@@ -51,4 +70,5 @@ class Readings:
         names = ("meter_ids", "channel", "vm_pu", "nominal_v", "step_pu", "noise_pu", "va_deg", "p_kw", "q_kvar")
         present = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         parts = {name: values[rows] for name, values in present.items()}
-        return replace(self, problems=(), unmatched_ids=(), notes=(), **parts)
+        timing = self.timing.take(rows) if self.timing else None
+        return replace(self, problems=(), unmatched_ids=(), notes=(), timing=timing, absent={}, **parts)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from ..options import option
 
 Quality = TypeVar("Quality", bound="MeterQuality")
+TIMINGS = ("means", "snapshots", "own-moments", "own-minutes", "mixed")
 
 
 def _number(default: float, label: str, help: str, minimum: float, maximum: float, advanced: bool = False) -> Any:
@@ -27,6 +28,24 @@ class MeterQuality:
     gap_percent: float = _number(1.0, "Gaps (%)", "Share of readings that are lost.", 0, 50, True)
     with_power: bool = option(False, "With kW and kvar", "The meters report power too.", "flag")
     with_angles: bool = option(False, "With angles", "The meters report voltage angles too.", "flag")
+    timing: str = option(
+        "means",
+        "Timing",
+        "What a reading is. means: the interval's mean. snapshots: one moment, the same for all meters. own-moments: "
+        "each meter has its own, which the stamps hide. own-minutes: the stamps show it. mixed: single-phase meters "
+        "give means, and the others snapshots.",
+        "choice",
+        choices=TIMINGS,
+    )
+    empty_days: int = _number(0, "Empty days", "Days in the middle of the history with no readings.", 0, 365, True)
+
+    @property
+    def simulated_minutes(self) -> int:
+        """The step of the true voltages. A snapshot needs a voltage that moves within the interval."""
+        if self.timing == "means":
+            return self.interval_minutes
+        parts = next((parts for parts in (5, 4, 3, 2) if self.interval_minutes % parts == 0), self.interval_minutes)
+        return self.interval_minutes // parts
 
     def exact(self: Quality) -> Quality:
         return replace(self, step_v=0.0, noise_v=0.0, gain_percent=0.0, gap_percent=0.0)
