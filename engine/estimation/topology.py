@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from .channels import Channels
 from .layout import Layout
+from .wiring import SupplyTree, Wiring
 
 
 @dataclass(frozen=True)
@@ -45,3 +47,19 @@ class Topology:
     connections: Connections
     misfits: tuple[Misfit, ...] = ()  # there, the edges are as recorded and have no support
     notes: tuple[str, ...] = ()  # what the method decided and why, in plain sentences
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        """The estimated network: the recorded nodes and edges in their estimated state, then the unrecorded ones."""
+        found = self.connections
+        return replace(self.layout.wiring.with_nodes(found.junctions).with_cables(found.cables), closed=found.closed)
+
+    @cached_property
+    def tree(self) -> SupplyTree:
+        """Of `wiring`, with its rings opened."""
+        return self.wiring.switched(np.flatnonzero(self.connections.closes_ring), []).tree
+
+    @cached_property
+    def segment(self) -> Ints:
+        """For each edge of `wiring`, its row of `Network.segments`, or -1."""
+        return np.r_[self.layout.segment, np.full(len(self.connections.cables), -1)]
