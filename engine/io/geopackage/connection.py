@@ -40,7 +40,7 @@ def reading(path: Path) -> Iterator[Database]:
     path = Path(path)
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Check the path.")
-    with _explained(path, "read"), closing(_connect(path, "rw")) as connection:  # rw: to roll back after a crash
+    with _explained(path, "read"), closing(_connect(path)) as connection:  # not read-only: it rolls back a crash
         connection.execute("PRAGMA query_only = ON")
         connection.execute("BEGIN")
         database = Database(connection, path)
@@ -58,7 +58,7 @@ def writing(path: Path) -> Iterator[Database]:
     target = path.with_name(f".gridlasso-{uuid.uuid4().hex[:12]}.part") if is_new else path
     try:
         with _explained(path, "written"):
-            with closing(_connect(target, "rwc")) as connection:  # closing without a commit rolls back
+            with closing(_connect(target)) as connection:  # closing without a commit rolls back
                 connection.execute("BEGIN IMMEDIATE")
                 database = Database(connection, path)
                 _prepare(database)
@@ -67,11 +67,12 @@ def writing(path: Path) -> Iterator[Database]:
             if is_new and path.exists():
                 raise InputError(f"{path} was made by another program meanwhile. Give each run its own output.")
             if is_new:
+                _remove_journals(path.resolve())  # SQLite would play a deleted file's journal into the new one
                 target.replace(path.resolve())
     finally:
         if is_new:
             target.unlink(missing_ok=True)
-            Path(f"{target}-journal").unlink(missing_ok=True)
+            _remove_journals(target)
 
 
 def check_name(path: Path) -> None:
@@ -79,10 +80,14 @@ def check_name(path: Path) -> None:
         raise InputError(f"{path}: the output is a GeoPackage, not a {path.suffix} file. Name it {path.stem}.gpkg.")
 
 
-def _connect(path: Path, mode: str) -> sqlite3.Connection:
-    # An empty authority keeps a Windows share's host in the path, where SQLite wants it.
-    address = "file://" + path.absolute().as_uri().removeprefix("file:")
-    connection = sqlite3.connect(f"{address}?mode={mode}", uri=True, timeout=_WAIT_S, isolation_level=None)
+def _remove_journals(path: Path) -> None:
+    for suffix in ("-journal", "-wal", "-shm"):
+        Path(f"{path}{suffix}").unlink(missing_ok=True)
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    # A plain path and no URI, so that drive letters, network shares and characters such as # need no translating.
+    connection = sqlite3.connect(path.absolute(), timeout=_WAIT_S, isolation_level=None)
     # The spatial indexes' triggers call these, so without them no row can be updated.
     connection.create_function("ST_IsEmpty", 1, lambda blob: bool(shapely.is_empty(from_blobs([blob])[0])))
     for side, name in enumerate(("ST_MinX", "ST_MinY", "ST_MaxX", "ST_MaxY")):

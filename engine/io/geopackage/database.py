@@ -12,13 +12,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...arrays import Floats, Ints, Shapes
+from ...arrays import Ints, Shapes
 from ...errors import InputError
-from ...network.layers.layer import Crs
 from ...progress import SILENT, Progress
 from . import standard
-from .rtree import packed
-from .table import Table, cells, from_blobs, to_blobs, typed, unused_name
+from .table import SpatialReference, Table, cells, from_blobs, to_blobs, typed, unused_name
 
 _STYLE_OWNER = "GridLasso"
 _FIRST_CUSTOM_SRS = 100_000  # GDAL's choice too: above EPSG's codes
@@ -75,8 +73,16 @@ class Database:
         columns = {name: typed(raw[name], kind) for name, kind in kinds.items()}
         return pd.DataFrame(columns | ({"geometry": from_blobs(raw[geometry].tolist())} if geometry else {}))
 
-    def write(self, table: Table, frame: pd.DataFrame, crs: Crs | None = None, progress: Progress = SILENT) -> None:
-        """Make the table, in place of any of that name."""
+    def write(
+        self,
+        table: Table,
+        frame: pd.DataFrame,
+        crs: SpatialReference | None = None,
+        progress: Progress = SILENT,
+        fids: Ints | None = None,
+    ) -> None:
+        """Make the table, in place of any of that name. Its features are numbered from 1, unless `fids` are given."""
+        fids = np.arange(1, len(frame) + 1) if fids is None else fids
         self._drop(table.name)
         fid, geom = unused_name("fid", table.fields), unused_name("geom", table.fields)
         kinds = dict(table.fields)
@@ -87,14 +93,15 @@ class Database:
             columns.append(to_blobs(shapes, srs_id))
         self.run("CREATE TABLE $table ($fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, " + _declare(kinds) + ")",
                  table=table.name, fid=fid)  # fmt: skip
-        self._insert(table.name, list(kinds), columns, progress.part(0, 0.7))
+        self._insert(table.name, [fid, *kinds], [fids.tolist(), *columns], progress.part(0, 0.5))
         self._register(table.name, table.description)
+        self._keep_count(table.name, len(frame))
         if table.geometry:
             has_z = shapely.has_z(shapes[~shapely.is_missing(shapes)])
             z = 0 if not has_z.any() else 1 if has_z.all() else 2  # none, all or some
             place = [table.name, geom, kinds[geom], srs_id, z]
             self.run("INSERT INTO gpkg_geometry_columns VALUES (?, ?, ?, ?, ?, 0)", place)
-            self._index(table.name, fid, geom, shapes, srs_id, progress.part(0.7, 1))
+            self._index(table.name, fid, geom, fids, shapes, srs_id, progress.part(0.5, 1))
 
     def write_styles(self, table: str, styles: Mapping[str, str]) -> None:
         """Store QML styles by name. The first is the default, unless the user has saved a default of their own."""
@@ -108,8 +115,7 @@ class Database:
             default = place == 0 and not has_default
             row = [table, self._geometry_column(table), name, qml, default, name, _STYLE_OWNER, self.changed_at]
             self.run(standard.ADD_STYLE, row)
-        if self.has("gpkg_ogr_contents"):
-            self.run("UPDATE gpkg_ogr_contents SET feature_count = NULL WHERE table_name = 'layer_styles'")
+        self.run("UPDATE gpkg_ogr_contents SET feature_count = NULL WHERE table_name = 'layer_styles'")
 
     def _geometry_column(self, table: str) -> str:
         if not self.has("gpkg_geometry_columns"):
@@ -137,7 +143,16 @@ class Database:
             is_taken = self.run("SELECT 1 FROM gpkg_contents WHERE identifier = ?", [table])
             self.run(standard.ADD_CONTENTS, [table, None if is_taken else table, description, self.changed_at])
 
-    def _index(self, table: str, fid: str, geom: str, shapes: Shapes, srs_id: int, progress: Progress) -> None:
+    def _keep_count(self, table: str, count: int) -> None:
+        self.run("INSERT INTO gpkg_ogr_contents VALUES (?, ?)", [table, count])
+        name = self.run("SELECT quote(?)", [table])[0][0].replace("$", "$$")  # a trigger cannot take a bound value
+        for event, step in standard.COUNT_STEPS.items():
+            statement = standard.COUNT_TRIGGER.format(event=event, step=step, name=name)
+            self.run(statement, trigger=f"trigger_{event}_feature_count_{table}", table=table)
+
+    def _index(
+        self, table: str, fid: str, geom: str, fids: Ints, shapes: Shapes, srs_id: int, progress: Progress
+    ) -> None:
         bounds = shapely.bounds(shapes).reshape(-1, 4)
         rows = np.flatnonzero(np.isfinite(bounds).all(axis=1))
         bounds = bounds[rows]
@@ -149,7 +164,8 @@ class Database:
         )
         index = f"rtree_{table}_{geom}"
         self.run("CREATE VIRTUAL TABLE $index USING rtree(id, minx, maxx, miny, maxy)", index=index)
-        self._fill_index(index, rows + 1, bounds, progress)
+        columns = [fids[rows].tolist(), *bounds.T.tolist()]
+        self._insert(index, ["id", "minx", "miny", "maxx", "maxy"], columns, progress)
         self.run(standard.ADD_INDEX_EXTENSION, [table, geom])
         is_1_4 = self.run("PRAGMA user_version")[0][0] >= standard.VERSION_1_4
         for name, (event, condition, action) in (
@@ -158,18 +174,7 @@ class Database:
             statement = f"CREATE TRIGGER $trigger AFTER {event} ON $table WHEN {condition} BEGIN {action} END"
             self.run(statement, trigger=f"{index}_{name}", table=table, index=index, fid=fid, geom=geom)
 
-    def _fill_index(self, index: str, ids: Ints, bounds: Floats, progress: Progress) -> None:
-        node_bytes = self.run("SELECT length(data) FROM $nodes", nodes=f"{index}_node")[0][0]
-        try:
-            for part, rows in packed(ids, bounds, node_bytes).items():
-                self.run_many("INSERT OR REPLACE INTO $table VALUES (?, ?)", rows, table=f"{index}_{part}")
-        except sqlite3.OperationalError as error:
-            if "may not be modified" not in str(error):
-                raise
-            # SQLite in its defensive mode, as Apple builds it, keeps an index's own tables to itself.
-            self._insert(index, ["id", "minx", "miny", "maxx", "maxy"], [ids.tolist(), *bounds.T.tolist()], progress)
-
-    def _srs_id(self, crs: Crs | None) -> int:
+    def _srs_id(self, crs: SpatialReference | None) -> int:
         if crs is None or not crs.wkt:
             return -1
         organization, _, code = crs.authority.upper().partition(":")

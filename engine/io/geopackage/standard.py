@@ -32,10 +32,16 @@ CORE_TABLES = (
     """CREATE TABLE IF NOT EXISTS gpkg_extensions (
         table_name TEXT, column_name TEXT, extension_name TEXT NOT NULL, definition TEXT NOT NULL,
         scope TEXT NOT NULL, CONSTRAINT ge_tce UNIQUE (table_name, column_name, extension_name))""",
+    "CREATE TABLE IF NOT EXISTS gpkg_ogr_contents (table_name TEXT NOT NULL PRIMARY KEY, feature_count INTEGER)",
 )
 ADD_CONTENTS = """INSERT INTO gpkg_contents
     (table_name, data_type, identifier, description, last_change) VALUES (?, 'attributes', ?, ?, ?)"""
 REGISTERS = ("gpkg_geometry_columns", "gpkg_extensions", "gpkg_ogr_contents", "gpkg_contents")
+
+# GDAL's count of each table's features, under the names that GDAL gives its triggers.
+COUNT_TRIGGER = """CREATE TRIGGER $trigger AFTER {event} ON $table BEGIN UPDATE gpkg_ogr_contents
+    SET feature_count = feature_count {step} WHERE lower(table_name) = lower({name}); END"""
+COUNT_STEPS = {"insert": "+ 1", "delete": "- 1"}
 
 ADD_INDEX_EXTENSION = """INSERT INTO gpkg_extensions VALUES
     (?, ?, 'gpkg_rtree_index', 'http://www.geopackage.org/spec120/#extension_rtree', 'write-only')"""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,19 @@ _KINDS = {  # by pandas' word for what a column holds
     "datetime64": "DATETIME",
     "bytes": "BLOB",
 }
+
+
+class SpatialReference(Protocol):
+    """What a GeoPackage stores of a CRS."""
+
+    @property
+    def wkt(self) -> str: ...
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def authority(self) -> str: ...
 
 
 @dataclass(frozen=True)

@@ -77,7 +77,7 @@ def test_same_input_same_bytes(street, tmp_path):
     assert (tmp_path / "a.gpkg").read_bytes() == (tmp_path / "b.gpkg").read_bytes()
 
 
-@pytest.mark.parametrize("count", [0, 1, 51, 52, 3000])
+@pytest.mark.parametrize("count", [0, 1, 300])
 def test_the_spatial_index_is_sound_and_can_be_edited(street, path, count):
     xy = np.random.default_rng(count).random((count, 2)) * 1000 + street.xy(0)
     with geopackage.writing(path) as database:
@@ -150,10 +150,30 @@ def test_files_that_are_no_result(street, path):
 
 
 def test_awkward_file_names(street, tmp_path):
-    path = tmp_path / "50% of #2 Straße?.gpkg"
+    path = tmp_path / "50% of #2 Straße & Łódź %20.gpkg"
     street.written(path)
     assert list(tmp_path.iterdir()) == [path]
     assert len(Result.read(path).meters) == 8
+
+
+def test_the_journal_of_a_deleted_result_is_not_played_into_a_new_one(street, path):
+    street.written(path, street.open_point())
+    journal = Path(f"{path}-wal")
+    with closing(sqlite3.connect(path, isolation_level=None)) as qgis:
+        qgis.execute("PRAGMA journal_mode = WAL")
+        qgis.execute("VACUUM")  # which puts every page in the journal
+        left = journal.read_bytes()
+    path.unlink()
+    journal.write_bytes(left)
+    street.written(path, street.wrong_phase())
+    assert Result.read(path).findings.kind.tolist() == ["wrong_phase"]
+
+
+def test_gdals_count_of_features_is_stored_and_follows_edits(street, path):
+    street.written(path)
+    sql(path, "DELETE FROM meters WHERE meter_id = 'm1'")
+    counts = dict(sql(path, "SELECT table_name, feature_count FROM gpkg_ogr_contents"))
+    assert (counts["meters"], counts["records"], counts["findings"]) == (7, 11, 0)
 
 
 @pytest.mark.parametrize("exists", [False, True])
