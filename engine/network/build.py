@@ -11,15 +11,15 @@ import shapely
 from ..arrays import Floats, Ints, Texts
 from ..graph import components
 from ..progress import SILENT, Progress
+from .issues import DrawingIssues, listed
 from .layers.fields import guessed_fields
 from .layers.layer import Layers
 from .layers.limits import check_layers
 from .layers.records import line_table, meter_table, numbered, supply_table, texts
-from .model import Lines, Meters, Network, Nodes, Segments, Supplies
+from .model import CABLE, GUESS, LINK, Lines, Meters, Network, Nodes, Segments, Supplies
 from .options import LayerOptions
 from .plane import Plane
 from .snapping.drawing import Graph
-from .snapping.issues import DrawingIssues, listed
 from .trace import commonest_names, feeder_names, trace, trace_graph
 
 
@@ -39,7 +39,7 @@ def build_network(layers: Layers, options: LayerOptions, progress: Progress = SI
         network = _network(plane, graph, meters, meter_node, supplies, lines)
     else:
         network = _drawn_network(plane, graph, meters, supplies, lines, options, remarks)
-    return replace(network, flaws=tuple(sorted(remarks.flaws, key=lambda flaw: flaw.key)), notes=tuple(remarks.notes))
+    return replace(network, issues=tuple(sorted(remarks.flaws, key=lambda flaw: flaw.key)), notes=tuple(remarks.notes))
 
 
 def _drawn_network(
@@ -110,12 +110,15 @@ def _network(
     recorded = (texts(meters[name]) for name in ("phase", "transformer_id", "feeder_id"))
     phase, transformer_id, feeder_id = recorded
     is_head, hv_meter, lv_meter = np.array(supplies["is_head"], bool), supplies["hv_meter"], supplies["lv_meter"]
+    length_m = shapely.length(geometry)
+    is_guess = (length_m > 5) & np.isin(graph.ends, meter_node).any(axis=1)
+    kind = np.where(graph.line >= 0, CABLE, np.where(is_guess, GUESS, LINK))
     return Network(
         plane,
         Meters(meter_ids, _xy(meters), meter_node, phase, transformer_id, feeder_id, np.zeros(len(meters), bool)),
         Supplies(supply_ids, _xy(supplies), graph.supply_node, is_head, texts(hv_meter), texts(lv_meter)),
         Nodes(_node_ids(plane, graph, meter_ids, meter_node, supply_ids), graph.xy),
-        Segments(graph.ends, geometry, shapely.length(geometry), graph.line, graph.closed, known),
+        Segments(graph.ends, geometry, length_m, graph.line, graph.closed, known, kind.astype(object)),
         Lines(texts(lines["id"]), texts(lines["geometry"]), np.array(lines["closed"], bool), texts(lines["feeder_id"])),
     )
 

@@ -16,7 +16,8 @@ class Edit:
 
     For open, close and remove, `geometry` is the stretch of the drawn line `line_id` that
     changes, which may be less than all of it. For add, it is the new line. `set_field` gives
-    the meter `meter_id` a new phase, transformer_id or feeder_id.
+    the meter `meter_id` a new phase, transformer_id or feeder_id. Where a stretch is opened or
+    closed by a switch, `switch_id` names it, and the switch changes in place of the line.
     """
 
     action: Action
@@ -25,3 +26,4 @@ class Edit:
     meter_id: str = ""
     field: str = ""
     value: str = ""
+    switch_id: str = ""

@@ -10,7 +10,8 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Bools, Floats, Ints, Texts
-from .layers.records import numbered
+from ..graph import keys
+from .ids import numbered
 from .model import Network
 from .shapes import EXACT_M
 
@@ -45,7 +46,7 @@ def trace_graph(ends: Ints, length_m: Floats, closed: Bools, guessed: Bools, met
         return Trace(supply, head, parent, via, np.full(count, np.inf))
     live = np.flatnonzero(closed)
     live = live[np.argsort(length_m[live], kind="stable")]
-    live = live[np.unique(ends[live].min(axis=1) * count + ends[live].max(axis=1), return_index=True)[1]]
+    live = live[np.unique(keys(ends[live]), return_index=True)[1]]
     roots, first = np.unique(sources, return_index=True)
     # In a ring, each cable that leaves a supply heads its own feeder, however long it is.
     cost = np.maximum(length_m[live], EXACT_M) * np.where(np.isin(ends[live], roots).any(axis=1), 1e-6, 1)

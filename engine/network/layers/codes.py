@@ -10,8 +10,8 @@ import numpy as np
 
 from ...arrays import Bools, Texts
 from ...errors import InputError
+from ..issues import listed
 from ..options import LayerOptions
-from ..snapping.issues import listed
 from .fields import find_field, flag, plain_name, read_texts
 from .layer import Layer
 

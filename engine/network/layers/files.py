@@ -20,14 +20,14 @@ from pyogrio import errors
 
 from ...arrays import Ints, Shapes
 from ...errors import InputError
+from ..ids import numbered
+from ..issues import listed
 from ..options import LayerOptions
-from ..snapping.issues import listed
 from .crs import describe, reprojected
 from .fields import LAYER_WORDS, flag, plain_name
 from .guess_crs import UNKNOWN, WGS84, assumed, middle
-from .layer import Crs, Layer, Layers
+from .layer import Crs, Layer, Layers, Stored
 from .limits import check_size
-from .records import numbered
 from .tables import TEXT_SUFFIXES, read_table, table_geometry
 
 LayerSource = Union[str, "os.PathLike[str]", pd.DataFrame]
@@ -159,9 +159,11 @@ def _from_gdal(name: str, location: str, wanted: str, role: str, options: LayerO
     if info.get("fid_column", "") not in ("", "fid", *table.columns):  # a key with a name of its own may be the id
         table[info["fid_column"]] = keys
     if wkb is None:
-        return _from_frame(name, table, options, notes)
-    with np.errstate(invalid="ignore"):
-        return _layer(name, table, shapely.from_wkb(wkb, on_invalid="ignore"), meta["crs"], options, notes)
+        layer = _from_frame(name, table, options, notes)
+    else:
+        with np.errstate(invalid="ignore"):
+            layer = _layer(name, table, shapely.from_wkb(wkb, on_invalid="ignore"), meta["crs"], options, notes)
+    return replace(layer, name=chosen, stored=Stored(location, chosen, keys))
 
 
 def _whole_numbers(column: pd.Series, keys: Ints, location: str, layer: str) -> pd.Series:

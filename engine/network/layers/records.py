@@ -10,10 +10,11 @@ import shapely
 
 from ...arrays import Texts
 from ...errors import InputError
+from ..ids import numbered
+from ..issues import CERTAIN, DrawingIssues, listed
 from ..options import LayerOptions
 from ..plane import Plane
 from ..shapes import EXACT_M, centres, holds_lines, is_drawn, usable
-from ..snapping.issues import CERTAIN, DrawingIssues, listed
 from .codes import phase_meanings, read_closed, read_known, read_phases
 from .fields import find_field, flag, missing_field, read_texts
 from .layer import Layer, Layers
@@ -178,15 +179,6 @@ def _flag_untraced(lines: pd.DataFrame, originals: Texts, remarks: DrawingIssues
         else:
             explanation = f"Line {name} is drawn exactly on top of line {original}. The two are traced as one."
             remarks.flaw(f"copy:{name}", CERTAIN, xy, explanation, "Delete one, unless two cables run in parallel.")
-
-
-def numbered(names: Texts) -> Texts:
-    """The names made unique: the second of its kind gets #2."""
-    names = names.copy()
-    while (repeated := pd.Series(names).duplicated().to_numpy()).any():
-        later = pd.Series(names[repeated])
-        names[repeated] = [f"{name}#{count + 2}" for name, count in zip(later, later.groupby(later).cumcount())]
-    return names
 
 
 def texts(column: pd.Series) -> Texts:

@@ -23,8 +23,8 @@ from ...arrays import Floats, Shapes, Texts
 from ...errors import InputError
 from ...io.tables.numbers import parse_number
 from ...io.tables.text import text_chunks
+from ..issues import listed
 from ..options import LayerOptions
-from ..snapping.issues import listed
 from .fields import as_texts, flag, plain_name
 from .limits import check_table_size
 

@@ -7,11 +7,11 @@ import pandas as pd
 import shapely
 
 from ...arrays import Bools, Floats, Ints
+from ..issues import DrawingIssues
 from ..options import LayerOptions
 from ..shapes import EXACT_M, distances
 from .drawing import Graph
 from .gaps import gaps_within
-from .issues import DrawingIssues
 from .joints import free_ends
 from .nearby import headings, nearest
 

@@ -10,11 +10,11 @@ from ...arrays import Bools, Floats, Ints
 from ...graph import components
 from ...text import counted
 from ..edits import Edit
+from ..issues import ISLAND, LIKELY, POSSIBLE, DrawingIssues, listed
 from ..model import Network
 from ..options import LayerOptions
 from .drawing import Graph
 from .gaps import gaps_within
-from .issues import ISLAND, LIKELY, POSSIBLE, DrawingIssues, listed
 from .nearby import close_pairs, nearest, point_at
 
 _NEAR_MISS_M = 2.0  # at least; farther than this, an end was hardly aimed at the other line

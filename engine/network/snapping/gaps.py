@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Bools
+from ..issues import DrawingIssues
 from .drawing import Graph
-from .issues import DrawingIssues
 from .nearby import cabinets, near_lines, near_nodes
 
 
