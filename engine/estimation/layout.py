@@ -29,9 +29,9 @@ class Layout:
     span_m: Floats  # for each edge of a segment, its start and end along that
 
 
-def lay_out(network: Network) -> Layout:
+def lay_out(network: Network, piece_m: float = PIECE_M) -> Layout:
     segments, meters = network.segments, network.meters
-    pieces = np.where(segments.closed & (segments.line >= 0), np.ceil(segments.length_m / PIECE_M), 1)
+    pieces = np.where(segments.closed & (segments.line >= 0), np.ceil(segments.length_m / piece_m), 1)
     pieces = np.maximum(pieces, 1).astype(np.int64)
     segment = np.repeat(np.arange(len(pieces)), pieces)
     place = np.arange(len(segment)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
