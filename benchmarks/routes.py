@@ -16,7 +16,7 @@ import shapely
 from scipy.spatial.distance import cdist
 
 from gridlasso.engine.arrays import Floats
-from gridlasso.engine.fieldwork.router import Problem, choose_routes
+from gridlasso.engine.fieldwork.router import RoutingProblem, choose_routes
 from gridlasso.engine.fieldwork.travel import ByRoad
 from gridlasso.engine.progress import SILENT
 
@@ -39,23 +39,25 @@ def places(rng: np.random.Generator, count: int) -> Floats:
     return np.where(rng.random((count + 1, 1)) < 0.5, spread, clustered)
 
 
-def problem_for(rng: np.random.Generator, distance_m: Floats, shifts: int, shift_min: float) -> Problem:
+def problem_for(rng: np.random.Generator, distance_m: Floats, shifts: int, shift_min: float) -> RoutingProblem:
     count = len(distance_m) - 1
     site_min = 20.0 + 5 * rng.integers(3, size=count)
-    return Problem(distance_m / METRES_A_MINUTE, site_min, rng.lognormal(0, 1, count), shifts, shift_min)
+    able = np.ones((count, shifts), bool)
+    return RoutingProblem(distance_m / METRES_A_MINUTE, site_min, rng.lognormal(0, 1, count), able, shift_min)
 
 
-def measure(problem: Problem, routes: list[list[int]]) -> tuple[float, float]:
+def measure(problem: RoutingProblem, by_shift: dict[int, list[int]]) -> tuple[float, float]:
     """The plan's worth and minutes of travel, once it is seen to keep the rules."""
+    routes = list(by_shift.values())
     stops = [stop for route in routes for stop in route]
     travel = [problem.travel_min[[-1, *route], [*route, -1]].sum() for route in routes]
     longest = max(minutes + problem.site_min[route].sum() for minutes, route in zip(travel, routes))
-    if len(set(stops)) < len(stops) or len(routes) > problem.shifts or longest > problem.shift_min + 1e-6:
+    if len(set(stops)) < len(stops) or len(routes) > problem.able.shape[1] or longest > problem.shift_min + 1e-6:
         sys.exit("A plan breaks the rules.")
     return problem.worth[stops].sum(), sum(travel)
 
 
-def optimum(problem: Problem) -> tuple[float, float]:
+def optimum(problem: RoutingProblem) -> tuple[float, float]:
     """The most worth and, for that, the least travel: Held-Karp on every subset, then every split into shifts."""
     count = len(problem.worth)
     subsets = np.arange(1 << count)
@@ -69,7 +71,7 @@ def optimum(problem: Problem) -> tuple[float, float]:
     tour[0] = 0
     tour[tour + member @ problem.site_min > problem.shift_min] = np.inf
     travel = tour
-    for _ in range(problem.shifts - 1):
+    for _ in range(problem.able.shape[1] - 1):
         parts = (subsets[subsets & subset == subsets] for subset in subsets)
         travel = np.array([(tour[part] + travel[subset ^ part]).min() for subset, part in enumerate(parts)])
     worth = np.where(np.isfinite(travel), member @ problem.worth, -1)
@@ -112,9 +114,8 @@ def large_plans(seed: int) -> bool:
         routes = choose_routes(problem)
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         name = f"{shifts} shifts, {'by road' if by_road else 'straight lines'}"
-        print(
-            f"{name:<30} {sum(map(len, routes)):>7} {measure(problem, routes)[1] / 60:>9.1f} {wall:>9.1f} {cpu:>9.1f}"
-        )
+        planned, travel_h = sum(map(len, routes.values())), measure(problem, routes)[1] / 60
+        print(f"{name:<30} {planned:>7} {travel_h:>9.1f} {wall:>9.1f} {cpu:>9.1f}")
         slowest = max(slowest, wall)
     return slowest < GOAL_S
 

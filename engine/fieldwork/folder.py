@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,6 +14,7 @@ from ..errors import InputError
 from ..io.geopackage import connection as geopackage
 from ..io.qml import qml
 from ..io.spreadsheet import csv_bytes
+from ..io.temporary import temporary_folder
 from ..jobs.answers import unread_answers
 from ..network.layers.layer import Crs
 from ..network.plane import Plane
@@ -80,9 +80,9 @@ def replacing(folder: Path, tables: Tables, crs: Crs) -> Iterator[Path]:
     is_new = not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".gridlasso-", dir=folder) as staging:
-            yield Path(staging)
-            _move_in(Path(staging), folder, tables, crs)
+        with temporary_folder(folder) as staging:
+            yield staging
+            _move_in(staging, folder, tables, crs)
     except OSError as error:
         raise InputError(
             f"{error.filename2 or error.filename or folder} cannot be written ({error.strerror})."

@@ -70,3 +70,16 @@ class PlanOptions:
     min_confidence: float = option(
         0.0, "Least confidence", "Leave out findings with a lower confidence.", "number", minimum=0, maximum=1
     )
+    findings: str = option(
+        "",
+        "Findings to plan",
+        "Plan only the findings with these ids, with commas between. The review panel fills in those that are picked.",
+        advanced=False,
+    )
+    skills: str = option(
+        "",
+        "Crews' skills",
+        "What each crew can check: cables, switches, meters, or kinds of finding. Put a semicolon between crews, as in "
+        "'cables, switches; meters'. A crew with none named can check everything.",
+        advanced=False,
+    )

@@ -1,4 +1,4 @@
-"""Between the result's coordinates and others: a depot as typed, roads, and degrees for navigators."""
+"""Between the result's coordinates and others: a depot as typed, roads, an area, and degrees for navigators."""
 
 from __future__ import annotations
 
@@ -54,11 +54,24 @@ def read_depot(text: str, crs: Crs, reproject: Reproject) -> Floats:
 def read_roads(roads: Layer, crs: Crs, reproject: Reproject) -> Shapes:
     """The layer's lines, in `crs`."""
     lines = roads.geometry[np.isin(shapely.get_type_id(roads.geometry), _LINES)]
-    lines = shapely.force_2d(lines[shapely.length(lines) > 0])
+    lines = lines[shapely.length(lines) > 0]
     if not len(lines):
         raise InputError(f"{roads.source} has no lines. Give a layer of road centre lines, or plan without roads.")
-    if roads.crs.wkt != crs.wkt:
-        lines = shapely.transform(lines, lambda xy: reproject(xy, roads.crs.wkt, crs.wkt))
-    if not np.isfinite(shapely.get_coordinates(lines)).all():
-        raise InputError(f"{roads.source} cannot be put in {crs.name}. Check the layer's CRS, or plan without roads.")
-    return lines
+    return _in_crs(lines, roads, crs, reproject)
+
+
+def read_area(area: Layer, crs: Crs, reproject: Reproject) -> Shapes:
+    """The layer's polygons, in `crs`."""
+    polygons = area.geometry[shapely.get_dimensions(area.geometry) == 2]
+    if not len(polygons):
+        raise InputError(f"{area.source} has no polygons. Give the area to plan as polygons, or leave it out.")
+    return shapely.make_valid(_in_crs(polygons, area, crs, reproject))
+
+
+def _in_crs(shapes: Shapes, layer: Layer, crs: Crs, reproject: Reproject) -> Shapes:
+    shapes = shapely.force_2d(shapes)
+    if layer.crs.wkt != crs.wkt:
+        shapes = shapely.transform(shapes, lambda xy: reproject(xy, layer.crs.wkt, crs.wkt))
+    if not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise InputError(f"{layer.source} cannot be put in {crs.name}. Check the layer's CRS, or plan without it.")
+    return shapes

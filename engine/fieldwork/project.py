@@ -31,6 +31,13 @@ _SHOWN_IF = {
     "office_note": '"office_note" IS NOT NULL',
     "phase": """"kind" = 'wrong_phase'""",
 }
+# Older QField reads the first alone, which stands for the other three.
+_LOCKS = (
+    "is_geometry_locked",
+    "is_feature_addition_locked",
+    "is_geometry_editing_locked",
+    "is_feature_deletion_locked",
+)
 _DISPLAY = {
     "visits": """"stop" || '.' || "item" || ' ' || "title\"""",
     "meters": '"meter_id"',
@@ -101,7 +108,7 @@ def _form() -> list[Xml]:
     needed = tag("constraint", field="outcome", constraints=1, notnull_strength=2)  # 2: a reminder, not a bar
     qfield = {
         "QFieldSync/attachment_naming": '{"photo": "' + _PHOTO_NAME.replace('"', '\\"') + '"}',
-        "QFieldSync/is_geometry_locked": True,
+        **{f"QFieldSync/{lock}": True for lock in _LOCKS},
     }
     return [
         tag("fieldConfiguration", *widgets),

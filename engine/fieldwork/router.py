@@ -10,10 +10,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..progress import SILENT, Progress
 
 _ROUNDS = 5000  # a few seconds for 500 stops
@@ -27,27 +28,36 @@ _SLACK_MIN = 1e-9  # so that rounding does not turn away a stop that fits exactl
 
 
 @dataclass(frozen=True)
-class Problem:
+class RoutingProblem:
     """Stops are numbered from 0, and the depot comes after the last."""
 
     travel_min: Floats  # (stops + 1) x (stops + 1), the same both ways
     site_min: Floats
     worth: Floats
-    shifts: int
+    able: Bools  # stops x shifts: whether the shift's crew has the skills
     shift_min: float
 
     def within_reach(self) -> Ints:
         """The stops that a crew could visit if it went nowhere else."""
-        return np.flatnonzero(2 * self.travel_min[-1, :-1] + self.site_min <= self.shift_min + _SLACK_MIN)
+        fits = 2 * self.travel_min[-1, :-1] + self.site_min <= self.shift_min + _SLACK_MIN
+        return np.flatnonzero(fits & self.able.any(axis=1))
 
 
-def choose_routes(problem: Problem, progress: Progress = SILENT) -> list[list[int]]:
-    """The stops of each shift that has any, in order of visit. The shift worth most comes first."""
+def choose_routes(problem: RoutingProblem, progress: Progress = SILENT) -> dict[int, list[int]]:
+    """The stops of each shift that has any, in order of visit. Of shifts with like skills, the first are worth most."""
     usable = problem.within_reach()
     if not len(usable):
-        return []
-    routes = [usable[route].tolist() for route in _Search(problem, usable).run(progress).routes() if route]
-    return sorted(routes, key=lambda route: (-problem.worth[route].sum(), route))
+        return {}
+    alike: dict[bytes, list[int]] = {}
+    for shift, able in enumerate(problem.able[usable].T):
+        alike.setdefault(able.tobytes(), []).append(shift)
+    groups = [shifts[: len(usable)] for shifts in alike.values()]  # more shifts than stops would stay idle
+    found = iter(_Search(problem, usable, np.concatenate(groups)).run(progress).routes())
+    routes: dict[int, list[int]] = {}
+    for shifts in groups:
+        theirs = [usable[route].tolist() for route in islice(found, len(shifts)) if route]
+        routes.update(zip(shifts, sorted(theirs, key=lambda route: (-problem.worth[route].sum(), route))))
+    return dict(sorted(routes.items()))
 
 
 @dataclass
@@ -76,12 +86,14 @@ class _Tours:
 
 
 class _Search:
-    def __init__(self, problem: Problem, usable: Ints) -> None:
-        self.count = len(usable)
-        self.shifts = min(problem.shifts, self.count)
+    def __init__(self, problem: RoutingProblem, usable: Ints, shifts: Ints) -> None:
+        self.count, self.shifts = len(usable), len(shifts)
         nodes = np.concatenate([usable, np.full(self.shifts, -1)])
         self.travel_min = problem.travel_min[np.ix_(nodes, nodes)]
         self.site_min = problem.site_min[usable]
+        # The time that a stop takes of each shift, and of shift -1. It never fits a crew that lacks the skills.
+        able = np.pad(problem.able[np.ix_(usable, shifts)], ((0, 0), (0, 1)))
+        self.takes_min = np.where(able, self.site_min[:, None], math.inf)
         self.worth = problem.worth[usable]
         self.shift_min = problem.shift_min
         self.nearest = np.argsort(self.travel_min[: self.count, : self.count], axis=1, kind="stable")
@@ -165,8 +177,10 @@ class _Search:
             order = self.travel_min[-1, stops]  # far stops are the hardest to fit in late
         queue = stops[np.argsort(-order, kind="stable")].tolist()
         depots = np.arange(self.count, self.count + self.shifts)
-        if self.rng.random() < _FRESH_SHIFT and len(idle := depots[tours.after[depots] == depots]):
-            self._put_after(tours, idle[0], queue.pop(0))
+        if self.rng.random() < _FRESH_SHIFT and queue:
+            is_idle, is_able = tours.after[depots] == depots, np.isfinite(self.takes_min[queue[0], :-1])
+            if len(fresh := depots[is_idle & is_able]):
+                self._put_after(tours, fresh[0], queue.pop(0))
         for stop, luck in zip(queue, self.rng.random(len(queue)).tolist()):
             self._insert(tours, stop, skip_cheapest=luck < _SKIP)
 
@@ -174,7 +188,7 @@ class _Search:
         """Put the stop where it adds least travel, if it fits anywhere."""
         to_stop = self.travel_min[stop]
         detour = to_stop + to_stop[tours.after] - tours.leg_min
-        detour[detour > (tours.spare_min - self.site_min[stop])[tours.shift]] = math.inf
+        detour[detour > (tours.spare_min - self.takes_min[stop])[tours.shift]] = math.inf
         if skip_cheapest:
             detour[detour.argmin()] = math.inf
         before = int(detour.argmin())

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..progress import Progress
 from ..text import counted
 from .options import PlanOptions
-from .router import Problem, choose_routes
+from .router import RoutingProblem, choose_routes
 from .stops import Stops
 from .travel import MOSTLY_JOINED, ByRoad, ByStraightLine
 
@@ -21,7 +21,7 @@ _ELSEWHERE_M = 2000  # when every stop is this far from a road, the layer is of 
 
 
 @dataclass(frozen=True)
-class Shift:
+class CrewShift:
     day: int
     crew: int
     stops: Stops  # in order of visit
@@ -35,7 +35,7 @@ class Shift:
 
 def schedule(
     stops: Stops, depot: Floats, roads: Shapes | None, options: PlanOptions, progress: Progress
-) -> tuple[list[Shift], list[str]]:
+) -> tuple[list[CrewShift], list[str]]:
     """The shifts, and what the planner should know about them."""
     if not stops.findings:
         return [], []
@@ -49,7 +49,8 @@ def schedule(
     travel = ByStraightLine(places) if roads is None else ByRoad(places, roads)
     notes = _road_notes(travel) if isinstance(travel, ByRoad) else []
     travel_min = travel.distances_m(progress.part(0, 0.4)) / metres_a_minute
-    problem = Problem(travel_min, listed.site_min, listed.worth, options.crews * options.days, shift_min)
+    able = np.tile(listed.able, options.days)  # the first day's crews, then the second's
+    problem = RoutingProblem(travel_min, listed.site_min, listed.worth, able, shift_min)
     routes = choose_routes(problem, progress.part(0.4, 0.9))
     if not routes:
         raise _out_of_reach(travel_min[-1, :-1].min() * metres_a_minute, options)
@@ -58,12 +59,12 @@ def schedule(
     if len(near) > _MOST_STOPS:
         notes.append(f"The stops were chosen from the best {_MOST_STOPS:,} of {len(near):,}.")
     shifts = []
-    for place, route in enumerate(routes):
-        progress(0.9 + 0.1 * place / len(routes))
-        day, crew = divmod(place, options.crews)
+    for done, (shift, route) in enumerate(routes.items()):
+        progress(0.9 + 0.1 * done / len(routes))
+        day, crew = divmod(shift, listed.able.shape[1])
         legs_min = travel_min[[-1, *route], [*route, -1]]
         path = travel.path([-1, *route, -1], legs_min * metres_a_minute)
-        shifts.append(Shift(day + 1, crew + 1, listed.take(np.array(route)), legs_min, path))
+        shifts.append(CrewShift(day + 1, crew + 1, listed.take(np.array(route)), legs_min, path))
     return shifts, notes
 
 

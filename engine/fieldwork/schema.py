@@ -23,7 +23,7 @@ ROUTES = Table(
     "Each crew's day",
     fields(
         "route:INTEGER name day:INTEGER crew:INTEGER stops:INTEGER findings:INTEGER"
-        " distance_km:REAL travel_min:REAL site_min:REAL travel"
+        " distance_km:REAL travel_min:REAL site_min:REAL travel skills"
     ),
     "LINESTRING",
 )

@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 
 from ..results.contents import Contents
-from .schedule import Shift
+from .schedule import CrewShift
 from .schema import ROUTES, STOPS, VISITS
 from .wording import TASKS, TITLES, stop_title
 
@@ -18,12 +18,17 @@ _VISIT_NAMESPACE = uuid.UUID("6f1d0c52-8a37-4c0e-9b55-3d2a7e41c9b8")
 _METERS_NAMED = 30  # more would crowd out the form; the map marks them all
 
 
-def route_table(shifts: list[Shift], travel: str) -> pd.DataFrame:
-    return ROUTES.rows([_route(number, shift, travel) for number, shift in enumerate(shifts, 1)])
+def route_table(shifts: list[CrewShift], travel: str, skills: list[list[str]]) -> pd.DataFrame:
+    """`skills` has each crew's."""
+    rows = [
+        _route(number, shift) | {"travel": travel, "skills": ", ".join(skills[shift.crew - 1])}
+        for number, shift in enumerate(shifts, 1)
+    ]
+    return ROUTES.rows(rows)
 
 
 def stop_and_visit_tables(
-    shifts: list[Shift], findings: pd.DataFrame, result: Contents, draft: bool
+    shifts: list[CrewShift], findings: pd.DataFrame, result: Contents, draft: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`findings` are the candidates that the shifts' stops refer to."""
     rows = list(findings.itertuples(index=False))
@@ -45,7 +50,7 @@ def stop_and_visit_tables(
     return STOPS.rows(stops), VISITS.rows(visits)
 
 
-def _route(number: int, shift: Shift, travel: str) -> dict[str, Any]:
+def _route(number: int, shift: CrewShift) -> dict[str, Any]:
     line = shapely.LineString(shift.path)
     return {
         "route": number,
@@ -57,7 +62,6 @@ def _route(number: int, shift: Shift, travel: str) -> dict[str, Any]:
         "distance_km": round(line.length / 1000, 3),
         "travel_min": round(shift.legs_min.sum(), 1),
         "site_min": shift.stops.site_min.sum(),
-        "travel": travel,
         "geometry": line,
     }
 

@@ -10,6 +10,8 @@ TITLES = {
     "extra_cable": "Extra cable",
     "switching": "Switching",
     "wrong_phase": "Wrong phase",
+    "high_resistance": "High resistance",
+    "wrong_cable_type": "Wrong cable type",
     "bad_meter": "Bad meter",
     "drawing": "Drawing flaw",
 }
@@ -35,6 +37,15 @@ TASKS = {
         " been switched over, and does it still stand so?"
     ),
     "wrong_phase": "Use a phase identifier at the meter, set against the transformer. Which phase is it on?",
+    "high_resistance": (
+        "This may be overheating. Along the marked stretch, look at each joint and terminal under load with a thermal"
+        " camera, and measure the loop resistance before and after it. Is there a bad joint? If you find none, answer"
+        " that the records are right."
+    ),
+    "wrong_cable_type": (
+        "Read the cable's marking, or measure its conductors, where the marked stretch can be seen: in a cabinet or on"
+        " a pole. Is it another type than recorded? Note the type that you see."
+    ),
     "bad_meter": (
         "Check that the meter is live and connected. Compare its voltage with a hand meter's, and its clock with the"
         " time. Is it faulty? If it is sound, answer that the records are right."

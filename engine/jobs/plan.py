@@ -14,11 +14,13 @@ import shapely
 from ... import __version__
 from ..arrays import Floats, Shapes
 from ..fieldwork import schema
+from ..fieldwork.candidates import candidates
 from ..fieldwork.folder import findings_held, replacing, write_files
 from ..fieldwork.options import PlanOptions
-from ..fieldwork.places import Reproject, in_degrees, read_depot, read_roads, with_pyproj
+from ..fieldwork.places import Reproject, in_degrees, read_area, read_depot, read_roads, with_pyproj
 from ..fieldwork.schedule import schedule
-from ..fieldwork.stops import candidates, gather
+from ..fieldwork.skills import able_crews, crew_skills
+from ..fieldwork.stops import gather
 from ..fieldwork.surroundings import surroundings
 from ..fieldwork.tables import route_table, stop_and_visit_tables
 from ..fieldwork.wording import hours_and_minutes
@@ -85,6 +87,7 @@ def plan_fieldwork(
     roads: Layer | None = None,
     progress: Progress = SILENT,
     *,
+    area: Layer | None = None,
     reproject: Reproject = with_pyproj,
     draw: Draw | None = None,
 ) -> Plan:
@@ -98,8 +101,10 @@ def plan_fieldwork(
     findings = findings.assign(review=findings.finding_id.map(released).fillna(findings.review))
     contents = replace(contents, tables={**contents.tables, "findings": findings})
     lines = None if roads is None else read_roads(roads, contents.run.crs, reproject)
+    polygons = None if area is None else read_area(area, contents.run.crs, reproject)
     routed = 0.8 if draw is None else 0.2
-    plan = _make_plan(contents, result, output, options, lines, reproject, progress.part(0, routed, "Choosing routes"))
+    routing = progress.part(0, routed, "Choosing routes")
+    plan = _make_plan(contents, result, output, options, lines, polygons, reproject, routing)
     with replacing(output, plan.tables, contents.run.crs) as staging:
         write_files(staging, plan.tables, contents.run.crs, reproject)
         if draw is not None:
@@ -120,6 +125,7 @@ def _make_plan(
     output: Path,
     options: PlanOptions,
     roads: Shapes | None,
+    area: Shapes | None,
     reproject: Reproject,
     progress: Progress,
 ) -> Plan:
@@ -127,8 +133,8 @@ def _make_plan(
     plane = Plane.around(crs, contents.table("meters").geometry.to_numpy())
     contents = replace(contents, tables=_moved(contents.tables, plane.shapes_to_metres))
     roads = None if roads is None else plane.shapes_to_metres(roads)
-    findings, left_out = candidates(contents, options)
-    stops = gather(_xy(findings), findings.worth.to_numpy(), options)
+    findings, left_out = candidates(contents, options, None if area is None else plane.shapes_to_metres(area))
+    stops = gather(_xy(findings), findings.worth.to_numpy(), able_crews(findings.kind, options), options)
     if options.depot.strip():
         depot = plane.to_metres(read_depot(options.depot, crs, reproject))
     else:
@@ -136,7 +142,10 @@ def _make_plan(
     shifts, notes = schedule(stops, depot, roads, options, progress)
     travel = "straight line" if roads is None else "road"
     about = {"format_version": schema.FORMAT_VERSION, "product_version": __version__, "result": result.name}
-    tables = {"plan": schema.PLAN.rows([about | {"travel": travel}]), "routes": route_table(shifts, travel)}
+    tables = {
+        "plan": schema.PLAN.rows([about | {"travel": travel}]),
+        "routes": route_table(shifts, travel, crew_skills(options)),
+    }
     tables["depot"] = schema.DEPOT.rows([{"geometry": shapely.Point(depot)}])
     tables["stops"], tables["visits"] = stop_and_visit_tables(shifts, findings, contents, options.draft)
     tables = _moved(tables | surroundings(contents, tables["visits"], tables["routes"], roads), plane.shapes_to_crs)
@@ -152,7 +161,7 @@ def _notes(tables: dict[str, pd.DataFrame], options: PlanOptions) -> list[str]:
             "No finding waits for a visit. To plan others, see the options --reviews, --kinds and --min-confidence."
         ]
     notes = []
-    if idle := options.crews * options.days - len(tables["routes"]):
+    if idle := len(crew_skills(options)) * options.days - len(tables["routes"]):
         notes.append(f"Not needed: {counted(idle, 'shift')}.")
     if not options.depot.strip():
         notes.append("No depot was given, so shifts start and end in the middle of the findings.")

@@ -18,6 +18,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     files = parser.add_argument_group("Files")
     add_path(files, "--result", "FILE", "The result whose findings are visited.")
     files.add_argument("--roads", metavar="LAYER", help="Lines to drive on. Without them, travel is by straight line.")
+    files.add_argument("--area", metavar="LAYER", help="Polygons. Only the findings inside them are planned.")
     add_path(files, "--output", "FOLDER", "The folder for the routes, GPX files and QField project.")
     add_options(parser, "Planning", PlanOptions)
 
@@ -25,4 +26,5 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def run(values: dict[str, Any], progress: Progress) -> Summary:
     options = from_values(PlanOptions, values)
     roads = None if values["roads"] is None else read_layer(values["roads"], "roads")
-    return Summary.of(plan_fieldwork(values["result"], values["output"], options, roads, progress))
+    area = None if values["area"] is None else read_layer(values["area"], "area")
+    return Summary.of(plan_fieldwork(values["result"], values["output"], options, roads, progress, area=area))

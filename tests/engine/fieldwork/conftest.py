@@ -69,14 +69,17 @@ class Street:
         return read_table(self.result, "findings").set_index("finding_id")[name].to_dict()
 
     def answer(self, finding_id, outcome=None, phase=None, note=None, photo=None, at="2025-03-02T10:00:00.000Z"):
-        with closing(self.connect()) as connection, connection:
-            connection.execute(
-                "UPDATE visits SET outcome = ?, phase = ?, note = ?, photo = ?, answered_at = ? WHERE finding_id = ?",
-                [outcome, phase, note, photo, at, finding_id],
-            )
+        statement = (
+            "UPDATE visits SET outcome = ?, phase = ?, note = ?, photo = ?, answered_at = ? WHERE finding_id = ?"
+        )
+        self.execute(self.package, statement, outcome, phase, note, photo, at, finding_id)
 
-    def connect(self):
-        connection = sqlite3.connect(self.package)
+    def execute(self, path, statement, *values):
+        with closing(self.connect(path)) as connection, connection:
+            connection.execute(statement, values)
+
+    def connect(self, path=None):
+        connection = sqlite3.connect(path or self.package)
         for name in ("ST_IsEmpty", "ST_MinX", "ST_MinY", "ST_MaxX", "ST_MaxY"):  # named by the index's triggers
             connection.create_function(name, 1, lambda blob: 0)
         return connection

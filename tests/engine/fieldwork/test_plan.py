@@ -1,6 +1,8 @@
 import csv
 import json
+import os
 from pathlib import Path
+from typing import get_args
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,16 +14,19 @@ import shapely
 from gridlasso.engine.errors import Cancelled, InputError
 from gridlasso.engine.fieldwork.options import PlanOptions
 from gridlasso.engine.fieldwork.places import with_pyproj
+from gridlasso.engine.fieldwork.skills import SKILLS
 from gridlasso.engine.fieldwork.stops import gather
+from gridlasso.engine.fieldwork.wording import TASKS, TITLES
+from gridlasso.engine.findings.finding import Kind
 from gridlasso.engine.jobs.plan import plan_fieldwork
 from gridlasso.engine.network.layers.layer import Crs, Layer
 
 GPX = {"": "http://www.topografix.com/GPX/1/1"}
 
 
-def plan(street, roads=None, draw=None, **options):
+def plan(street, roads=None, draw=None, area=None, **options):
     options = PlanOptions(**{"depot": street.depot, **options})
-    return plan_fieldwork(street.result, street.folder, options, roads, draw=draw)
+    return plan_fieldwork(street.result, street.folder, options, roads, area=area, draw=draw)
 
 
 def files(folder):
@@ -50,7 +55,7 @@ def test_pending_findings_are_planned_and_dispatched_and_neighbours_share_a_stop
         "rejected": "rejected",
         "clock": "pending",
     }
-    assert "Left for the office: 1 finding" in made.summary()
+    assert "Left out: 1 finding with nothing to see on site" in made.summary()
     stops = pyogrio.read_dataframe(street.folder / "routes.gpkg", layer="stops")
     assert stops.stop.tolist() == [1, 2]
     assert stops.arrive_min.tolist() == ([2, 50] if stops.findings[0] == 2 else [10, 48])
@@ -71,14 +76,44 @@ def test_a_short_shift_takes_what_settles_most(street):
         ({"min_confidence": 0.95}, {"meter", "phase"}),
         ({"reviews": "accepted"}, {"accepted"}),
         ({"kinds": "open_point"}, set()),
+        ({"findings": "clock, supply;accepted"}, {"clock", "supply"}),
+        ({"findings": "accepted,phase", "reviews": "pending,accepted"}, {"accepted", "phase"}),
+        ({"skills": "meters"}, {"meter", "phase"}),
     ],
 )
 def test_choosing_findings(street, options, planned):
     assert set(plan(street, **options).tables["visits"].finding_id) == planned
 
 
+def test_only_current_findings_are_planned(street):
+    street.execute(street.result, "UPDATE findings SET current = 0 WHERE finding_id = 'supply'")
+    made = plan(street)
+    assert set(made.tables["visits"].finding_id) == {"phase", "meter"}
+    assert "Left out: 1 finding not found by the latest run" in made.summary()
+
+
+def test_only_the_findings_in_an_area_are_planned(street):
+    made = plan(street, area=road_layer(street, street.at(1000).buffer(10), street.at(5000).buffer(10)))
+    assert set(made.tables["visits"].finding_id) == {"supply", "meter"}
+    assert "Left out: 2 findings outside the area" in made.summary()
+    with pytest.raises(InputError, match="has no polygons"):
+        plan(street, area=road_layer(street, street.at(1000)))
+
+
+def test_a_meter_and_a_cable_next_door_go_to_the_crews_with_the_skills(street):
+    made = plan(street, skills="Meters; cables, switches", days=2)
+    visits = made.tables["visits"].set_index("finding_id")
+    assert visits.crew.to_dict() == {"supply": 2, "phase": 1, "meter": 1}
+    assert set(visits.day) == {1}
+    assert made.tables["routes"].skills.tolist() == ["meters", "cables, switches"]
+
+
+def test_every_kind_has_a_title_a_task_and_a_skill():
+    assert set(get_args(Kind)) == set(TITLES) == set(TASKS) == {kind for kinds in SKILLS.values() for kind in kinds}
+
+
 def test_a_block_of_flats_is_split_into_stops_that_fit_a_shift():
-    stops = gather(np.zeros((50, 2)), np.ones(50), PlanOptions())
+    stops = gather(np.zeros((50, 2)), np.ones(50), np.ones((50, 1), bool), PlanOptions())
     assert stops.site_min.tolist() == [240, 240, 80]
     assert np.concatenate(stops.findings).tolist() == list(range(50))
 
@@ -112,7 +147,7 @@ def test_users_text_stays_text(street):
     assert any(f"Note: {street.hostile}" in item.text for item in gpx.findall("wpt/desc", GPX))
     with (street.folder / "answers.csv").open(encoding="utf-8-sig", newline="") as file:
         assert "'" + street.hostile in [row["meter_ids"] for row in csv.DictReader(file)]
-    assert "script" not in (street.folder / "qfield" / "fieldwork.qgs").read_text()
+    assert "script" not in (street.folder / "qfield" / "fieldwork.qgs").read_text(encoding="utf-8")
 
 
 def test_the_project_is_self_contained_and_the_plan_repeats(street):
@@ -124,6 +159,44 @@ def test_the_project_is_self_contained_and_the_plan_repeats(street):
     street.write().folder = street.folder.with_name("again")
     plan(street)
     assert files(street.folder) == first
+
+
+def test_qfield_can_neither_add_nor_move_nor_delete_a_visit(street):
+    plan(street)
+    project = ElementTree.parse(street.folder / "qfield" / "fieldwork.qgs")
+    (visits,) = project.findall(".//maplayer[@readOnly='0']")
+    set_true = {option.get("name") for option in visits.findall("customproperties//Option[@value='true']")}
+    locks = (
+        "is_geometry_locked",
+        "is_feature_addition_locked",
+        "is_geometry_editing_locked",
+        "is_feature_deletion_locked",
+    )
+    assert {f"QFieldSync/{lock}" for lock in locks} <= set_true
+
+
+def test_no_file_is_made_in_a_private_folder_whose_rights_it_would_keep_on_windows(street):
+    modes = []
+    plan(street, draw=lambda _plan, staging, _progress: modes.append(staging.stat().st_mode))
+    assert modes == [street.folder.stat().st_mode]
+
+
+def test_a_folder_that_denies_access_is_asked_once(street, monkeypatch):
+    street.folder.mkdir()
+    tried, make = [], os.mkdir
+
+    def deny(path, *mode):
+        if Path(path).parent != street.folder:
+            return make(path, *mode)
+        tried.append(path)
+        raise PermissionError(13, "Access is denied", str(path))
+
+    monkeypatch.setattr(os, "mkdir", deny)
+    monkeypatch.setattr("tempfile._os", type("Windows", (), {**vars(os), "name": "nt"}))
+    monkeypatch.setattr("tempfile.TMP_MAX", 1000)  # so that a fault fails instead of hanging
+    with pytest.raises(InputError, match="Access is denied"):
+        plan(street)
+    assert len(tried) == 1
 
 
 def test_planning_again_takes_back_the_earlier_plan(street):
@@ -174,6 +247,8 @@ def test_someone_elses_file_is_not_overwritten(street, name):
         ({"shift_hours": 0.25}, "No stop fits in a shift of 0.25 hours"),
         ({"kinds": "wrong"}, "--kinds.*'wrong'"),
         ({"reviews": "resolved"}, "--reviews"),
+        ({"findings": "supply,F0"}, "--findings.*F0, which the result lacks"),
+        ({"skills": "cables; digging"}, "--skills.*'digging'"),
     ],
 )
 def test_bad_options(street, options, message):
