@@ -112,15 +112,16 @@ def _true_network(drawn: Network, most: int, rng: np.random.Generator) -> tuple[
 
 
 def _clock(options: SimulateOptions, meters: int) -> Clock:
-    clock = Clock.of(options.days, options.interval_minutes)
+    clock = Clock.of(options.days, options.simulated_minutes)
     if len(clock.times) * meters > _MOST_READINGS:
         raise InputError(
             f"That is {len(clock.times) * meters:,} readings, and a simulation is limited to {_MOST_READINGS:,}. "
             "Choose fewer days (--days), a longer interval (--interval-minutes) or fewer meters (--most-meters)."
         )
-    if len(clock.times) < 2 * MIN_READINGS:
+    readings = options.days * 24 * 60 // options.interval_minutes
+    if readings < 2 * MIN_READINGS:
         raise InputError(
-            f"That is only {len(clock.times)} readings a meter, and a simulation needs {2 * MIN_READINGS}. "
+            f"That is only {readings} readings a meter, and a simulation needs {2 * MIN_READINGS}. "
             "Choose more days (--days) or a shorter interval (--interval-minutes)."
         )
     return clock

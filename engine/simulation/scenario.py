@@ -52,7 +52,7 @@ def make_scenario(
     conditions = replace(conditions or Conditions(), balanced=habits.meter_at_every_bus)
     laying, planting, loading, metering = random_streams(seed, 4)
     district = make_district(habits, laying)
-    network, clock = district.network, Clock.of(quality.days, quality.interval_minutes)
+    network, clock = district.network, Clock.of(quality.days, quality.simulated_minutes)
     planted = [
         _timed(mistake, clock, switch_back, planting) if mistake.kind == "switching" else mistake
         for mistake in plant_mistakes(network, mistakes or {}, planting)
