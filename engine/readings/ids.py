@@ -26,6 +26,11 @@ def _loose(text: str) -> str:
     return _LEADING_ZEROS.sub("", text.casefold().replace(" ", ""))
 
 
+def check_id_count(count: int) -> None:
+    if count > MAX_METERS:
+        raise InputError(f"The export has over {MAX_METERS:,} meter ids, the limit. Split it by district.")
+
+
 class IdMatcher:
     """Numbers each spelling of an id that the export uses. Which are accepted is only settled at the end.
 
@@ -53,8 +58,7 @@ class IdMatcher:
     def code(self, text: str) -> tuple[int, int]:
         """The code of the id in a cell or header, and the channel that it names."""
         if text not in self._found:
-            if len(self._codes) >= MAX_METERS:
-                raise InputError(f"The export has over {MAX_METERS:,} meter ids, the limit. Split it by district.")
+            check_id_count(len(self._codes) + 1)
             spelling, channel = self._split(text)
             if spelling not in self._codes:
                 self._codes[spelling] = len(self.targets)

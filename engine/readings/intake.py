@@ -12,14 +12,15 @@ import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
-from ..io.tables.raw import Labels, NotReadings, Piece, RawTable
+from ..io.tables.raw import Labels, NotReadings, Piece, RawTable, TableFormat
 from ..io.tables.sources import VoltageSource, damage_explained, parts, source_name
 from ..progress import Progress
 from ..text import counted
+from .columns.header import find_header
 from .columns.layout import Layout, find_layout
 from .columns.row_labels import RowLabels
 from .columns.vocabulary import VOLTAGE, WHOLE, Measure
-from .ids import IdMatcher
+from .ids import IdMatcher, check_id_count
 from .options import ReadingOptions
 from .spool import Kept, Spool
 from .times.timestamps import UNREADABLE
@@ -28,6 +29,7 @@ Plane = tuple[str, int]  # a quantity and a channel
 
 _METERS_A_BUCKET = 256  # their readings of two months take a few tens of megabytes
 _MOST_BUCKETS = 1024
+_ROWS_A_NEW_ID = 4  # so that the pieces that wait hold no more rows than four times the limit on ids
 
 
 @dataclass(frozen=True)
@@ -55,13 +57,15 @@ class Intake:
         self._notes: dict[str, None] = {}  # in order, each once
         self._damage: Counter[str] = Counter()
         self._example = ""
+        self._ids_seen: set[object] = set()
         self._layouts: dict[tuple[str, ...], Layout] = {}
 
     def read(self, source: VoltageSource, progress: Progress) -> list[str]:
         """Take in the whole export. Returns notes on how it was read."""
         passed_over: list[NotReadings] = []
         tables = 0
-        for part in parts(source, self.options):
+        form = TableFormat(find_header, self.options.separator, self.options.encoding, self.options.voltage_table)
+        for part in parts(source, form):
             try:
                 with damage_explained(part.name):
                     for table in part.tables():
@@ -93,7 +97,7 @@ class Intake:
     def _read_table(self, table: RawTable, progress: Progress) -> None:
         if table.header not in self._layouts:
             self._layouts[table.header] = find_layout(table, self.matcher, self.options)
-        layout = self._layouts[table.header]
+        layout = replace(self._layouts[table.header], serial_offset_days=table.serial_offset_days)
         self._notes |= dict.fromkeys((*table.notes, layout.described(table.header)))
         if layout.meters:
             named = {column: self.matcher.code(table.header[column]) for column in layout.meters}
@@ -102,7 +106,8 @@ class Intake:
         else:
             numbers = list(layout.across or layout.measures)
         own_id = "" if layout.meters or layout.meter is not None else self._id_from_name(table)
-        for piece in table.pieces(layout.labels, numbers) if numbers else ():
+        pieces = table.pieces(layout.labels, numbers) if numbers else iter(())
+        for piece in pieces if layout.meter is None else self._within_id_limit(pieces, layout.meter):
             progress(piece.done)
             self._damage.update(cells=len(piece.unreadable), lines=piece.broken_lines)
             self._example = self._example or next(iter(piece.unreadable), "")
@@ -112,6 +117,19 @@ class Intake:
                 self._file_long(*_as_long(piece, layout, table.header), table.header, own_id)
             else:
                 self._file_long(piece, layout, table.header, own_id)
+
+    def _within_id_limit(self, pieces: Iterator[Piece], column: int) -> Iterator[Piece]:
+        """Matching an id is slow and counting it is not, so pieces of mostly new ids wait until they are counted."""
+        waiting = []
+        for piece in pieces:
+            before = len(self._ids_seen)
+            self._ids_seen.update(piece.labels[column].values.tolist())
+            check_id_count(len(self._ids_seen))
+            waiting.append(piece)
+            if _ROWS_A_NEW_ID * (len(self._ids_seen) - before) < piece.numbers.shape[1]:
+                yield from waiting
+                waiting = []
+        yield from waiting
 
     def _id_from_name(self, table: RawTable) -> str:
         path = PurePath(table.name)

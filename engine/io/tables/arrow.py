@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...arrays import Floats
-from ...readings.limits import check_unpacked
+from .limits import check_unpacked
 from .numbers import as_numbers, parse_labelled
 from .raw import PIECE_CELLS, SAMPLE_ROWS, Labels, NotReadings, Piece, RawTable, as_labels, as_text
 

@@ -22,6 +22,17 @@ class NotReadings(InputError):
     """A table that is sound but holds no voltage histories. Among other tables, it is passed over."""
 
 
+@dataclass(frozen=True)
+class TableFormat:
+    """How to read a file. What is None is worked out from the file itself."""
+
+    # Given the first rows: the column names, and how many rows stand above the data.
+    find_header: Callable[[Sequence[Sequence[str]]], tuple[tuple[str, ...], int]]
+    separator: str | None = None
+    encoding: str | None = None
+    table: str | None = None  # the sheet or table to read, in a file of several
+
+
 class Labels(NamedTuple):
     """A column that repeats few values, as ids and times do: row i holds `values[codes[i]]`."""
 
@@ -51,6 +62,7 @@ class RawTable:
     sample: Callable[[int], list[str]]  # a column's first cells
     pieces: Callable[[Sequence[int], Sequence[int]], Iterator[Piece]]  # given the label and the number columns
     notes: tuple[str, ...] = ()
+    serial_offset_days: int = 0  # from the usual day 0 of date serials to this table's: 1,462 in a 1904 workbook
 
 
 def as_text(value: Any) -> str:
@@ -71,6 +83,8 @@ def as_labels(column: pd.Series) -> Labels:
     except TypeError:  # cells that are lists or the like
         codes, values = pd.factorize(column.map(str))
     values = pd.Index(np.asarray(values, object)) if isinstance(values, pd.CategoricalIndex) else pd.Index(values)
+    if values.dtype.kind == "M" and not isinstance(values, pd.DatetimeIndex):  # of a pyarrow type
+        values = pd.DatetimeIndex(values.tolist())
     if (codes < 0).any():
         codes = np.where(codes < 0, len(values), codes)
         values = (

@@ -17,16 +17,17 @@ from typing import IO, Any, Union
 import pandas as pd
 
 from ...errors import GridLassoError, InputError
-from ...readings.limits import check_unpacked
-from ...readings.options import ReadingOptions
 from . import chunks
 from .delimited import delimited_table
-from .raw import RawTable, frames_table
+from .limits import check_unpacked
+from .partitions import with_path_columns
+from .raw import RawTable, TableFormat, frames_table
 from .workbook import database_tables, sheets
 
 # What is picked up from a folder or an archive. A file that is named outright may be called anything.
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".psv", ".parquet", ".pq", ".xlsx", ".xlsm", ".gz", ".bz2", ".xz", ".zip"}
 _PACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _MOST_NESTING = 3  # as a .csv.gz in a zip of zips
 
 
@@ -72,7 +73,7 @@ def source_files(source: VoltageSource) -> list[Path]:
     return sorted(file for file in found if file.is_file())
 
 
-def parts(source: VoltageSource, options: ReadingOptions) -> list[Part]:
+def parts(source: VoltageSource, form: TableFormat) -> list[Part]:
     name = source_name(source)
     if isinstance(source, pd.DataFrame):
         source = TablePieces(name, [source], len(source))
@@ -87,7 +88,7 @@ def parts(source: VoltageSource, options: ReadingOptions) -> list[Part]:
     check_unpacked(name, sum(sizes), sum(sizes))
     found, done, total = [], 0, sum(sizes)
     for file, size in zip(files, sizes):
-        found.append(Part(str(file), _opener(file, options), done / total, (done + size) / total))
+        found.append(Part(str(file), _opener(file, form), done / total, (done + size) / total))
         done += size
     return found
 
@@ -106,11 +107,12 @@ def damage_explained(name: str) -> Iterator[None]:
         ) from error
 
 
-def _opener(path: Path, options: ReadingOptions) -> Callable[[], Iterator[RawTable]]:
+def _opener(path: Path, form: TableFormat) -> Callable[[], Iterator[RawTable]]:
     def tables() -> Iterator[RawTable]:
         with path.open("rb") as file:
             size = path.stat().st_size
-            yield from _File(path, size, lambda: file.tell() / max(size, 1), options).tables(str(path), file, 0)
+            opened = _File(path, size, lambda: file.tell() / max(size, 1), form)
+            yield from map(with_path_columns, opened.tables(str(path), file, 0))
 
     return tables
 
@@ -128,7 +130,7 @@ class _File:
     path: Path
     size: int
     share_read: Callable[[], float]
-    options: ReadingOptions
+    form: TableFormat
 
     def tables(self, name: str, stream: IO[bytes], depth: int) -> Iterator[RawTable]:
         magic = stream.read(16)
@@ -144,11 +146,11 @@ class _File:
         elif magic.startswith(b"PAR1"):
             yield self._parquet(name, stream if depth else str(self.path))
         elif magic.startswith(b"SQLite format 3") and not depth:
-            yield from database_tables(name, self.path, self.options.voltage_table)
-        elif magic.startswith(b"\xd0\xcf\x11\xe0"):
+            yield from database_tables(name, self.path, self.form.table)
+        elif magic.startswith(OLD_WORKBOOK):
             raise InputError(f"{name} is an old or password-protected Excel workbook. Save it as .xlsx or CSV.")
         else:
-            yield delimited_table(name, stream, lambda taken: self._done(name, taken), self.options)
+            yield delimited_table(name, stream, lambda taken: self._done(name, taken), self.form)
 
     def _done(self, name: str, taken: int) -> float:
         share = self.share_read()
@@ -159,7 +161,7 @@ class _File:
         with zipfile.ZipFile(stream) as archive:
             check_unpacked(name, sum(member.file_size for member in archive.infolist()), self.size)
             if "xl/workbook.xml" in archive.namelist():
-                yield from sheets(name, stream, self.options.voltage_table)
+                yield from sheets(name, stream, self.form)
                 return
             for member in filter(_is_export, archive.namelist()):
                 with archive.open(member) as inner:

@@ -10,20 +10,22 @@ from itertools import islice
 from typing import IO
 
 from ...errors import InputError
-from ...readings.limits import MAX_LINE_BYTES
+from .limits import MAX_LINE_BYTES
 from .raw import SAMPLE_ROWS
 
 CHUNK_BYTES = 8 * 1024**2
 _LINES_A_CHUNK = 100  # at least: each column of a chunk has a fixed cost, which a very wide file must spread
+FEWEST_LINES = 12  # that show how a file is written, however long they are
 _SAMPLE_BYTES = 2 * 1024**2
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+_LINE_END = re.compile(rb"[\r\n]")
 
 
 def first_lines(chunk: bytes) -> list[bytes]:
     lines = []
     for match in islice(_LINE.finditer(chunk), SAMPLE_ROWS):
         lines.append(match[0])
-        if match.end() > _SAMPLE_BYTES and len(lines) >= 12:
+        if match.end() > _SAMPLE_BYTES and len(lines) >= FEWEST_LINES:
             break
     return lines
 
@@ -43,13 +45,14 @@ def text_chunks(
         text = decoder.decode(block).encode() if decoder else block
         block = stream.read(size)
         cut = _last_line_end(text, rest.count(b'"')) if block else len(text)
-        if cut:
-            yield _as_utf8(b"".join([rest, memoryview(text)[:cut]])), done(taken)
-        rest = text[cut:] if cut else rest + text
-        if len(rest) > MAX_LINE_BYTES:
+        line_end = _LINE_END.search(text)
+        if len(rest) + (line_end.start() if line_end else len(text)) > MAX_LINE_BYTES:
             raise InputError(
                 f"{name} has a line of over {MAX_LINE_BYTES >> 20} MiB, the limit. Export a row a reading."
             )
+        if cut:
+            yield _as_utf8(b"".join([rest, memoryview(text)[:cut]])), done(taken)
+        rest = text[cut:] if cut else rest + text
 
 
 def _last_line_end(text: bytes, quotes_before: int) -> int:

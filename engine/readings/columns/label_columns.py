@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 
+from ...errors import InputError
 from ...io.tables.raw import NotReadings
 from ...text import some
 from ..ids import IdMatcher
 from ..options import ReadingOptions, listed
-from ..times.timestamps import DAY_S, FLAG_BITS, is_date, is_time_of_day, parse_stamp
+from ..times.timestamps import DAY_S, FLAG_BITS, is_date, is_rounded_number, is_time_of_day, parse_stamp
 from .roles import Columns
-from .vocabulary import are_quality_flags, is_column_name, is_voltage, measure_of, rank, words
+from .vocabulary import are_quality_flags, is_column_name, is_voltage, measure_of, names_a_quantity, rank, words
 
 _CLERICAL = {"created", "inserted", "received", "exported", "updated", "reported", "installed"}
 _PREFERRED = {"end", "to", "bis", "utc"}  # of two columns that tell the same time
@@ -49,6 +50,12 @@ def time_columns(columns: Columns, options: ReadingOptions, across: tuple[int, .
             f"{columns.source} has no column of dates and times. Its columns are: {shown}. "
             "Write times as 2025-01-31 13:15, and name their column with --time-column."
         )
+    cells = columns.cells(stamp)
+    if all("e+" in cell.casefold() and is_rounded_number(cell) for cell in cells):
+        raise InputError(
+            f"The times in {columns.source}, such as {cells[0]}, are spreadsheet damage: they were rounded to six "
+            f"digits. Export again, with {columns.names[stamp]!r} as text, or name another column with --time-column."
+        )
     is_day = not across and _whole_days(columns, stamp)
     return (stamp, *_time_of_day(columns)) if is_day else (stamp,)
 
@@ -74,6 +81,8 @@ def _stamp_fit(columns: Columns, column: int) -> float:
     bare = not named and not columns.is_text(column)  # an id or a register can look like an epoch time
     if bare and (rank(name, "id") or measure_of(name)):
         return 0
+    if all(map(is_rounded_number, columns.cells(column))):
+        return 0.5  # any other column of dates comes first
     score = 20 - 10 * bare + named - 12 * bool(present & _CLERICAL) + len(present & _PREFERRED) / 2
     return max(score + 8 * (not _whole_days(columns, column)), 1)
 
@@ -130,7 +139,7 @@ def type_columns(columns: Columns, options: ReadingOptions) -> tuple[int, ...]:
     def fits(column: int) -> bool:
         name = columns.names[column]
         if rank(name, "type"):
-            return not _ABOUT_THE_METER & set(words(name)) and not measure_of(name)
+            return not (_ABOUT_THE_METER & set(words(name)) or names_a_quantity(name))
         return columns.is_text(column) and any(map(is_voltage, set(columns.cells(column)) - {name}))
 
     given = {name.casefold() for name in listed(options.phase_types)}

@@ -32,6 +32,7 @@ class Layout:
     quality: tuple[int, ...] = ()
     summer: int | None = None
     names_voltage: bool = False  # whatever the reading type, the values are known to be voltages
+    serial_offset_days: int = 0  # as in `RawTable`
 
     @property
     def labels(self) -> list[int]:

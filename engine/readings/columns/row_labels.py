@@ -13,7 +13,17 @@ from ...errors import InputError
 from ...io.tables.raw import Labels, Piece
 from ...text import counted, some
 from ..options import ReadingOptions, listed
-from ..times.timestamps import CLOCK, LOCAL, SUMMER, UNREADABLE, WINTER, joined_stamp, parse_stamp, stamps_of
+from ..times.timestamps import (
+    CLOCK,
+    LOCAL,
+    SUMMER,
+    UNREADABLE,
+    WINTER,
+    joined_stamp,
+    parse_stamp,
+    stamps_of,
+    with_serial_offset,
+)
 from .layout import Layout
 from .vocabulary import (
     VOLTAGE,
@@ -59,6 +69,8 @@ class RowLabels:
         else:
             when, texts = labels.codes, labels.texts()
             stamps = np.fromiter(map(parse_stamp, texts), np.int64, len(texts))
+        if layout.serial_offset_days and texts:
+            stamps = with_serial_offset(stamps, texts, layout.serial_offset_days)
         self.uses_dots |= any("." in text[:3] for text in texts[:5])
         rows = np.flatnonzero((stamps == UNREADABLE)[when])
         rows = rows[np.isfinite(piece.numbers[:, rows]).any(axis=0)]

@@ -24,10 +24,13 @@ _ANGLE = _set("angle ang deg degree degrees theta winkel")
 _ACTIVE = _set("kw w mw p watt watts power leistung wirkleistung")
 _REACTIVE = _set("kvar var mvar q reactive blindleistung")
 _FACTORS = {"w": 1e-3, "watt": 1e-3, "watts": 1e-3, "var": 1e-3, "mw": 1e3, "mvar": 1e3}
-_OTHER = _set(
+_OTHER_QUANTITIES = _set(
     "kwh wh mwh kvarh varh kva energy energie consumption current currents i amp amps strom hz freq frequency thd "
-    "factor pf temp temperature min max minimum maximum vmin vmax umin umax nominal nom rated level limit sag swell "
-    "unbalance imbalance battery count quality status flag unit units rad std apparent export neutral id type"
+    "factor pf temp temperature unbalance imbalance battery"
+)
+_OTHER = _OTHER_QUANTITIES | _set(
+    "min max minimum maximum vmin vmax umin umax nominal nom rated level limit sag swell count quality status flag "
+    "unit units rad std apparent export neutral id type"
 )
 _ENERGY = _set("kwh wh mwh kvarh energy energie consumption verbrauch")
 _PHASES = [
@@ -131,6 +134,13 @@ def is_bare_phase(name: str) -> bool:
 def is_other_quantity(name: str) -> bool:
     measure = measure_of(name)
     return measure.quantity != VOLTAGE if measure else bool(set(words(name)) & _OTHER)
+
+
+def names_a_quantity(name: str) -> bool:
+    """Whether a column holds measurements, as `Phase A current` does, and not labels, as `Phase` does."""
+    present = set(words(name))
+    of_one_phase = "phase" in present and phase_in(name) != WHOLE
+    return measure_of(name) is not None or of_one_phase or bool(present & _OTHER_QUANTITIES and "type" not in present)
 
 
 def is_energy(name: str) -> bool:

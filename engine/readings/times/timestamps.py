@@ -58,6 +58,7 @@ _FORMS = [
 _DATE_SIGNS = str.maketrans("年月日", "-- ")
 _DSMR = re.compile(r"\d{12}[sw]")  # Dutch and Belgian meters: a two-digit year, and summer or winter
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e\+?\d\d?)?")
+_SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?(?: |$)")
 _TIME_OF_DAY = re.compile(rf"(?=\d\d?(?::|\s*[ap])){_TIME}{_ZONE}")
 _RANGE_START = re.compile(r"\d\d?:\d\d\s*(?:-\s|\u2013\s*|to\s)\s*(?=\d\d?:\d\d$)")
 
@@ -113,6 +114,20 @@ def joined_stamp(day: str, time: str) -> int:
     if seconds % DAY_S:  # not a mere date after all
         return midnight
     return (seconds << FLAG_BITS) + on_first_day + (midnight & ORDER)
+
+
+def with_serial_offset(stamps: Ints, texts: list[str], days: int) -> Ints:
+    """Move the stamps whose texts start with a date serial, for a workbook that counts from another day."""
+    is_serial = np.array([_SERIAL.match(text) is not None for text in texts]) & (stamps != UNREADABLE)
+    return stamps + is_serial * np.int64((days * DAY_S) << FLAG_BITS)
+
+
+def is_rounded_number(text: str) -> bool:
+    """Whether an epoch time has no more digits than a spreadsheet leaves of it, as in 1.76213E+12."""
+    if not _NUMBER.fullmatch(text.casefold()):
+        return False
+    number = float(text.replace(",", "."))
+    return number > 1e8 and number == float(f"{number:.6g}")
 
 
 def _from_number(number: float) -> int:

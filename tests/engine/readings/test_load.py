@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from gridlasso.engine.errors import Cancelled, GridLassoError
-from gridlasso.engine.io.tables import text
+from gridlasso.engine.io.tables import limits, text
 from gridlasso.engine.progress import Progress
-from gridlasso.engine.readings import finish, ids, intake, limits, load, spool
+from gridlasso.engine.readings import finish, ids, intake, load, spool
 from gridlasso.engine.readings.options import ReadingOptions
 from gridlasso.engine.readings.times import grid
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from ...readings.columns.vocabulary import is_column_name
-from ...readings.times.timestamps import is_date
+from ..times.timestamps import is_date
+from .vocabulary import is_column_name
 
 Row = Sequence[str]
 
