@@ -12,7 +12,7 @@ from qgis.PyQt.QtWidgets import QAction, QToolBar
 
 from .ui.icons import ROOT, icon
 from .ui.messages import complain
-from .ui.packages import missing_packages
+from .ui.packages import package_problems, problems_at_start
 from .ui.processing.loading import events
 from .ui.processing.provider import Provider
 from .ui.text import tr
@@ -49,6 +49,8 @@ class GridLassoPlugin:
         self._add("open_result", QgsApplication.getThemeIcon("mActionFileOpen.svg"), tr("Open a Result…"))
         self._add("demo", icon("demo"), tr("Run the Demo"))
         events.result_wanted.connect(self._show)
+        if message := problems_at_start():
+            complain(message)
 
     def unload(self) -> None:
         if self.workspace is not None:
@@ -81,7 +83,7 @@ class GridLassoPlugin:
 
     def _call(self, command: str, *arguments: str) -> None:
         if self.workspace is None:
-            if message := missing_packages():
+            if message := package_problems():
                 self.actions["trace"].setChecked(False)
                 complain(message)
                 return

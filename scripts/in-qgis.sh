@@ -90,9 +90,10 @@ if [[ ! -x $prefix/bin/python || -e $prefix.unfinished ]]; then
     rm "$prefix.unfinished"
 fi
 activate
-if ! cmp -s "$scripts/requirements.txt" "$prefix/requirements.txt"; then
+requirements=$(cat "$scripts/requirements.txt" "$scripts/../resources/requirements.txt")
+if [[ $requirements != "$(cat "$prefix/requirements.txt" 2>/dev/null)" ]]; then
     python -m pip install --quiet --disable-pip-version-check -r "$scripts/requirements.txt" >&2
-    cp "$scripts/requirements.txt" "$prefix/requirements.txt"
+    echo "$requirements" >"$prefix/requirements.txt"
 fi
 export QT_QPA_PLATFORM=${QT_QPA_PLATFORM:-offscreen}
 exec "$@"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import timezone
 from itertools import islice
 from typing import Any
@@ -11,13 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+from osgeo import gdal
 from qgis.core import (
     QgsCoordinateTransformContext,
     QgsFeature,
     QgsFeatureRequest,
     QgsGeometry,
-    QgsProcessingFeatureSource,
     QgsVectorLayer,
+    QgsVectorLayerFeatureSource,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime, QVariant
@@ -37,71 +37,84 @@ _PLAIN = {str, int, float, bool, type(None)}
 _WITH_GAPS = {frozenset({int, type(None)}): "Int64", frozenset({bool, type(None)}): "boolean"}
 
 
-@dataclass(frozen=True)
 class Source:
-    """A layer, and those of its features that the user chose."""
+    """A layer as it is now, unsaved edits included. Made in the main thread, it can be read in any other.
 
-    layer: QgsVectorLayer
-    features: QgsProcessingFeatureSource
+    It holds no part of the layer, so the layer may be removed meanwhile.
+    """
 
-    @property
-    def name(self) -> str:
-        return origin_of(self.layer)
+    def __init__(self, layer: QgsVectorLayer, chosen: list[int] | None = None) -> None:
+        """`chosen` are the ids of the features to read. By default all are."""
+        self.name = origin_of(layer)
+        self.title = layer.name()
+        self.file = file_of(layer)
+        self._is_spatial = layer.isSpatial()
+        self._crs = layer.crs()
+        self._names = layer.fields().names()
+        self._keys = layer.primaryKeyAttributes()
+        self._is_whole_file = chosen is None and _is_as_stored(layer)
+        self._is_from_gdal = layer.providerType() == "ogr"
+        self._is_count_a_guess = "estimatedmetadata=true" in layer.source()
+        self._count = layer.featureCount() if chosen is None else len(chosen)
+        self._request = QgsFeatureRequest() if chosen is None else QgsFeatureRequest().setFilterFids(chosen)
+        if layer.providerType() == "virtual":  # its query would go on reading the project's layers
+            layer, self._request = layer.materialize(self._request), QgsFeatureRequest()
+        self._features = QgsVectorLayerFeatureSource(layer)
 
     def as_layer(self, context: QgsCoordinateTransformContext, progress: Progress) -> Layer:
-        if not self.layer.isSpatial():
+        if not self._is_spatial:
             raise InputError(
                 tr("{layer} is a table with no geometry. Choose a layer of points or lines.").format(layer=self.name)
             )
-        check_size(self.name, self.features.featureCount())
+        check_size(self.name, self._count)
         rows: list[list[Any]] = []
         binary: list[bytes | None] = []
-        for features in self._batches(QgsFeatureRequest()):
+        for features in self._batches(self._request):
             progress.check()
             rows += [feature.attributes() for feature in features]
             binary += map(_wkb, features)
         with np.errstate(invalid="ignore"):
             shapes = shapely.from_wkb(np.array(binary, dtype="O"), on_invalid="ignore")
-        return Layer(self.name, self._frame(rows), shapes, describe_crs(self.features.sourceCrs(), shapes, context))
+        return Layer(self.name, self._frame(rows), shapes, describe_crs(self._crs, shapes, context))
 
     def as_voltages(self) -> VoltageSource:
         """A whole text file is left to the engine, which is far quicker, and keeps the zeros of an id such as 007."""
-        file, count = file_of(self.layer), self.features.featureCount()
-        if file is not None and file.suffix.lower() in (".csv", ".tsv", ".txt") and self._is_whole():
-            return file
-        request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
+        if self._is_whole_file and self.file is not None and self.file.suffix.lower() in (".csv", ".tsv", ".txt"):
+            return self.file
+        request = QgsFeatureRequest(self._request).setFlags(QgsFeatureRequest.Flag.NoGeometry)
         pieces = (self._frame([feature.attributes() for feature in batch]) for batch in self._batches(request))
-        return TablePieces(self.name, pieces, count if count > 0 else None)
-
-    def _is_whole(self) -> bool:
-        layer = self.layer
-        unchanged = not (layer.subsetString() or layer.isModified()) and layer.fields() == layer.dataProvider().fields()
-        return bool(unchanged and self.features.featureCount() == layer.featureCount())
+        return TablePieces(self.name, pieces, self._count if self._count > 0 else None)
 
     def _batches(self, request: QgsFeatureRequest) -> Iterator[list[QgsFeature]]:
-        # An invalid geometry is the engine's to report, with its id, and must not stop the run.
-        features = self.features.getFeatures(request, QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks)
-        size = max(_CELLS_AT_ONCE // (len(self.features.fields()) + 1), 1)
-        count, expected = 0, self.features.featureCount()
-        while batch := list(islice(features, size)):
+        features = self._features.getFeatures(request)
+        size = max(_CELLS_AT_ONCE // (len(self._names) + 1), 1)
+        count, has_gdal_failed = 0, False
+        while True:
+            gdal.ErrorReset()
+            batch = list(islice(features, size))
+            has_gdal_failed |= gdal.GetLastErrorType() >= gdal.CE_Failure
+            if not batch:
+                break
             count += len(batch)
             yield batch
-        if count < expected and not self._is_count_a_guess():  # QGIS ends the features quietly when a source fails
+        # QGIS ends the features quietly when a source fails. But a file's count may hold deleted or filtered features.
+        is_count_sure = (has_gdal_failed or not count) if self._is_from_gdal else not self._is_count_a_guess
+        if count < self._count and is_count_sure:
             message = tr(
                 "{layer} gave {count:,} of its {expected:,} features. Check its file or connection, and reload it."
             )
-            raise InputError(message.format(layer=self.name, count=count, expected=expected))
-
-    def _is_count_a_guess(self) -> bool:
-        return "estimatedmetadata=true" in self.layer.source()
+            raise InputError(message.format(layer=self.name, count=count, expected=self._count))
 
     def _frame(self, rows: list[list[Any]]) -> pd.DataFrame:
-        names = self.features.fields().names()
-        columns = zip(*rows) if rows else [()] * len(names)
-        keys = self.layer.primaryKeyAttributes()
+        columns = zip(*rows) if rows else [()] * len(self._names)
         # A GeoPackage's own key is no field of the user's, and would collide with the key of a copy.
-        kept = (pair for place, pair in enumerate(zip(names, columns)) if pair[0] != "fid" or place not in keys)
-        return pd.DataFrame({name: _column(values) for name, values in kept}, index=pd.RangeIndex(len(rows)))
+        own_keys = {self._names[place] for place in self._keys} & {"fid"}
+        fields = {name: _column(values) for name, values in zip(self._names, columns) if name not in own_keys}
+        return pd.DataFrame(fields, index=pd.RangeIndex(len(rows)))
+
+
+def _is_as_stored(layer: QgsVectorLayer) -> bool:
+    return not (layer.subsetString() or layer.isModified()) and layer.fields() == layer.dataProvider().fields()
 
 
 def _wkb(feature: QgsFeature) -> bytes | None:

@@ -6,7 +6,6 @@ from typing import Any
 
 from qgis.core import (
     QgsApplication,
-    QgsMapLayer,
     QgsProcessingAlgorithm,
     QgsProcessingAlgRunnerTask,
     QgsProcessingContext,
@@ -50,10 +49,8 @@ class BackgroundRun(QObject):
         self._task: QgsTask | None = None
         self.feedback = _Feedback()
 
-    def start(self, inputs: list[QgsMapLayer] | None = None) -> None:
-        """While it runs, QGIS refuses to remove the layers in `inputs`."""
+    def start(self) -> None:
         self._task = QgsProcessingAlgRunnerTask(self._algorithm, self._parameters, self._context, self.feedback)
-        self._task.setDependentLayers(inputs or [])
         self._task.executed.connect(self._finish)
         _running.add(self)
         QgsApplication.taskManager().addTask(self._task)

@@ -19,7 +19,7 @@ from ...engine.progress import SILENT, Progress
 _BAR_WIDTH = 24
 
 
-class Outcome(Protocol):
+class JobOutcome(Protocol):
     """What every job of the engine returns."""
 
     def summary(self) -> str: ...
@@ -33,7 +33,7 @@ class Summary:
     facts: dict[str, Any]  # for --json
 
     @classmethod
-    def of(cls, outcome: Outcome, **written: Path | None) -> Summary:
+    def of(cls, outcome: JobOutcome, **written: Path | None) -> Summary:
         paths = {name: str(path) for name, path in written.items() if path}
         text = outcome.summary()
         lines = [f"Wrote {path}" for path in paths.values() if path not in text]

@@ -52,7 +52,7 @@ class EstimateDialog(QDialog):
         self.layers = {
             "meters": LayerPicker(points, tr("Choose a layer of points")),
             "feeders": LayerPicker(points | lines, tr("None (optional)")),
-            "transformers": LayerPicker(points, tr("None (optional)")),
+            "transformers": LayerPicker(points | Qgis.LayerFilter.PolygonLayer, tr("None (optional)")),
         }
         self.voltages, self.output = VoltagePicker(), QgsFileWidget()
         self.report = QCheckBox(tr("Also write the diagnostics report, beside the result"))
@@ -126,8 +126,7 @@ class EstimateDialog(QDialog):
         self.run.failed.connect(self._fail)
         self.run.cancelled.connect(self._stop)
         self._show_state(tr("Starting"))
-        inputs = [*(picker.layer() for picker in self.layers.values()), self.voltages.table.currentLayer()]
-        self.run.start([layer for layer in inputs if layer is not None])
+        self.run.start()
 
     def _problem(self) -> str:
         if self.layers["meters"].layer() is None:

@@ -21,8 +21,9 @@ from ...engine.errors import GridLassoError
 from ...engine.options import declared
 from ..flags import without_flags
 from ..icons import icon, icon_path
-from ..packages import CORE, missing_packages
+from ..packages import CORE, package_problems
 from ..text import as_html, tr
+from .garbage import collector
 from .job import Job
 from .parameters import parameter_for
 
@@ -47,6 +48,10 @@ class Algorithm(QgsProcessingAlgorithm):
 
     key = ""
     packages: tuple[str, ...] = CORE
+    _prepared: Job | str = ""  # the run, or why there is none
+
+    def prepare_job(self, job: Job) -> None:
+        """Take from the project what `run_job` needs of it. It runs first, in the main thread."""
 
     def run_job(self, job: Job) -> dict[str, Any]:
         """Do the work and return the outputs. It runs in a worker thread: no project, no widgets."""
@@ -69,6 +74,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def add_records(self, transformers: bool = True) -> None:
         """The layers that `Job.layers` reads."""
         points, lines = QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorLine
+        areas = [points, QgsProcessing.SourceType.TypeVectorPolygon]
         self.add(
             QgsProcessingParameterFeatureSource("METERS", tr("Meters"), [points]),
             tr("Points with a meter id and, if they are on record, the phase, transformer and feeder."),
@@ -79,8 +85,8 @@ class Algorithm(QgsProcessingAlgorithm):
         )
         if transformers:
             self.add(
-                QgsProcessingParameterFeatureSource("TRANSFORMERS", tr("Transformers"), [points], optional=True),
-                tr("Transformers or other supply points."),
+                QgsProcessingParameterFeatureSource("TRANSFORMERS", tr("Transformers"), areas, optional=True),
+                tr("Transformers or other supply points, or substations as polygons."),
             )
 
     def add_result(self, key: str, label: str, help: str, optional: bool = False) -> None:
@@ -108,15 +114,31 @@ class Algorithm(QgsProcessingAlgorithm):
         return icon_path()
 
     def canExecute(self) -> tuple[bool, str]:
-        message = missing_packages(self.packages)
+        message = package_problems(self.packages)
         return not message, message
+
+    def prepareAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> bool:
+        """An error is kept for `processAlgorithm`: Processing would report one from here as a cancelled run."""
+        self._prepared = package_problems(self.packages)  # scripts and models do not ask `canExecute`
+        if not self._prepared:
+            try:
+                self._prepared = Job(self, parameters, context, feedback)
+                self.prepare_job(self._prepared)
+            except GridLassoError as error:
+                self._prepared = str(error)
+        return True
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> dict[str, Any]:
-        if message := missing_packages(self.packages):  # scripts and models do not ask `canExecute`
-            raise QgsProcessingException(message)
+        job, self._prepared = self._prepared, ""  # so its files are closed when the run ends
+        if isinstance(job, str):
+            raise QgsProcessingException(without_flags(job))
+        job.context = context  # the worker's own
         try:
-            return self.run_job(Job(self, parameters, context, feedback))
+            with collector.in_main_thread():
+                return self.run_job(job)
         except GridLassoError as error:
             raise QgsProcessingException(without_flags(str(error))) from None

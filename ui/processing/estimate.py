@@ -20,7 +20,7 @@ from ...engine.estimation.options import MethodOptions
 from ...engine.io.outputs import check_output
 from ...engine.network.options import LayerOptions
 from ...engine.readings.options import ReadingOptions
-from ..packages import missing_packages
+from ..packages import package_problems
 from ..text import tr
 from .base import Algorithm, geopackage_filter
 from .job import Job
@@ -62,7 +62,7 @@ class _OnReadings(Algorithm):
     def report(self, job: Job, *others: Path | None) -> Path | None:
         report = job.destination("REPORT")
         if report is not None:
-            if message := missing_packages(["matplotlib"]):
+            if message := package_problems(["matplotlib"]):
                 raise InputError(message)
             check_output(report, [*job.input_files(), *others])
         return report

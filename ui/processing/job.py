@@ -10,17 +10,15 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
-    QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
-    QgsVectorLayer,
 )
 
 from ...engine.errors import InputError
 from ...engine.options import Group, declared, from_values
 from ...engine.progress import Progress
 from ..flags import without_flags
-from ..origins import file_of
 from ..text import tr
+from .garbage import collector
 from .parameters import value_of
 
 if TYPE_CHECKING:
@@ -29,6 +27,8 @@ if TYPE_CHECKING:
 
 
 class Job:
+    """Made in the main thread, and then handed to the worker. It holds no layer: only `Source`s."""
+
     def __init__(
         self,
         algorithm: QgsProcessingAlgorithm,
@@ -36,11 +36,14 @@ class Job:
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback | None,
     ) -> None:
+        from .inputs import take_sources  # it needs the engine's packages
+
         self.algorithm = algorithm
-        self.parameters = parameters
         self.context = context
         self.feedback = QgsProcessingFeedback() if feedback is None else feedback
         self.progress = Progress(_reporter(self.feedback), self.feedback.isCanceled)
+        self._sources = take_sources(algorithm, parameters, context)
+        self.parameters = {key: value for key, value in parameters.items() if key not in self._sources}
 
     def text(self, key: str) -> str:
         return str(self.algorithm.parameterAsString(self.parameters, key, self.context))
@@ -73,12 +76,7 @@ class Job:
         return from_values(group, self.values(group))
 
     def source(self, key: str) -> Source | None:
-        from ..sources import Source
-
-        features = self.algorithm.parameterAsSource(self.parameters, key, self.context)
-        if features is None and self.parameters.get(key):
-            raise InputError(self.algorithm.invalidSourceError(self.parameters, key))
-        return None if features is None else Source(self._vector_layer(key), features)
+        return self._sources[key][0] if key in self._sources else None
 
     def layer(self, key: str, crs: QgsCoordinateReferenceSystem | None = None) -> Layer | None:
         """The vector input `key`, in `crs` or else its own; None if it was left out."""
@@ -99,13 +97,9 @@ class Job:
 
     def input_files(self, but: str = "") -> list[Path]:
         """The files, folders and patterns among the inputs, which no output may replace."""
-        files = []
-        for parameter in self.algorithm.parameterDefinitions():
-            key = parameter.name()
-            if parameter.type() == "file" and key != but:
-                files.append(self.path(key))
-            elif parameter.type() == "source" and (layer := self._vector_layer(key)) is not None:
-                files.append(file_of(layer))
+        keys = [item.name() for item in self.algorithm.parameterDefinitions() if item.type() == "file"]
+        files = [self.path(key) for key in keys if key != but]
+        files += [source.file for sources in self._sources.values() for source in sources]
         return [file for file in files if file is not None]
 
     def summary(self, text: str) -> dict[str, Any]:
@@ -115,14 +109,8 @@ class Job:
         return {"SUMMARY": text}
 
     def _as_stored(self, key: str) -> Layer | None:
-        source = None if self.algorithm.parameterDefinition(key) is None else self.source(key)
+        source = self.source(key)
         return None if source is None else source.as_layer(self.context.transformContext(), self.progress)
-
-    def _vector_layer(self, key: str) -> QgsVectorLayer | None:
-        value = self.parameters.get(key)
-        if isinstance(value, QgsProcessingFeatureSourceDefinition):
-            value = value.source
-        return self.algorithm.parameterAsVectorLayer({key: value}, key, self.context)
 
     def _required(self, key: str, value: Any) -> Any:
         if value is None or value == "":
@@ -136,6 +124,7 @@ def _reporter(feedback: QgsProcessingFeedback) -> Callable[[float, str], None]:
 
     def report(share: float, text: str) -> None:
         nonlocal step
+        collector.ask()
         feedback.setProgress(100 * share)
         if text and text != step:  # each text is a line in the log
             step = text

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingAlgRunnerTask, QgsProcessingProvider, QgsTask
+from qgis.gui import QgsProcessingParametersGenerator
 from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QIcon
-from qgis.PyQt.QtWidgets import QApplication
+from qgis.PyQt.QtWidgets import QApplication, QWidget
 
 from ... import __version__
 from ..fieldwork.algorithms import PlanFieldwork, ReadAnswers
@@ -48,11 +49,30 @@ class Provider(QgsProcessingProvider):
 
     def discard_dialogs(self) -> None:
         """A Processing dialog that outlives its provider, even a closed one, crashes QGIS when a layer is removed."""
-        for dialog in QApplication.topLevelWidgets():
-            is_for_algorithm = not sip.isdeleted(dialog) and hasattr(dialog, "createProcessingParameters")
-            if is_for_algorithm and dialog.algorithm() is not None and dialog.algorithm().provider() is self:
-                dialog.cancelButton().click()
-                while not sip.isdeleted(dialog) and dialog.cancelButton().isEnabled():  # so it is while it runs
-                    QApplication.processEvents()
-                if not sip.isdeleted(dialog):
-                    sip.delete(dialog)
+        while tasks := self._running_tasks():
+            for task in tasks:
+                task.cancel()
+            QApplication.processEvents()
+        QApplication.processEvents()  # the dialogs hear of the end, and let go of their tasks
+        # Not only the top-level widgets: QGIS 4.2 can dock them. A dialog comes before the panels in it.
+        for widget in sorted(filter(self._is_set_up_by, QApplication.allWidgets()), key=_depth):
+            if not sip.isdeleted(widget):
+                sip.delete(widget)
+
+    def _running_tasks(self) -> list[QgsTask]:
+        """A task does not tell its algorithm, but it is named after it."""
+        names = [algorithm.displayName() for algorithm in self.algorithms()]
+        tasks = [task for task in QgsApplication.taskManager().tasks() if isinstance(task, QgsProcessingAlgRunnerTask)]
+        ended = (QgsTask.TaskStatus.Complete, QgsTask.TaskStatus.Terminated)
+        return [task for task in tasks if task.status() not in ended and any(n in task.description() for n in names)]
+
+    def _is_set_up_by(self, widget: QWidget) -> bool:
+        """Whether the widget gives parameters to one of these algorithms."""
+        if not (isinstance(widget, QgsProcessingParametersGenerator) and hasattr(widget, "algorithm")):
+            return False
+        return widget.algorithm() is not None and widget.algorithm().provider() is self
+
+
+def _depth(widget: QWidget) -> int:
+    parent = widget.parentWidget()
+    return 0 if parent is None else 1 + _depth(parent)

@@ -3,7 +3,6 @@ import json
 import os
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -19,7 +18,6 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
-from qgis.PyQt import sip
 
 from gridlasso.engine.jobs.estimate import EstimateOptions
 from gridlasso.engine.results.store import read_run, read_table
@@ -130,10 +128,6 @@ def test_the_toolbox_dialog_leaves_what_is_optional_empty(session, qgis_iface, d
     assert not any(parameters.get(key) for key in ("FEEDERS", "TRANSFORMERS", "VOLTAGE_LAYER", "EARLIER", "REPORT"))
     outputs = processing.run(ESTIMATE, parameters | district.parameters)
     assert read_run(Path(outputs["OUTPUT"])).options == EstimateOptions().values()
-    dialog.setParameters(parameters | district.parameters)
-    dialog.runButton().click()
-    session.plugin.unload()
-    assert sip.isdeleted(dialog)
 
 
 def test_batch_mode_goes_on_after_a_bad_district(session, district, tmp_path, assert_as_on_the_command_line):
@@ -220,14 +214,7 @@ def test_qgis_process_without_the_optional_packages(qgis_process, district, tmp_
 
 
 def test_the_plugin_loads_without_its_packages_and_explains_them(qgis_process, district):
-    done = qgis_process({**district.parameters, "OUTPUT": "result.gpkg"}, ["pandas", "shapely"])
+    done = qgis_process({**district.parameters, "OUTPUT": "result.gpkg"}, ["numpy", "scipy", "pandas", "shapely"])
     assert done.returncode != 0
-    assert 'pip install "pandas" "shapely>=2"' in done.stderr
+    assert 'pip install "numpy>=1.24" "scipy>=1.10" "pandas>=2" "shapely>=2"' in done.stderr
     assert "Traceback" not in done.stderr
-
-
-def test_the_menu_explains_a_missing_package(session, monkeypatch):
-    monkeypatch.setitem(sys.modules, "scipy", None)
-    assert not any(algorithm.canExecute()[0] for algorithm in algorithms())
-    session.choose("estimate")
-    assert 'pip install "scipy"' in session.messages()

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from osgeo import gdal
 from qgis.core import (
     NULL,
     QgsCoordinateReferenceSystem,
@@ -140,3 +141,37 @@ def test_a_whole_text_file_is_read_as_a_file_but_a_filtered_one_is_not(session, 
     assert job(VOLTAGE_LAYER=table).source("VOLTAGE_LAYER").as_voltages() == file
     table.setSubsetString("v > 230")
     assert pd.concat(job(VOLTAGE_LAYER=table).source("VOLTAGE_LAYER").as_voltages().pieces).v.tolist() == [231]
+
+
+def test_a_filtered_layer_gives_what_its_filter_lets_through(session, district):
+    layer = session.add(district.meters)
+    layer.setSubsetString("fid <= 9")
+    assert len(job(METERS=layer).layer("METERS").fields) == 9
+
+
+@pytest.fixture
+def shapefile(district, tmp_path):
+    gdal.VectorTranslate(str(tmp_path / "meters.shp"), str(district.meters))
+    return tmp_path / "meters.shp"
+
+
+def test_a_shapefile_with_a_deleted_record(session, shapefile):
+    table = bytearray(shapefile.with_suffix(".dbf").read_bytes())
+    table[int.from_bytes(table[8:10], "little")] = ord("*")  # the first record's mark
+    shapefile.with_suffix(".dbf").write_bytes(table)
+    layer = session.add(shapefile)
+    assert len(job(METERS=layer).layer("METERS").fields) == layer.featureCount() - 1
+
+
+def test_a_shapefile_that_is_cut_short_is_not_taken_for_a_small_one(session, shapefile):
+    table = shapefile.with_suffix(".dbf")
+    table.write_bytes(table.read_bytes()[: table.stat().st_size // 2])
+    with pytest.raises(InputError, match=r"meters.shp gave \d+ of its"):
+        job(METERS=session.add(shapefile)).layer("METERS")
+
+
+def test_processings_own_filter_and_limit(session, district):
+    layer = session.add(district.meters)
+    filtered = QgsProcessingFeatureSourceDefinition(layer.id(), filterExpression="$id > 5 AND $id < 9")
+    limited = QgsProcessingFeatureSourceDefinition(layer.id(), featureLimit=4)
+    assert [len(job(METERS=source).layer("METERS").fields) for source in (filtered, limited)] == [3, 4]
