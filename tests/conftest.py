@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -31,7 +32,10 @@ def pytest_configure(config):
 def _own_surroundings(tmp_path_factory):
     """Processes that tests start import the checkout too, and no run touches the user's working folder."""
     packages = tmp_path_factory.mktemp("packages")
-    (packages / "gridlasso").symlink_to(ROOT, target_is_directory=True)
+    if sys.platform == "win32":  # where only administrators may make links
+        shutil.copytree(ROOT, packages / "gridlasso", ignore=shutil.ignore_patterns(".*", "tests", "docs", "build"))
+    else:
+        (packages / "gridlasso").symlink_to(ROOT, target_is_directory=True)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(packages), prepend=os.pathsep)
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))

@@ -214,7 +214,7 @@ def test_qgis_process_without_the_optional_packages(qgis_process, district, tmp_
 
 
 def test_the_plugin_loads_without_its_packages_and_explains_them(qgis_process, district):
-    done = qgis_process({**district.parameters, "OUTPUT": "result.gpkg"}, ["numpy", "scipy", "pandas", "shapely"])
+    done = qgis_process({**district.parameters, "OUTPUT": "result.gpkg"}, ["scipy", "pandas", "shapely"])
     assert done.returncode != 0
-    assert 'pip install "numpy>=1.24" "scipy>=1.10" "pandas>=2" "shapely>=2"' in done.stderr
+    assert 'pip install "scipy>=1.10" "pandas>=2" "shapely>=2"' in done.stderr
     assert "Traceback" not in done.stderr

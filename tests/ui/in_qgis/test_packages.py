@@ -1,3 +1,4 @@
+import subprocess
 import sys
 from importlib import import_module
 
@@ -49,3 +50,12 @@ def test_a_package_is_not_imported_to_check_it(monkeypatch):
     monkeypatch.delitem(sys.modules, "openpyxl", raising=False)
     assert package_problems(["openpyxl"]) == ""
     assert "openpyxl" not in sys.modules
+
+
+def test_the_plugin_imports_none_of_them_before_it_has_checked():
+    script = (
+        "import sys, qgis.gui; sys.modules.update(dict.fromkeys(sys.argv[1:])); "
+        "from gridlasso.plugin import Provider; Provider().refreshAlgorithms()"
+    )
+    done = subprocess.run([sys.executable, "-c", script, *MINIMUM], capture_output=True, text=True, check=True)
+    assert "Traceback" not in done.stderr
