@@ -1,17 +1,70 @@
-"""Tell the paper's setting, a meter at every bus of a balanced network, from ordinary customers' meters."""
+"""The table of methods, and the choice among them."""
 
 from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Callable
 
 import numpy as np
 import pandas as pd
 
+from ..batch.area import Runner
 from ..network.model import Network
+from ..progress import Progress
 from ..readings.table import Readings
+from .options import MethodOptions
+
+if TYPE_CHECKING:
+    from .topology import Topology
+
+Estimator = Callable[[Network, Readings, MethodOptions, Runner, Progress], "Topology"]
 
 EXACT_PU = 1e-6  # a quarter of a millivolt: no meter in the field is that good
 SAMPLES = 40  # neighbourhoods to look at
 PLAINLY_UNLIKE = 1.2  # where noise drowns all differences, every meter is within a few percent of the most alike
 AROUND = 24  # meters in a neighbourhood
+# Of single-phase customers, two in three are off the commonest phase. Letters on fewer meters than this are stray
+# entries, or too few to go by, and the voltages decide.
+STRAY_SHARE, STRAY_METERS = 0.05, 2
+
+
+# Each method is imported when chosen: start-up is a large part of a short run.
+def _every_bus() -> Estimator:
+    from .every_bus.estimate import estimate_every_bus
+
+    return estimate_every_bus
+
+
+def _voltage_drop() -> Estimator:
+    from .voltage_drop.estimate import estimate_by_voltage_drop
+
+    return estimate_by_voltage_drop
+
+
+METHODS: dict[str, Callable[[], Estimator]] = {
+    "auto": _every_bus,  # where `choose_method` sees no sign of ordinary meters
+    "lasso": _every_bus,
+    "joint": _every_bus,
+    "chow-liu": _every_bus,
+    "bolognani": _every_bus,
+    "voltage-drop": _voltage_drop,
+}
+
+
+def run_method(
+    network: Network, readings: Readings, options: MethodOptions, runner: Runner, progress: Progress
+) -> Topology:
+    name, notes = choose_method(network, readings, options.method)
+    topology = METHODS[name]()(network, readings, options, runner, progress)
+    return replace(topology, notes=(*notes, *topology.notes))
+
+
+def choose_method(network: Network, readings: Readings, asked: str) -> tuple[str, tuple[str, ...]]:
+    """The name in `METHODS` of the method to run, and a note on why if it is not the one asked for."""
+    if asked == "auto" and (reason := why_customers_only(network, readings)):
+        note = f"{reason}, so the voltage-drop method ran, and not the regressions, which need a meter at every bus."
+        return "voltage-drop", (note,)
+    return asked, ()
 
 
 def why_customers_only(network: Network, readings: Readings) -> str:
@@ -20,7 +73,10 @@ def why_customers_only(network: Network, readings: Readings) -> str:
     forks = np.flatnonzero(np.bincount(network.segments.ends.ravel(), minlength=1) >= 3)
     if len(forks) and np.isin(forks, np.r_[meters.node, network.supplies.node]).mean() < 0.5:
         return "Most junctions in the drawing have no meter"
-    if len({"A", "B", "C"} & set(meters.phase)) > 1 or 0.05 < (channels > 1).mean() < 0.95:
+    letters = sorted(int((meters.phase == letter).sum()) for letter in "ABC")
+    off_commonest_phase = sum(letters[:2])
+    is_mixed = STRAY_SHARE < (channels > 1).mean() < 1 - STRAY_SHARE
+    if is_mixed or off_commonest_phase > max(STRAY_METERS, STRAY_SHARE * len(meters.ids)):
         return "The meters are on different phases"
     if np.median(np.maximum(readings.noise_pu, readings.step_pu)) < EXACT_PU or len(forks):
         return ""

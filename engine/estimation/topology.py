@@ -7,10 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, Shapes
 from .channels import Channels
 from .layout import Layout
 from .wiring import SupplyTree, Wiring
+
+UNTESTED_NATS = 1.7  # 85 %: the most trust in what the voltages have not tested, so that it never passes for sure
+
+
+def _none() -> Ints:
+    return np.empty(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,29 @@ class Connections:
 
 
 @dataclass(frozen=True)
+class BranchList:
+    """The branches to show. Each runs along one or more edges."""
+
+    ends: Ints  # branches x 2 nodes, the supply's side first
+    edge: Ints  # the edge that speaks for it: one that changed, else its longest. If that is open, so is the branch
+    log_odds: Floats  # that it is in the state of that edge
+    geometry: Shapes
+    of_edge: Ints  # for each edge, a branch that runs along it, or -1
+
+
+@dataclass(frozen=True)
+class ServiceTransformers:
+    """Small transformers on an MV primary, as in America. Each array has a value for each of `Network.supplies`."""
+
+    is_service: Bools
+    phase: Ints  # 0, 1 or 2; -1 for three phases, or if unknown
+    recorded_phase: Ints  # from its field, else from its line's letter, else -1
+    phase_log_odds: Floats
+    lateral: Ints  # the MV node at which the first span of its single-phase lateral ends; -1 on the trunk
+    tap_xy: Floats  # where that lateral leaves the trunk
+
+
+@dataclass(frozen=True)
 class Misfit:
     """A part of the network whose voltages the model cannot explain. Nothing is claimed about it."""
 
@@ -47,6 +76,11 @@ class Topology:
     connections: Connections
     misfits: tuple[Misfit, ...] = ()  # there, the edges are as recorded and have no support
     notes: tuple[str, ...] = ()  # what the method decided and why, in plain sentences
+    service_transformers: ServiceTransformers | None = None
+    # The rest is for a method that joins meter to meter. Otherwise each closed stretch is a branch.
+    branches: BranchList | None = None
+    transformers: Ints = field(default_factory=_none)  # edges that are transformers with a meter on each side
+    busbars: Ints = field(default_factory=_none)  # edges from a supply to the meter that measures its busbar
 
     @cached_property
     def wiring(self) -> Wiring:
@@ -56,8 +90,8 @@ class Topology:
 
     @cached_property
     def tree(self) -> SupplyTree:
-        """Of `wiring`, with its rings opened."""
-        return self.wiring.switched(np.flatnonzero(self.connections.closes_ring), []).tree
+        """Of `wiring`, with its rings opened. It does not pass through transformers."""
+        return self.wiring.switched(np.r_[np.flatnonzero(self.connections.closes_ring), self.transformers], []).tree
 
     @cached_property
     def segment(self) -> Ints:

@@ -1,48 +1,54 @@
-"""Run the method that suits the data."""
+"""From the network and the readings to an assessment, as a list of steps."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
+import numpy as np
 
 from ..batch.area import Runner
-from ..estimation.methods import why_customers_only
+from ..estimation.methods import run_method
 from ..estimation.options import MethodOptions
+from ..estimation.topology import Topology
 from ..network.model import Network
 from ..progress import Progress
 from ..readings.table import Readings
+from . import labels, tables
 from .assessment import Assessment
-from .finding import Finding
-
-SAME_SITE_M = 15.0  # a crew at one would see the other
+from .changes import change_findings
+from .drawing import without_slips
+from .estimated import EstimatedNetwork
+from .evidence import Evidence
+from .misfits import without_misfits
+from .notes import notes_on
+from .openings import with_openings_placed
 
 
 def assess(
     network: Network, readings: Readings, options: MethodOptions, runner: Runner, progress: Progress
 ) -> Assessment:
-    # Each method is imported when chosen: start-up is a large part of a short run.
-    reason = why_customers_only(network, readings) if options.method == "auto" else ""
-    if not reason and options.method != "voltage-drop":
-        from .from_every_bus.assess import assess_metered
-
-        return _without_slips(assess_metered(network, readings, options, runner, progress), network)
-    from .from_voltage_drop.assess import assess_customers
-
-    assessment = assess_customers(network, readings, options, runner, progress)
-    if reason:
-        why = f"{reason}, so the voltage-drop method ran, and not the regressions, which need a meter at every bus."
-        assessment = replace(assessment, notes=(why, *assessment.notes))
-    misfits = tuple(misfit.explanation for misfit in assessment.misfits)
-    return _without_slips(replace(assessment, notes=misfits + assessment.notes), network)
+    topology = run_method(network, readings, options, runner, progress.part(0, 0.93))
+    return set_against_records(network, readings, topology, runner, progress.part(0.93, 1))
 
 
-def _without_slips(assessment: Assessment, network: Network) -> Assessment:
-    """A cable that is missing only where the drawing has a known small gap is mended at the desk, and needs no crew."""
-    gaps = [flaw for flaw in network.flaws if flaw.edits and flaw.meter_ids]
-
-    def is_slip(finding: Finding) -> bool:
-        return finding.kind == "missing_cable" and any(
-            math.dist(gap.xy, finding.xy) <= SAME_SITE_M and set(gap.meter_ids) & set(finding.meter_ids) for gap in gaps
-        )
-
-    return replace(assessment, findings=tuple(each for each in assessment.findings if not is_slip(each)))
+def set_against_records(
+    network: Network, readings: Readings, topology: Topology, runner: Runner, progress: Progress
+) -> Assessment:
+    estimate = with_openings_placed(without_misfits(EstimatedNetwork(network, topology)))
+    evidence = Evidence(estimate, readings, progress)
+    findings = [
+        *without_slips(change_findings(estimate, evidence, readings.times), network),
+        *labels.wrong_phases(estimate, evidence),
+        *labels.wrong_supplies(estimate, evidence),
+    ]
+    verdict, verdict_confidence = tables.verdicts(estimate)
+    misfits = [misfit.explanation for misfit in topology.misfits]
+    return Assessment(
+        topology.method,
+        tables.branches(estimate, tables.branch_list(estimate)),
+        tables.supply(estimate, readings),
+        verdict,
+        verdict_confidence,
+        tuple(findings),
+        (*misfits, *topology.notes, *notes_on(estimate, readings, verdict)),
+        topology.misfits,
+        np.isin(np.arange(len(network.meters.ids)), estimate.channels.meter),
+    )

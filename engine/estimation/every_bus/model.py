@@ -14,6 +14,8 @@ from ...progress import Progress
 from ...readings.table import Readings
 from .sample import Sample
 
+SUREST = 0.999
+
 
 @dataclass(frozen=True)
 class Priors:
@@ -55,6 +57,16 @@ class Branches:
     roots: Ints  # the most upstream row of each island: a source, or fed from one that has no meter
     method: str  # the method that ran, in a word or two
     notes: tuple[str, ...] = ()
+
+    @property
+    def log_odds(self) -> Floats:
+        return log_odds_of(self.confidence)
+
+
+def log_odds_of(chance: Floats) -> Floats:
+    """A chance at the methods' ceiling stands for evidence that is beyond measure."""
+    chance = np.clip(chance, 1 - SUREST, SUREST)
+    return np.where(chance >= SUREST, np.inf, np.log(chance / (1 - chance)))
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,9 @@ import pytest
 import shapely
 
 from gridlasso.engine.batch.area import run_in_turn
+from gridlasso.engine.estimation.every_bus.estimate import estimate_every_bus
 from gridlasso.engine.estimation.options import MethodOptions
-from gridlasso.engine.findings.from_every_bus.assess import assess_metered
+from gridlasso.engine.findings.assess import set_against_records
 from gridlasso.engine.network.build import build_network
 from gridlasso.engine.network.edits import Edit
 from gridlasso.engine.network.layers.layer import Crs, Layer, Layers
@@ -70,7 +71,8 @@ def assess(records=RECORDS, true=TRUE, silent=(), unmetered=(), transformers=TRA
     readings = simulate(
         true, [bus for bus in meters if bus not in silent], details.pop("stiff", False), details.pop("noise_pu", 0)
     )
-    return View(network, readings, assess_metered(network, readings, MethodOptions(**details), run_in_turn, SILENT))
+    topology = estimate_every_bus(network, readings, MethodOptions(**details), run_in_turn, SILENT)
+    return View(network, readings, set_against_records(network, readings, topology, run_in_turn, SILENT))
 
 
 class View:

@@ -1,0 +1,131 @@
+"""The branches between meters, laid along the recorded lines."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...graph import components
+from ...network.model import Network
+from ...network.shapes import straight_lines
+from ..channels import Channels
+from ..layout import Layout
+from ..topology import BranchList, Topology
+from ..wiring import CERTAIN_NATS, Wiring
+from .buses import Buses
+from .causes import causes_of
+from .model import Branches, log_odds_of
+from .placing import topology_of, upstream_first
+from .recorded import Recorded
+from .spans import Span, branch_list, chosen_spans, housemate_spans, pair_spans, run_spans, tails_of
+
+
+def on_drawing(
+    network: Network,
+    layout: Layout,
+    channels: Channels,
+    buses: Buses,
+    recorded: Recorded,
+    found: Branches,
+    is_unaided: Bools,
+    follows_records: bool,
+) -> Topology:
+    """`is_unaided` is by branch: the voltages show it without help from the records or the map.
+
+    If `follows_records`, a branch through a junction with no meter is given as the lines that meet there, and a
+    line stays unless it is more likely open than closed.
+    """
+    wiring = layout.wiring
+    pairs, cables = pair_spans(layout, buses, recorded, found)
+    runs = run_spans(layout, buses)
+    whole = wiring.with_cables(cables)
+    seen, chance, is_weak = _evidence(whole, buses, recorded, found, is_unaided, pairs, runs)
+
+    is_seen, is_certain = ~np.isnan(seen), whole.prior_log_odds >= CERTAIN_NATS
+    is_refuted = ~is_seen & ~is_certain & (chance < (0.5 if follows_records else np.inf))
+    closed = (whole.closed & ~is_refuted) | is_seen
+    tested = np.where(is_seen, seen, log_odds_of(np.where(closed, chance, 1 - chance)))
+    is_shown = ~np.isnan(tested) & ~is_weak & (is_seen | ~closed)  # a line may be likely, and yet not seen
+    support = np.where(is_certain, np.inf, np.where(is_shown, tested, 0))
+    log_odds = np.where(np.isnan(tested) | is_certain, whole.prior_log_odds, tested)
+    log_odds[is_weak & (closed != whole.closed)] = 0
+    support[: len(wiring.ends)][buses.links] = _link_support(network, layout, buses, found, is_unaided)[buses.links]
+    log_odds = np.maximum(log_odds, np.where(support > 0, support, -np.inf))
+
+    roots = _roots(whole.switched(np.flatnonzero(~closed), np.flatnonzero(closed)), buses.node[found.roots])
+    topology = topology_of(found.method, layout, roots, channels, cables, closed, support, log_odds)
+    steps = np.array([pair.edges[0] for pair in pairs], np.int64)[buses.steps_down(found.ends)]
+    topology = replace(topology, transformers=np.setdiff1d(steps, np.flatnonzero(buses.links)))
+    spans, span_log_odds = chosen_spans(topology, pairs, found.log_odds, runs, is_seen, follows_records)
+    spans += (housemates := housemate_spans(layout, buses, spans))
+    span_log_odds = np.r_[span_log_odds, [log_odds[span.edges[0]] for span in housemates]]
+    branches, nodes = branch_list(network, topology, spans, span_log_odds)
+    cause = causes_of(topology, nodes, [span.edges for span in spans], np.isin(nodes, buses.meter_node))
+    return replace(topology, branches=branches, connections=replace(topology.connections, cause=cause))
+
+
+def _evidence(
+    wiring: Wiring,
+    buses: Buses,
+    recorded: Recorded,
+    found: Branches,
+    is_unaided: Bools,
+    pairs: list[Span],
+    runs: list[Span],
+) -> tuple[Floats, Floats, Bools]:
+    """Three arrays by edge.
+
+    The log odds of the surest branch found along it, or NaN. The chance that it conducts, going by the pairs that it
+    would join, or NaN if the voltages cannot tell. Whether a branch along it is too weak to confirm or correct it.
+    """
+    count = len(wiring.ends)
+    seen, chance, is_weak = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, bool)
+    for pair, log_odds, unaided in zip(pairs, found.log_odds.tolist(), is_unaided.tolist()):
+        is_new = not wiring.closed[list(pair.edges)].all()
+        is_crowded = any(map(recorded.closed.is_crowded, pair.nodes)) if is_new else pair.route.crowded
+        for edge in pair.edges:
+            seen[edge] = max(log_odds, seen[edge])
+            is_weak[edge] |= is_crowded or not (unaided or is_new)
+    island, roots = components(len(buses.own), found.ends), set(found.roots.tolist())
+    unclear = list(recorded.unclear)
+    for ((start, stop), routes), value in zip(recorded.pairs.items(), found.recorded_chance.tolist()):
+        # The line to an island's root is its supply, from a source that is too stiff to show.
+        is_supply = island[start] != island[stop] and roots & {start, stop}
+        if is_supply or not (found.examined[start] and found.examined[stop]):
+            unclear += routes
+        for edge in (edge for route in routes for edge in route.edges):
+            chance[edge] = max(value, chance[edge])
+    silent = set(buses.meter_node.tolist()) - set(buses.node.tolist())
+    is_weak[[edge for run in runs if not silent.isdisjoint(run.nodes) for edge in run.edges]] = True
+    chance[[edge for route in unclear for edge in route.edges]] = np.nan
+    chance[is_weak] = np.nan
+
+    # An open line is borne out as far as the estimate is sure of every branch at both its ends.
+    doubt = np.where(found.examined & np.isin(np.arange(len(buses.own)), found.ends), 0.0, 1.0)
+    np.maximum.at(doubt, found.ends.ravel(), 1 - (found.confidence * is_unaided).repeat(2))
+    for (start, stop), route in recorded.open_pairs.items():
+        if (worst := max(doubt[start], doubt[stop])) < 0.5:
+            chance[[edge for edge in route.edges if not wiring.closed[edge]]] = worst
+    return seen, chance, is_weak
+
+
+def _link_support(network: Network, layout: Layout, buses: Buses, found: Branches, is_unaided: Bools) -> Floats:
+    """By edge, for the links: a meter is where the records put it, as surely as its surest branch is right."""
+    surest, ends = np.zeros(len(layout.wiring.xy)), layout.wiring.ends
+    np.maximum.at(surest, buses.own[found.ends[is_unaided]].ravel(), found.log_odds[is_unaided].repeat(2))
+    np.maximum.at(surest, network.meters.node, surest[layout.leaf])
+    support = surest[ends].max(axis=1)
+    support[tails_of(layout)[layout.leaf]] = surest[layout.leaf]
+    return support
+
+
+def _roots(wiring: Wiring, tops: Ints) -> Ints:
+    """The supplies, and the top of each part of the estimated wiring that has none."""
+    part = components(len(wiring.xy), wiring.ends[wiring.closed])
+    tops = tops[~np.isin(part[tops], part[wiring.roots])]
+    return np.union1d(wiring.roots, tops[np.unique(part[tops], return_index=True)[1]])
+
+

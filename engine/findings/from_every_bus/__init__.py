@@ -1,1 +1,0 @@
-"""Findings from a meter at every bus."""

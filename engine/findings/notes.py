@@ -1,0 +1,46 @@
+"""What the method decided and could not decide, in plain sentences."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Texts
+from ..network.model import GUESS
+from ..readings.table import Readings
+from ..text import counted
+from .estimated import EstimatedNetwork
+
+
+def notes_on(estimate: EstimatedNetwork, readings: Readings, verdict: Texts) -> tuple[str, ...]:
+    network, channels, topology = estimate.network, estimate.channels, estimate.topology
+    accounted = np.concatenate([channels.meter, *(misfit.meters for misfit in topology.misfits)])
+    unread = len(network.meters.ids) - len(np.unique(accounted))
+    regrouped = ((estimate.by_edge(network.segments.kind, "") == GUESS) & estimate.is_changed).sum() * network.is_drawn
+    is_mostly_unverified = len(verdict) and (verdict == "unverified").mean() > 0.5 and not topology.misfits
+    notes = {
+        f"{counted(unread, 'meter')} had no usable readings, or lay outside the selection or the voltage level. "
+        "The records stand for them.": unread,
+        f"{counted(regrouped, 'meter')} with no drawn service turned out not to hang on the nearest cable. "
+        "The branches show it; there is no finding, since the records never said otherwise.": regrouped,
+        "Most lines are unverified: the readings are too coarse, too few or too sparse to tell.": is_mostly_unverified,
+    }
+    if topology.branches is not None:
+        notes = {"This method does not test phases: they are given as recorded.": (network.meters.phase != "").any()} | notes
+    elif len(channels.row):
+        notes = _on_voltage_drop(estimate, readings) | notes
+    return tuple(text for text, holds in notes.items() if holds)
+
+
+def _on_voltage_drop(estimate: EstimatedNetwork, readings: Readings) -> dict[str, object]:
+    network, channels = estimate.network, estimate.channels
+    return {
+        "The recorded cables were the starting point, and were changed only on clear evidence.": network.is_drawn,
+        "No cables were given: the junctions come from the voltages; their places are a sketch.": not network.is_drawn,
+        "No transformers were given, so meters that share a supply may be split into several groups. "
+        "A transformer layer makes the result much better.": not len(network.supplies.ids),
+        "The meters' power was used as further evidence.": readings.p_kw is not None and network.is_drawn,
+        "The voltages show no phases, so none are given.": not channels.has_phases,
+        "No phase is on record, so the letters only say which meters of a transformer share one.": (
+            channels.has_phases and (channels.recorded_phase < 0).all()
+        ),
+    }
