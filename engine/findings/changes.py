@@ -38,7 +38,9 @@ def change_findings(estimate: EstimatedNetwork, evidence: Evidence, times: Times
         lasts = len(rows) % 2 == 1
         changed = [edge for cause in set(found.cause[pair]) for edge in changes.pop(cause, [])] if lasts else []
         events = found.switchings[rows]
-        findings += explainer.switchings(events, times[events[:, 2]], log_odds[rows], np.unique(changed).astype(np.int64))
+        findings += explainer.switchings(
+            events, times[events[:, 2]], log_odds[rows], np.unique(changed).astype(np.int64)
+        )
     is_guess = estimate.by_edge(estimate.network.segments.kind, "") == GUESS
     for edges in map(np.array, changes.values()):
         opened = edges[~found.closed[edges]]
@@ -146,7 +148,11 @@ class _Explainer:
         """The events across one pair of edges, in order, pair up as a transfer and its end. One left over lasts."""
         estimate, recorded_closed = self._estimate, self._wiring.recorded_closed
         closed, opened = events[-1, :2]
-        (inner, here), meters, ends = estimate.fed_and_feeding_end(closed), self._fed_by(closed), self._wiring.ends[opened]
+        (inner, here), meters, ends = (
+            estimate.fed_and_feeding_end(closed),
+            self._fed_by(closed),
+            self._wiring.ends[opened],
+        )
         there = ends[np.argmin(estimate.tree.below(inner, ends))]
         tie = closed if recorded_closed[opened] and not recorded_closed[closed] else opened
         traces, _ = self._evidence.of_supply(meters, here, there, "")
@@ -168,7 +174,15 @@ class _Explainer:
         return findings
 
     def _finding(
-        self, kind: Kind, key: str, at: int, edges: Ints, meters: Ints, text: str, advice: str, traces: EvidenceTraces | None
+        self,
+        kind: Kind,
+        key: str,
+        at: int,
+        edges: Ints,
+        meters: Ints,
+        text: str,
+        advice: str,
+        traces: EvidenceTraces | None,
     ) -> Finding:
         """At the edge `at`. One sure edge shows that the records are wrong here, though the remedy may be less sure."""
         log_odds = self._estimate.connections.log_odds[np.r_[edges, at]]

@@ -88,7 +88,9 @@ class EstimatedNetwork:
         has_left = (parent[leaf] != meters.node) & (parent[meters.node] != leaf)
         ids[meters.node[has_left & (ids[meters.node] == meters.ids)]] = ""
         ids[leaf] = meters.ids
-        unnamed = (ids == "") & np.isin(np.arange(len(ids)), self.wiring.ends[self.wiring.closed | ~self.wiring.is_tail])
+        unnamed = (ids == "") & np.isin(
+            np.arange(len(ids)), self.wiring.ends[self.wiring.closed | ~self.wiring.is_tail]
+        )
         ids[unnamed] = numbered("K@" + self.network.plane.labels(self.wiring.xy[unnamed]))
         return ids
 

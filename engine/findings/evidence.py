@@ -42,7 +42,10 @@ class Evidence:
         choices = []
         for subject in subjects if len(subjects) else np.flatnonzero(inside)[:1]:
             peers = ~inside & (self._phase == self._phase[subject])
-            old, new = _nearest(from_old, peers & (from_old < from_new)), _nearest(from_new, peers & (from_new <= from_old))
+            old, new = (
+                _nearest(from_old, peers & (from_old < from_new)),
+                _nearest(from_new, peers & (from_new <= from_old)),
+            )
             choices.append((from_new[subject] + from_new[new].min(initial=np.inf), int(subject), old, new))
         choices.sort(key=lambda choice: choice[:2])
         return self._first_plain([choice[1:] for choice in choices], there, on_record)
@@ -61,7 +64,10 @@ class Evidence:
     def _first_plain(self, choices: list[tuple[int, Ints, Ints]], there: str, on_record: str) -> Shown:
         """Of these channels, each with its neighbours on record and as estimated, the first whose figures agree."""
         row = self._channels.row
-        traces = [EvidenceTraces(int(row[own]), tuple(row[old].tolist()), tuple(row[new].tolist())) for own, old, new in choices]
+        traces = [
+            EvidenceTraces(int(row[own]), tuple(row[old].tolist()), tuple(row[new].tolist()))
+            for own, old, new in choices
+        ]
         for each in traces:
             for near, far in product(each.estimated, each.recorded if on_record and each.recorded else [None]):
                 if sentence := self._sentence(each.subject, near, far, there, on_record):

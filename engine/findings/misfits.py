@@ -38,7 +38,9 @@ def without_misfits(estimate: EstimatedNetwork) -> EstimatedNetwork:
     )
     branches = topology.branches
     if branches is not None:
-        branches = replace(branches, log_odds=np.where(is_blind[branches.edge], log_odds[branches.edge], branches.log_odds))
+        branches = replace(
+            branches, log_odds=np.where(is_blind[branches.edge], log_odds[branches.edge], branches.log_odds)
+        )
     topology = replace(topology, channels=topology.channels.take(is_kept), connections=found, branches=branches)
     return replace(estimate, topology=topology)
 

@@ -25,7 +25,9 @@ def notes_on(estimate: EstimatedNetwork, readings: Readings, verdict: Texts) -> 
         "Most lines are unverified: the readings are too coarse, too few or too sparse to tell.": is_mostly_unverified,
     }
     if topology.branches is not None:
-        notes = {"This method does not test phases: they are given as recorded.": (network.meters.phase != "").any()} | notes
+        notes = {
+            "This method does not test phases: they are given as recorded.": (network.meters.phase != "").any()
+        } | notes
     elif len(channels.row):
         notes = _on_voltage_drop(estimate, readings) | notes
     return tuple(text for text, holds in notes.items() if holds)

@@ -44,10 +44,12 @@ def branches(estimate: EstimatedNetwork, listed: BranchList) -> pd.DataFrame:
     is_confirmed = np.minimum(estimate.connections.support[edge], listed.log_odds) >= CONFIRMING_NATS
     is_new = (estimate.is_cable | ~estimate.by_edge(estimate.network.segments.closed, True))[edge]
     status = np.select([is_new, is_confirmed], ["new", "confirmed"], "unverified").astype(object)
+    from_ids = pd.Index(estimate.node_ids[ends[:, 0]], object)
     is_certain = estimate.wiring.prior_log_odds[edge] >= CERTAIN_NATS
+    is_certain |= np.isin(edge, estimate.topology.transformers) & from_ids.isin(estimate.network.supplies.hv_meter)
     return pd.DataFrame(
         {
-            "from_id": estimate.node_ids[ends[:, 0]],
+            "from_id": from_ids.to_numpy(),
             "to_id": estimate.node_ids[ends[:, 1]],
             "status": status if estimate.network.is_drawn else "estimated",
             "confidence": np.where(is_certain, 1, chance(earned(estimate, listed.log_odds, edge))),

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...graph import components
 from ...network.model import Network
-from ...network.shapes import straight_lines
 from ..channels import Channels
 from ..layout import Layout
-from ..topology import BranchList, Topology
+from ..topology import Topology
 from ..wiring import CERTAIN_NATS, Wiring
 from .buses import Buses
 from .causes import causes_of
 from .model import Branches, log_odds_of
-from .placing import topology_of, upstream_first
+from .placing import topology_of
 from .recorded import Recorded
 from .spans import Span, branch_list, chosen_spans, housemate_spans, pair_spans, run_spans, tails_of
 
@@ -127,5 +125,3 @@ def _roots(wiring: Wiring, tops: Ints) -> Ints:
     part = components(len(wiring.xy), wiring.ends[wiring.closed])
     tops = tops[~np.isin(part[tops], part[wiring.roots])]
     return np.union1d(wiring.roots, tops[np.unique(part[tops], return_index=True)[1]])
-
-

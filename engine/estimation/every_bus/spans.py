@@ -77,7 +77,12 @@ def _names(layout: Layout, buses: Buses) -> Ints:
 
 
 def chosen_spans(
-    topology: Topology, pairs: list[Span], pair_log_odds: Floats, runs: list[Span], is_seen: Bools, follows_records: bool
+    topology: Topology,
+    pairs: list[Span],
+    pair_log_odds: Floats,
+    runs: list[Span],
+    is_seen: Bools,
+    follows_records: bool,
 ) -> tuple[list[Span], Floats]:
     """The pairs and the runs that are the result's branches or its refuted lines, and their log odds."""
     recorded_closed, log_odds = topology.wiring.recorded_closed, topology.connections.log_odds

@@ -132,7 +132,7 @@ def test_a_lateral_drawn_to_the_wrong_feeder_is_one_finding():
     assert line_edits(finding) == [("add_line", ""), ("remove_line", "C2-D1")]
     assert Edit("set_field", meter_id="D1", field="transformer_id", value="T2") in finding.edits
     witnesses = finding.traces
-    assert list(view.meter_of_row[[witnesses.subject, *witnesses.recorded, *witnesses.estimated]]) == ["D1", "C2", "B2"]
+    assert list(view.meter_of_row[[witnesses.subject, witnesses.recorded[0], witnesses.estimated[0]]]) == ["D1", "C2", "B2"]
 
 
 def test_two_meters_recorded_in_each_others_place_are_one_finding():
@@ -232,7 +232,8 @@ def test_a_surveyed_line_is_taken_as_given(method):
 
 
 def test_what_a_crew_has_seen_is_taken_as_given():
-    seen = (Edit("add_line", geometry=shapely.LineString([XY["C2"], XY["A4"]])), Edit("open_line", "C1-C2"))
+    stretch = shapely.LineString([XY["C1"], (128, -37), XY["C2"]])
+    seen = (Edit("add_line", geometry=shapely.LineString([XY["C2"], XY["A4"]])), Edit("open_line", "C1-C2", stretch))
     view = assess(verified=seen)
     assert view.branches.loc["A4-C2", "confidence"] == 1 and view.verdict["C1-C2"] == "contradicted"
 
