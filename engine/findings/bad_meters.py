@@ -7,7 +7,6 @@ import numpy as np
 from ..arrays import Texts
 from ..network.model import Network
 from ..readings.table import MeterProblem, Readings
-from ..results.schema import SURE
 from .finding import Finding
 
 _SUGGESTIONS = {
@@ -18,21 +17,19 @@ _SUGGESTIONS = {
     "scale": "Correct the meter's multiplier or unit in the head end.",
     "clock": "Set the meter's clock or time zone.",
     "spikes": "Have the meter and its terminals checked.",
-    "outage": "Compare with the outage log. If none is logged, have the meter and its supply checked.",
 }
-# Zeros are more often a real outage than a fault of the meter, so they rank last. The other faults are seen in
-# the readings, and get no more than SURE only so that sure faults of the network rank first.
-_OUTAGE_CONFIDENCE = 0.3
+# These faults are plain facts of the export. They get no more than this so that sure faults of the network rank first.
+_SEEN_IN_EXPORT = 0.9
 
 
 def meter_quality(network: Network, readings: Readings) -> Texts:
-    """Good or repaired if the meter's readings were used; else its fault, or unread."""
+    """Good or repaired if the meter's readings were used; else its fault, why it is absent, or unread."""
     used, problems = set(readings.meter_ids), _by_meter(readings)
 
     def quality(meter_id: str) -> str:
         if meter_id in used:
             return "repaired" if meter_id in problems else "good"
-        return problems[meter_id][0].fault if meter_id in problems else "unread"
+        return problems[meter_id][0].fault if meter_id in problems else readings.absent.get(meter_id, "unread")
 
     return np.array([quality(meter_id) for meter_id in network.meters.ids], dtype=object)
 
@@ -46,7 +43,7 @@ def bad_meter_findings(network: Network, readings: Readings) -> list[Finding]:
         Finding(
             "bad_meter",
             f"{faults[0].fault}:{meter_id}",
-            _OUTAGE_CONFIDENCE if faults[0].fault == "outage" else SURE,
+            _SEEN_IN_EXPORT,
             (places[meter_id][0], places[meter_id][1]),
             (meter_id,),
             " ".join(dict.fromkeys(problem.explanation for problem in faults)),
@@ -61,6 +58,7 @@ def _by_meter(readings: Readings) -> dict[str, list[MeterProblem]]:
     """Each meter's problems, the gravest first."""
     gravity = list(_SUGGESTIONS)
     grouped: dict[str, list[MeterProblem]] = {}
-    for problem in sorted(readings.problems, key=lambda item: (item.repaired, gravity.index(item.fault))):
+    faults = [problem for problem in readings.problems if problem.fault in gravity]  # an outage is the network's
+    for problem in sorted(faults, key=lambda item: (item.repaired, gravity.index(item.fault))):
         grouped.setdefault(problem.meter_id, []).append(problem)
     return grouped

@@ -25,7 +25,7 @@ def without_misfits(estimate: EstimatedNetwork) -> EstimatedNetwork:
     is_undone = is_blind & estimate.is_changed
     log_odds = np.where(is_blind, wiring.prior_log_odds, found.log_odds)
     log_odds[is_undone & stays] = -np.inf
-    is_timely = ~is_blind[found.switchings[:, :2]].any(axis=1)
+    is_timely = ~is_blind[found.switchings[:, 0]] & ~is_blind[found.switchings[:, 1]]
     found = replace(
         found,
         closed=found.closed if stays else np.where(is_undone, wiring.recorded_closed, found.closed),
@@ -50,4 +50,4 @@ def _blind_edges(estimate: EstimatedNetwork, misfitting: Ints, fitting: Ints) ->
     feeds_misfit, feeds_fit = (estimate.count_below(meters) > 0 for meters in (misfitting, fitting))
     root = estimate.tree.root
     is_blind = ~feeds_fit & (feeds_misfit | (feeds_misfit & ~feeds_fit)[root])
-    return is_blind[estimate.wiring.ends].any(axis=1)
+    return is_blind[estimate.wiring.ends[:, 0]] | is_blind[estimate.wiring.ends[:, 1]]

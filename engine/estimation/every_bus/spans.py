@@ -29,7 +29,9 @@ class Span(NamedTuple):
 
 def pair_spans(layout: Layout, buses: Buses, recorded: Recorded, found: Branches) -> tuple[list[Span], Ints]:
     """Each branch that was found, along a closed route, else an open one, else a new cable; and those cables."""
-    wiring, tail, spans, cables = layout.wiring, tails_of(layout), [], []
+    wiring, tail, spans = layout.wiring, tails_of(layout), []
+    cables: list[list[int]] = []
+    edges: tuple[int, ...]
     for names, nodes in zip(buses.own[found.ends].tolist(), buses.node[found.ends].tolist()):
         route = NO_ROUTE
         if nodes[0] == nodes[1]:
