@@ -131,8 +131,8 @@ def test_a_lateral_drawn_to_the_wrong_feeder_is_one_finding():
     assert (finding.kind, finding.meter_ids, finding.xy) == ("wrong_supply", ("D1",), XY["D1"])
     assert line_edits(finding) == [("add_line", ""), ("remove_line", "C2-D1")]
     assert Edit("set_field", meter_id="D1", field="transformer_id", value="T2") in finding.edits
-    witnesses = finding.traces
-    assert list(view.meter_of_row[[witnesses.subject, witnesses.recorded[0], witnesses.estimated[0]]]) == ["D1", "C2", "B2"]
+    traces = finding.traces
+    assert list(view.meter_of_row[[traces.subject, traces.recorded[0], traces.estimated[0]]]) == ["D1", "C2", "B2"]
 
 
 def test_two_meters_recorded_in_each_others_place_are_one_finding():
