@@ -45,7 +45,9 @@ def change_findings(estimate: EstimatedNetwork, evidence: Evidence, times: Times
     for edges in map(np.array, changes.values()):
         opened = edges[~found.closed[edges]]
         is_guessed = len(opened) and is_guess[opened].all()  # the records never said where this meter is fed
-        if not is_guessed and found.log_odds[edges].max() >= CLEAR_NATS:
+        # Live meters with no supply on record show a mistake, however unsure its place is.
+        feeds_island = not len(opened) and explainer.was_unfed(edges[0]) and found.log_odds[edges[0]] > -np.inf
+        if not is_guessed and (found.log_odds[edges].max() >= CLEAR_NATS or feeds_island):
             findings.append(explainer.change(edges))
     return findings
 
@@ -62,15 +64,18 @@ class _Explainer:
         if not len(closed):
             return self._named(self._extra_cable(opened), edges)
         edge = closed[np.argmax(estimate.is_cable[closed])]
-        recorded = estimate.topology.layout.wiring
-        was_fed = recorded.tree.root[estimate.fed_and_feeding_end(edge)[0]] in recorded.roots
         if len(opened):
             finding = self._moved(edge, closed, opened)
-        elif was_fed or estimate.connections.closes_ring[edge]:
-            finding = self._closed_ring(edge, edges)
-        else:
+        elif self.was_unfed(edge):
             finding = self._missing_cable(edge, edges)
+        else:
+            finding = self._closed_ring(edge, edges)
         return self._named(finding, edges)
+
+    def was_unfed(self, edge: int) -> bool:
+        """Whether this newly closed edge feeds a part to which the records bring no supply."""
+        recorded, inner = self._estimate.topology.layout.wiring, self._estimate.fed_and_feeding_end(edge)[0]
+        return not self._estimate.connections.closes_ring[edge] and recorded.tree.root[inner] not in recorded.roots
 
     def _named(self, finding: Finding, edges: Ints) -> Finding:
         """Where branches join meter to meter, stored results know a cause by the ends of its branches."""

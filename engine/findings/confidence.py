@@ -46,8 +46,14 @@ def verdicts_on(estimate: EstimatedNetwork, edges: Ints, recorded_closed: Bools)
 
 
 def supply_log_odds(estimate: EstimatedNetwork) -> Floats:
-    """For each node, the log odds that its feeder is right: those of the weakest link on the way to its supply."""
-    found, tree = estimate.connections, estimate.tree
-    # With no drawing, a cable's own odds are about the very joint, and only its support is about the feeder.
-    by_edge = earned(estimate, found.log_odds) if estimate.network.is_drawn else found.support
+    """For each node, the log odds that its feeder is right: those of the weakest link on the way to its supply.
+
+    A meter is never sure unless the voltages place it with its neighbours, nor behind a link that one untested record
+    holds up. A feeder's first metres look like the busbar, but it takes several wrong records to make it another's.
+    """
+    found, wiring, tree = estimate.connections, estimate.wiring, estimate.tree
+    has_no_near_rival = ~np.isin(wiring.ends[:, 1], estimate.leaf) & (found.log_odds > wiring.prior_log_odds + CLEAR_NATS)
+    by_edge = np.where(has_no_near_rival, found.log_odds, earned(estimate, found.log_odds))
+    if not estimate.network.is_drawn:  # a cable's own odds are about the very joint, and its support about the feeder
+        by_edge = found.support
     return along_paths(np.minimum, np.append(by_edge, np.inf)[tree.edge], tree.parent)
