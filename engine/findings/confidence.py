@@ -52,8 +52,10 @@ def supply_log_odds(estimate: EstimatedNetwork) -> Floats:
     holds up. A feeder's first metres look like the busbar, but it takes several wrong records to make it another's.
     """
     found, wiring, tree = estimate.connections, estimate.wiring, estimate.tree
-    has_no_near_rival = ~np.isin(wiring.ends[:, 1], estimate.leaf) & (found.log_odds > wiring.prior_log_odds + CLEAR_NATS)
+    has_no_near_rival = ~np.isin(wiring.ends[:, 1], estimate.leaf) & (
+        found.log_odds > wiring.prior_log_odds + CLEAR_NATS
+    )
     by_edge = np.where(has_no_near_rival, found.log_odds, earned(estimate, found.log_odds))
-    if not estimate.network.is_drawn:  # a cable's own odds are about the very joint, and its support about the feeder
+    if not estimate.network.is_drawn:  # a cable's log odds are about the very joint, its support about the feeder
         by_edge = found.support
     return along_paths(np.minimum, np.append(by_edge, np.inf)[tree.edge], tree.parent)
