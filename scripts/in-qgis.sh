@@ -4,15 +4,16 @@
 #     scripts/in-qgis.sh python -m pytest tests/ui
 #
 # The environment is kept in $GRIDLASSO_ENV, by default in the user's cache folder. Delete it to start afresh.
+# GRIDLASSO_QGIS=3.40 takes that version of QGIS from conda-forge, in an environment of its own.
 set -euo pipefail
 
 scripts=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 cache=${XDG_CACHE_HOME:-$HOME/.cache}
 [[ $(id -u) == 0 ]] && cache=/var/cache # PostgreSQL will not run as root, and no one else can read root's home
-prefix=${GRIDLASSO_ENV:-$cache/gridlasso-qgis}
+prefix=${GRIDLASSO_ENV:-$cache/gridlasso-qgis${GRIDLASSO_QGIS:+-$GRIDLASSO_QGIS}}
 oldest_qgis=3.34
-conda_packages=(qgis=3.44 python=3.11 pip scipy pandas pyarrow geopandas matplotlib openpyxl scikit-learn distributed
-    postgresql postgis)
+conda_packages=("qgis=${GRIDLASSO_QGIS:-3.44}" python=3.11 pip scipy pandas pyarrow geopandas matplotlib openpyxl
+    scikit-learn distributed postgresql postgis)
 apt_packages=(qgis python3-qgis python3-venv python3-geopandas python3-scipy python3-matplotlib postgresql-postgis)
 dnf_packages=(qgis python3-qgis python3-geopandas python3-scipy python3-matplotlib postgresql-server postgis)
 
@@ -81,7 +82,7 @@ if [[ ! -x $prefix/bin/python || -e $prefix.unfinished ]]; then
     fi
     mkdir -p "$(dirname "$prefix")"
     touch "$prefix.unfinished"
-    from_conda || from_installed_qgis || from_system_packages || {
+    from_conda || { [[ -z ${GRIDLASSO_QGIS:-} ]] && { from_installed_qgis || from_system_packages; }; } || {
         say "The tests need QGIS $oldest_qgis or newer. Install one of these, and repeat the command:"
         say "  - micromamba, mamba or conda, with which this script installs the rest; or"
         say "  - QGIS with its Python bindings and Python's venv module, and PostgreSQL with PostGIS."

@@ -29,7 +29,10 @@ install_python() {
     rm -rf "$python"
     micromamba create --yes --quiet --prefix "$python" --override-channels --channel conda-forge \
         --platform win-64 "python=$python_version"
-    rm -f "$python/DLLs/_wmi.pyd" # optional for Python, and it stops Wine 8
+    # Wine 8 aborts in WMI and in CopyFile2. Python has other ways for both, and takes them if these are absent.
+    rm -f "$python/DLLs/_wmi.pyd"
+    mkdir -p "$python/Lib/site-packages"
+    echo 'import _winapi; vars(_winapi).pop("CopyFile2", None)' >"$python/Lib/site-packages/wine.pth"
     python3 -m pip install --quiet --disable-pip-version-check --no-compile --no-warn-conflicts \
         --platform win_amd64 --python-version $python_version --only-binary :all: \
         --target "$python/Lib/site-packages" --upgrade --requirement "$requirements"

@@ -19,6 +19,9 @@ def check_output(output: Path, inputs: Iterable[object] = (), *, folder: bool = 
         if output.exists():
             _check_existing(output, folder)
         _probe(output if folder and output.exists() else _home(output, folder))
+        if not (folder or os.path.lexists(output)):  # Windows refuses a long name, or one with ? in it, only now
+            output.touch(exist_ok=False)
+            output.unlink()
     except OSError as error:
         raise InputError(f"Cannot write {output}: {error.strerror or error}. Choose another place.") from error
 

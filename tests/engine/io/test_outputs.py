@@ -10,15 +10,21 @@ from gridlasso.engine.io.outputs import check_output
 def _folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "in.gpkg").write_text("records")
-    (tmp_path / "link.gpkg").symlink_to("in.gpkg")
     os.link("in.gpkg", "twin.gpkg")
     (tmp_path / "folder").mkdir()
 
 
-@pytest.mark.parametrize("source", ["folder/../in.gpkg", "link.gpkg", "twin.gpkg", "i*.gpkg", "in.gpkg|layername=a"])
+@pytest.mark.parametrize("source", ["folder/../in.gpkg", "twin.gpkg", "i*.gpkg", "in.gpkg|layername=a"])
 def test_an_input_under_any_name_is_refused(tmp_path, source):
     with pytest.raises(InputError, match="also an input"):
         check_output(tmp_path / "in.gpkg", [None, source])
+
+
+@pytest.mark.posix
+def test_an_input_behind_a_link_is_refused(tmp_path):
+    (tmp_path / "link.gpkg").symlink_to("in.gpkg")
+    with pytest.raises(InputError, match="also an input"):
+        check_output(tmp_path / "in.gpkg", ["link.gpkg"])
 
 
 @pytest.mark.parametrize(

@@ -124,6 +124,7 @@ def test_help(name, capsys):
     assert f"usage: gridlasso {name}" in capsys.readouterr().out
 
 
+@pytest.mark.posix
 def test_the_manuals_loop_goes_on_past_a_bad_district(district_files, tmp_path):
     for name in ("a", "b", "c"):
         shutil.copytree(district_files, tmp_path / "districts" / f"{name} town")

@@ -21,6 +21,7 @@ def test_the_bar_fits_the_terminal_and_is_wiped(monkeypatch):
     assert len(bar) == 49 and wipe == " " * 49
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize("request_to_stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_command_leaves_nothing_behind(inputs, tmp_path, request_to_stop):
     """The bar on a real terminal tells when the run is under way."""
