@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
-from qgis.core import Qgis
+from qgis.core import QgsProcessingParameterDefinition
 
 from gridlasso.ui.processing.provider import Provider
 
 PINNED = (Path(__file__).parent.parent / "public_surface.txt").read_text().splitlines()
+OPTIONAL = QgsProcessingParameterDefinition.Flag.FlagOptional
 
 
 def names():
@@ -14,7 +15,7 @@ def names():
     provider.refreshAlgorithms()
     for algorithm in provider.algorithms():
         for parameter in algorithm.parameterDefinitions():
-            optional = parameter.flags() & Qgis.ProcessingParameterFlag.Optional or parameter.defaultValue() is not None
+            optional = parameter.flags() & OPTIONAL or parameter.defaultValue() is not None
             yield f"processing {algorithm.id()} {parameter.name()} {parameter.type()}" + (
                 "" if optional else " required"
             )

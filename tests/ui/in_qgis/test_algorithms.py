@@ -11,18 +11,19 @@ from qgis import processing
 from qgis.core import (
     QgsApplication,
     QgsProcessing,
-    QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingModelAlgorithm,
     QgsProject,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtWidgets import QTextEdit
 
 from gridlasso.engine.jobs.estimate import EstimateOptions
 from gridlasso.engine.results.store import read_run, read_table
 from gridlasso.engine.review.decisions import decide
 from gridlasso.ui.icons import ROOT
+from gridlasso.ui.processing.results import CompareResults
 from gridlasso.ui.result_layers import layers_of
 
 ESTIMATE = "gridlasso:estimatetopology"
@@ -144,11 +145,16 @@ def test_batch_mode_goes_on_after_a_bad_district(session, district, tmp_path, as
     assert_as_on_the_command_line(tmp_path / "good.gpkg")
 
 
-def test_a_summary_stays_text_in_the_log(session):
-    feedback, algorithm = QgsProcessingFeedback(), QgsApplication.processingRegistry().createAlgorithmById(ESTIMATE)
+def test_a_summary_stays_text_in_the_log(session, command_line_result, monkeypatch):
+    monkeypatch.setattr(CompareResults, "run_job", lambda self, job: job.summary("Silent: <b>M1</b>"))
+    results = dict.fromkeys(("BEFORE", "AFTER"), str(command_line_result))
+    dialog, ended = processing.createAlgorithmDialog("gridlasso:compareresults", results), []
+    dialog.algorithmFinished.connect(lambda *_: ended.append(True))
     gc.collect()
-    feedback.pushFormattedResults(algorithm, QgsProcessingContext(), {"SUMMARY": "Silent: <img src=x>"})
-    assert "Silent: &lt;img src=x&gt;" in feedback.htmlLog()
+    dialog.runButton().click()
+    session.wait(lambda: ended)
+    log = dialog.findChild(QTextEdit, "txtLog").toPlainText()
+    assert log.count("Silent: <b>M1</b>") == log.count("Silent:") == 2  # as it runs, and among the outputs
 
 
 def test_compare(session, command_line_result, tmp_path):
