@@ -13,6 +13,7 @@ from qgis.core import (
 )
 
 from ..engine.errors import GridLassoError, InputError
+from ..engine.results.migration import fields_in_format
 from ..engine.results.schema import TABLES
 from ..engine.results.store import read_run
 from ..engine.results.styles import DRAWING_ORDER, VIEWS, styles_of
@@ -97,7 +98,9 @@ def _place(layer: QgsMapLayer) -> tuple[Path, str] | None:
     if layer.providerType() != "ogr" or not layer.isValid():
         return None
     name = name_in_file(layer)
-    if name not in DRAWING_ORDER or not TABLES[name].fields.keys() <= set(layer.fields().names()):
+    if name not in DRAWING_ORDER:
+        return None
+    if not set(fields_in_format(TABLES[name], 1) or TABLES[name].fields) <= set(layer.fields().names()):
         return None
     file = file_of(layer)
     return None if file is None else (file.resolve(), name)

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import InputError
+from .temporary import unused_name
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """An earlier file stays as it is until the new one is complete."""
-    partial = path.with_name(f".gridlasso-{uuid.uuid4().hex[:12]}.part")
+    partial = unused_name(path.parent, suffix=".part")
     try:
         with partial.open("wb") as file:
             yield file

@@ -23,9 +23,9 @@ from ..network.options import LayerOptions
 from ..options import declared, from_values
 from ..progress import SILENT, Progress
 from ..results.contents import Contents
-from ..results.store import read_review
+from ..results.reproject import in_crs_of_network
+from ..results.store import FOR_REVIEW, read_contents
 from ..results.summary import counted, listed
-from ..review.moving import moved_to, network_positions
 
 _CHANGE_FIELDS = ["finding_id", "kind", "layer", "id", "change", "field", "old", "new", "note", "wkt"]
 _DESCRIPTION = "A copy of the records, corrected by GridLasso"
@@ -81,10 +81,10 @@ def apply_corrections(
     given = {name: layer for name, layer in vars(layers).items() if layer is not None}
     for path in (output, changes_csv):
         check_output(path, [result, *inputs])
-    contents = read_review(result, layers.meters.crs)
+    contents = read_contents(result, FOR_REVIEW)
     options = _with_those_of_the_run(options or LayerOptions(), contents)
     network = build_network(layers, options, progress.part(0, 0.5, "Tracing the records"))
-    contents = moved_to(contents, network.plane.crs, network_positions(network))
+    contents = in_crs_of_network(contents, network)
     plan = plan_amendments(contents, network, progress.part(0.5, 0.6, "Correcting"))
     given["meters"], rows = corrected_meters(layers.meters, network, plan, options)
     if network.is_drawn:

@@ -16,14 +16,14 @@ from ..io.outputs import check_output
 from ..io.spreadsheet import staged_csv
 from ..progress import SILENT, Progress
 from ..results.contents import Contents
-from ..results.schema import CHANGED_LINES, CHANGED_POINTS, SURE, USABLE
+from ..results.reproject import in_crs_of_result
+from ..results.schema import CHANGED_LINES, CHANGED_POINTS, FINDING_STATES, SURE, USABLE
 from ..results.store import read_contents
 from ..results.styles import styles_of
 from ..results.summary import counted, listed
 from ..review.matching import same_findings
-from ..review.moving import meter_positions, moved_to
+from ..review.states import SENTENCES, finding_states
 
-_TABLES = ("branches", "records", "meters", "findings", "finding_meters", "corrections")
 _SUBJECTS = {"meter": "Meters", "branch": "Branches", "record": "Records", "finding": "Findings"}
 _SHOWN = 20  # changes spelt out in the summary: a terminal's screen
 
@@ -31,6 +31,7 @@ _SHOWN = 20  # changes spelt out in the summary: a terminal's screen
 @dataclass(frozen=True)
 class Comparison:
     changes: pd.DataFrame  # the fields of CHANGED_POINTS; geometry in the later result's CRS
+    findings: pd.DataFrame  # the fields of FINDING_STATES
     output: Path | None
 
     def as_dict(self) -> dict[str, Any]:
@@ -38,13 +39,15 @@ class Comparison:
         return {
             "counts": {name: counted(rows.change[rows.subject == name]) for name in _SUBJECTS},
             "changes": rows.where(rows.notna(), None).to_dict("records"),
+            "findings_by_state": counted(self.findings.state),
             "output": self.output and str(self.output),
         }
 
     def summary(self) -> str:
-        if self.changes.empty:
+        states = {state: int((self.findings.state == state).sum()) for state in SENTENCES}
+        if self.changes.empty and not states["awaiting_edit"]:
             return "Nothing changed."
-        lines = []
+        lines = [f"{'Progress:':<11}{len(self.findings):,} findings{listed(states)}"]
         for name, title in _SUBJECTS.items():
             changes = self.changes.change[self.changes.subject == name]
             lines.append(f"{title + ':':<11}{len(changes):,} changed{listed(counted(changes))}")
@@ -60,21 +63,22 @@ def compare_results(before: Path, after: Path, output: Path | None = None, progr
     """`output` is a GeoPackage or, if it ends in .csv, a list."""
     if output is not None:
         check_output(output, [before, after])
-    old = read_contents(before, _TABLES)
+    old = read_contents(before)
     progress(0.25)
-    new = read_contents(after, _TABLES)
+    new = read_contents(after)
     progress(0.5)
     if not old.table("meters").meter_id.isin(new.table("meters").meter_id).any():
         raise InputError(f"{before} and {after} have no meter in common. Choose two results for the same district.")
-    old = moved_to(old, new.run.crs, meter_positions(new))
+    old = in_crs_of_result(old, new)
     parts = [*_meter_changes(old, new), *_finding_changes(old, new)]
     progress(0.65)
     parts += [*_branch_changes(old, new), *_record_changes(old, new)]
     changes = CHANGED_POINTS.frame(pd.concat([part.astype(object) for part in parts], ignore_index=True))
     progress(0.8)
+    states = finding_states(old, new)
     if output is not None:
-        _write(changes, new, output)
-    return Comparison(changes, output)
+        _write(changes, states, new, output)
+    return Comparison(changes, states, output)
 
 
 def _meter_changes(old: Contents, new: Contents) -> list[pd.DataFrame]:
@@ -175,14 +179,15 @@ def _spelt(row: Any) -> str:
     return f"{what}: {row.change} ({(row.before or row.after).replace('_', ' ')})"
 
 
-def _write(changes: pd.DataFrame, later: Contents, output: Path) -> None:
+def _write(changes: pd.DataFrame, states: pd.DataFrame, later: Contents, output: Path) -> None:
     if output.suffix.lower() == ".csv":
         wkt = shapely.to_wkt(changes.geometry.to_numpy(), rounding_precision=8)
         with staged_csv(output, changes.drop(columns="geometry").assign(wkt=wkt)):
             return
     is_point = changes.subject.isin(["meter", "finding"])
+    layers = ((CHANGED_POINTS, changes[is_point]), (CHANGED_LINES, changes[~is_point]), (FINDING_STATES, states))
     with geopackage.writing(output) as database:
-        for table, rows in ((CHANGED_POINTS, changes[is_point]), (CHANGED_LINES, changes[~is_point])):
+        for table, rows in layers:
             database.require_room(table)
             database.write(table, rows, later.run.crs)
             database.write_styles(table.name, styles_of(table.name))

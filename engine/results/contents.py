@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..io.geopackage.table import Table
 from ..network.layers.layer import Crs
 from ..network.plane import Plane
 from .schema import FORMAT_VERSION, RUN
@@ -27,6 +28,14 @@ class Run:
     interval_s: int
     notes: tuple[str, ...]
     crs: Crs
+    misfits: tuple[str, ...] = ()  # where the voltages fit no network, and why; they are the first notes too
+    earlier: str = ""  # the path of the result before this one, if that is another file
+    chosen_fields: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the user's, such as the address
+    format_version: int = field(default=FORMAT_VERSION, compare=False)  # of the file that it was read from
+
+    def table(self, table: Table) -> Table:
+        """The table with the fields that this run took over from the records."""
+        return replace(table, fields={**table.fields, **dict.fromkeys(self.chosen_fields.get(table.name, ()), "TEXT")})
 
     def frame(self) -> pd.DataFrame:
         values = asdict(self)
@@ -36,12 +45,24 @@ class Run:
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> Run:
         row = frame.iloc[0]
-        options, inputs, notes, crs = (json.loads(row[name]) for name in _JSON_FIELDS)
-        period = (row.period_start, row.period_end, int(row.interval_s))
-        return cls(row.product_version, row.method, options, inputs, *period, tuple(notes), Crs(**crs))
+        return cls(
+            row.product_version,
+            row.method,
+            json.loads(row.options),
+            json.loads(row.inputs),
+            row.period_start,
+            row.period_end,
+            int(row.interval_s),
+            tuple(json.loads(row.notes)),
+            Crs(**json.loads(row.crs)),
+            tuple(json.loads(row.get("misfits", "[]"))),
+            json.loads(row.get("earlier", '""')),
+            {name: tuple(names) for name, names in json.loads(row.get("chosen_fields", "{}")).items()},
+            int(row.format_version),
+        )
 
 
-_JSON_FIELDS = ("options", "inputs", "notes", "crs")
+_JSON_FIELDS = ("options", "inputs", "notes", "crs", "misfits", "earlier", "chosen_fields")
 
 
 def _json(value: Any) -> str:
@@ -74,4 +95,11 @@ class Contents:
         return groups
 
 
-Later = TypeVar("Later", bound=Contents)  # so that a `Result` stays one when decisions are carried into it
+def in_order(findings: pd.DataFrame) -> pd.DataFrame:
+    """The latest run's findings first, by rank. A file has them in the order in which they were first found."""
+    return findings.sort_values(["current", "rank"], ascending=[False, True], kind="stable", ignore_index=True)
+
+
+def stacked(*frames: pd.DataFrame) -> pd.DataFrame:
+    """Rows of one table. Empty frames are left out, so that they do not change a column's type."""
+    return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)

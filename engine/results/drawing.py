@@ -10,6 +10,7 @@ from shapely import LineString
 
 from ..arrays import Bools, Ints, Shapes, Texts
 from ..network.model import Network
+from .contents import Contents
 
 CONNECTING = ("close_line", "add_line")
 _ALONG_M = 0.1  # nearer than this is the same route; cables in one trench are told apart by id and by count
@@ -27,6 +28,12 @@ class Drawing:
     @classmethod
     def of(cls, network: Network) -> Drawing:
         return cls(network.segments.geometry, segment_line_ids(network), network.segments.closed)
+
+    @classmethod
+    def of_result(cls, result: Contents) -> Drawing:
+        stretches = result.table("stretches")
+        shapes = result.plane.shapes_to_metres(stretches.geometry.to_numpy())
+        return cls(shapes, stretches.line_id.to_numpy(), (stretches.state == "closed").to_numpy())
 
     def lines_there(self, stretch: LineString) -> int:
         """How many closed lines run along the stretch."""
@@ -60,7 +67,7 @@ class Drawing:
 
 
 def segment_line_ids(network: Network) -> Texts:
-    return np.append(network.lines.ids.astype(object), "")[network.segments.line]
+    return np.asarray(network.by_segment(network.lines.ids.astype(object), ""), object)
 
 
 def _reach_m(stretch: LineString) -> float:

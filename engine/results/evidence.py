@@ -25,7 +25,7 @@ _STORED = "<f4"  # resolves 0.00003 V at 230 V
 
 
 @dataclass(frozen=True)
-class Trace:
+class VoltageTrace:
     meter_id: str
     channel: int
     role: str  # subject, recorded or estimated
@@ -35,7 +35,10 @@ class Trace:
     correlation: float  # of its increments with the subject's, over the whole period; NaN if unknown
 
 
-def read_evidence(path: Path, finding_id: str) -> list[Trace]:
+Trace = VoltageTrace
+
+
+def read_evidence(path: Path, finding_id: str) -> list[VoltageTrace]:
     """The subject first. Empty if the finding does not rest on a comparison of voltages."""
     try:
         return [_trace(row) for row in read_table(path, EVIDENCE.name, finding_id=finding_id).itertuples()]
@@ -52,11 +55,11 @@ def evidence_table(findings: Mapping[str, Finding], readings: Readings, progress
     return EVIDENCE.rows(rows)
 
 
-def _rows(witnesses: EvidenceTraces, since: np.datetime64 | None, readings: Readings) -> Iterator[dict[str, Any]]:
+def _rows(traces: EvidenceTraces, since: np.datetime64 | None, readings: Readings) -> Iterator[dict[str, Any]]:
     cast = [
-        ("subject", witnesses.subject),
-        *(("recorded", row) for row in witnesses.recorded[:_NEIGHBOURS]),
-        *(("estimated", row) for row in witnesses.estimated[:_NEIGHBOURS]),
+        ("subject", traces.subject),
+        *(("recorded", row) for row in traces.recorded[:_NEIGHBOURS]),
+        *(("estimated", row) for row in traces.estimated[:_NEIGHBOURS]),
     ]
     vm_pu = readings.vm_pu[[row for _, row in cast]]
     start = _window_start(vm_pu, readings.times, since)
@@ -94,9 +97,9 @@ def _correlations(vm_pu: Floats) -> Floats:
         return np.round(pair.prod(axis=0).sum(axis=1) / np.sqrt((pair**2).sum(axis=2).prod(axis=0)), 6)
 
 
-def _trace(row: Any) -> Trace:
+def _trace(row: Any) -> VoltageTrace:
     vm_pu = np.frombuffer(zlib.decompress(row.vm_pu), dtype=_STORED).astype(float)
     times = np.datetime64(row.start.tz_localize(None), "s") + np.arange(len(vm_pu)) * np.timedelta64(
         row.interval_s, "s"
     )
-    return Trace(row.meter_id, row.channel, row.role, times, vm_pu, row.nominal_v, row.correlation)
+    return VoltageTrace(row.meter_id, row.channel, row.role, times, vm_pu, row.nominal_v, row.correlation)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -12,13 +13,15 @@ from ..errors import InputError
 from ..io.geopackage import connection as geopackage
 from ..io.geopackage.database import Database
 from ..io.geopackage.table import Table, cells
-from ..network.layers.layer import Crs
 from ..progress import SILENT, Progress
-from ..review.carry import carry_over
-from ..review.moving import same_crs
-from .contents import Contents, Later, Run
-from .schema import FORMAT_VERSION, METERS, REVIEW_TABLES, RUN, TABLES
+from .contents import Contents, Run, in_order
+from .migration import fields_in_format, from_format_1
+from .own_fields import OwnField, joined, read_own_fields, replace_table
+from .schema import FINDINGS, FORMAT_VERSION, METERS, REVIEW_TABLES, RUN, TABLES
 from .styles import styles_of
+
+OwnFields = Mapping[str, dict[str, OwnField]]  # by table
+FOR_REVIEW = tuple(table.name for table in (*REVIEW_TABLES, METERS))  # all that a later run needs of a result
 
 
 def read_run(path: Path) -> Run:
@@ -29,36 +32,12 @@ def read_run(path: Path) -> Run:
 def read_table(path: Path, name: str, **equal: str) -> pd.DataFrame:
     """One layer or table, or its rows where a field has a given value."""
     with geopackage.reading(path) as database:
-        require_result(database)
-        return read_own(database, TABLES[name], **equal)
+        return table_in(database, require_result(database), TABLES[name], **equal)
 
 
 def read_contents(path: Path, names: Iterable[str] = TABLES) -> Contents:
     with geopackage.reading(path) as database:
-        return _contents(database, names)
-
-
-def read_review(path: Path, crs: Crs) -> Contents:
-    """The findings, with all that belongs to them, for use on layers in `crs`."""
-    with geopackage.reading(path) as database:
-        return _review(database, crs)
-
-
-def write_contents(contents: Later, path: Path, progress: Progress = SILENT) -> Later:
-    """Write in one transaction, and return what was written: `contents` with the file's own decisions."""
-    with geopackage.writing(path) as database:
-        if _check_room(database):
-            contents = carry_over(contents, _review(database, contents.run.crs), progress)
-        database.changed_at = cells(pd.Series([contents.run.period_end]), "DATETIME")[0]
-        frames = {name: contents.table(name) for name in TABLES}
-        total, done = sum(map(len, frames.values())), 0
-        for name, frame in frames.items():
-            step = progress.part(done / total, (done + len(frame)) / total)
-            database.write(*with_added_fields(database, TABLES[name], frame), contents.run.crs, step)
-            database.write_styles(name, styles_of(name))
-            done += len(frame)
-        progress.check()
-    return contents
+        return contents_in(database, names)
 
 
 def earlier_result(output: Path, earlier: Path | None = None) -> Path | None:
@@ -67,7 +46,7 @@ def earlier_result(output: Path, earlier: Path | None = None) -> Path | None:
     holds_result = False
     if output.exists() and output.stat().st_size:
         with geopackage.reading(output) as database:
-            holds_result = _check_room(database)
+            holds_result = check_room(database)
     return earlier or (output if holds_result else None)
 
 
@@ -81,7 +60,7 @@ def require_result(database: Database) -> Run:
                 f"{database.path} is in result format {version}, from a newer GridLasso; this one knows"
                 f" format {FORMAT_VERSION}. Update GridLasso, or use another file."
             )
-        return Run.from_frame(row)
+        return Run.from_frame(row.filter(fields_in_format(RUN, version)))
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"{database.path}: the table 'run' was changed or emptied, so the result cannot be read."
@@ -89,52 +68,89 @@ def require_result(database: Database) -> Run:
         ) from error
 
 
+def check_room(database: Database) -> bool:
+    """Whether the file holds a result. Refuses a file where writing one would replace a layer of the user's."""
+    run = require_result(database) if _holds_result(database) else None
+    present = [table for table in TABLES.values() if database.has(table.name)]
+    if foreign := [table.name for table in present if not (run and _is_ours(database, run, table))]:
+        raise database.no_room(foreign)
+    return run is not None
+
+
+def contents_in(database: Database, names: Iterable[str] = TABLES) -> Contents:
+    run = require_result(database)
+    tables = {name: table_in(database, run, TABLES[name]) for name in names if name != RUN.name}
+    return Contents(run, tables, database.path.resolve())
+
+
+def table_in(database: Database, run: Run, table: Table, **equal: str) -> pd.DataFrame:
+    """In today's format, whichever the file has. A table that was deleted is empty."""
+    frame = run.table(table).frame({})
+    if _is_ours(database, run, table):
+        stored = database.read(table.name, **equal).filter([*_our_fields(run, table), "geometry"])
+        frame = run.table(table).frame(stored)
+    if run.format_version == 1:
+        frame = table.frame(from_format_1(table, frame, run, partial(table_in, database, run)))
+    return in_order(frame) if table is FINDINGS else frame
+
+
+def own_fields_in(database: Database, names: Iterable[str] = TABLES) -> OwnFields:
+    """The fields that the user added to a result's tables."""
+    if not _holds_result(database):
+        return {}
+    run = require_result(database)
+    tables = [TABLES[name] for name in names if _is_ours(database, run, TABLES[name])]
+    return {table.name: read_own_fields(database, table, _our_fields(run, table)) for table in tables}
+
+
+def write_result(
+    database: Database, contents: Contents, inherited: OwnFields | None = None, progress: Progress = SILENT
+) -> Run:
+    """Write every table, with the user's own fields: the file's, and those `inherited` from another.
+
+    Returns the run as it was written, with a note for each of those fields that had to take another name.
+    """
+    run, own, inherited = contents.run, own_fields_in(database), inherited or {}
+    database.changed_at = cells(pd.Series([run.period_end]), "DATETIME")[0]
+    total = 1 + sum(map(len, contents.tables.values()))
+    done = 0
+    for name, table in TABLES.items():
+        frame = run.frame() if table is RUN else contents.table(name)
+        step = progress.part(done / total, (done + len(frame)) / total)
+        added = joined(inherited.get(name, {}), own.get(name, {}))
+        notes = replace_table(database, run.table(table), frame, run.crs, added, step)
+        database.write_styles(name, styles_of(name))
+        run = replace(run, notes=(*run.notes, *notes))
+        done += len(frame)
+    progress.check()
+    return run
+
+
+def write_table(database: Database, run: Run, table: Table, frame: pd.DataFrame) -> None:
+    """Replace one table of a result in today's format."""
+    own = own_fields_in(database, [table.name]).get(table.name, {})
+    replace_table(database, run.table(table), frame, run.crs, own, SILENT)
+
+
+def brought_up_to_date(database: Database) -> Run:
+    """Require a result that can be changed table by table."""
+    if (run := require_result(database)).format_version < FORMAT_VERSION:
+        check_room(database)
+        write_result(database, contents_in(database))
+        return require_result(database)
+    return run
+
+
 def _holds_result(database: Database) -> bool:
     return {"format_version", "product_version"} <= database.fields(RUN.name).keys()
 
 
-def _is_ours(database: Database, table: Table) -> bool:
+def _our_fields(run: Run, table: Table) -> list[str]:
+    return [*fields_in_format(table, run.format_version), *run.chosen_fields.get(table.name, ())]
+
+
+def _is_ours(database: Database, run: Run, table: Table) -> bool:
     """Tools that copy a layer may drop its description, and users may drop a field; either mark is enough."""
-    return database.description(table.name) == table.description or (
-        table.fields.keys() <= database.fields(table.name).keys()
-    )
-
-
-def _check_room(database: Database) -> bool:
-    """Whether the file holds a result. Refuses a file where writing one would replace a layer of the user's."""
-    holds_result = _holds_result(database)
-    if holds_result:
-        require_result(database)
-    present = [table for table in TABLES.values() if database.has(table.name)]
-    if foreign := [table.name for table in present if not (holds_result and _is_ours(database, table))]:
-        raise database.no_room(foreign)
-    return holds_result
-
-
-def _contents(database: Database, names: Iterable[str]) -> Contents:
-    run = require_result(database)
-    return Contents(
-        run, {name: read_own(database, TABLES[name]) for name in names if name != RUN.name}, database.path.resolve()
-    )
-
-
-def _review(database: Database, crs: Crs) -> Contents:
-    landmarks = () if same_crs(require_result(database).crs, crs) else (METERS,)
-    return _contents(database, [table.name for table in (*REVIEW_TABLES, *landmarks)])
-
-
-def read_own(database: Database, table: Table, **equal: str) -> pd.DataFrame:
-    return table.frame(
-        database.read(table.name, **equal) if _is_ours(database, table) and database.has(table.name) else {}
-    )
-
-
-def with_added_fields(database: Database, table: Table, frame: pd.DataFrame) -> tuple[Table, pd.DataFrame]:
-    """Fields that the user added to a layer, such as a work order's number, stay with their rows."""
-    present = database.fields(table.name)
-    added = {name: kind for name, kind in present.items() if name not in table.fields}
-    if not added or table.key not in present:
-        return table, frame
-    rows = database.run("SELECT $names FROM $table", names=[table.key, *added], table=table.name)
-    kept = pd.DataFrame(rows, columns=[table.key, *added], dtype=object).drop_duplicates(table.key)
-    return replace(table, fields={**table.fields, **added}), frame.join(kept.set_index(table.key), on=table.key)
+    names = set(fields_in_format(table, run.format_version))
+    has_fields = bool(names) and names <= database.fields(table.name).keys()
+    return database.has(table.name) and (database.description(table.name) == table.description or has_fields)

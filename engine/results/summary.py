@@ -27,6 +27,8 @@ def summary_figures(result: Contents) -> dict[str, Any]:
         "findings": int(findings.current.sum()),
         "findings_by_kind": counted(findings.kind[findings.current]),
         "findings_by_review": dict.fromkeys(REVIEWS, 0) | counted(findings.review),
+        "conflicts": int((findings.conflict != "").sum()),
+        "misfits": list(run.misfits),
         "notes": list(run.notes),
     }
 
@@ -34,6 +36,7 @@ def summary_figures(result: Contents) -> dict[str, Any]:
 def summary_text(figures: Mapping[str, Any]) -> str:
     start, end = (figures[name][:16].replace("T", " ") for name in ("period_start", "period_end"))
     lines = [
+        *(f"Warning:   {misfit}" for misfit in figures["misfits"]),
         f"Meters:    {figures['meters_used']:,} of {figures['meters']:,} used, {start} to {end} UTC",
         f"Method:    {figures['method']}",
         f"Branches:  {figures['branches']:,}{listed(figures['branches_by_status'])}",
@@ -45,7 +48,9 @@ def summary_text(figures: Mapping[str, Any]) -> str:
     reviews = figures["findings_by_review"]
     if not reviews["pending"] == sum(reviews.values()) == figures["findings"]:
         lines.append(f"Review:    {sum(reviews.values()):,} with those of earlier runs{listed(reviews)}")
-    return "\n".join([*lines, *(f"- {note}" for note in figures["notes"])])
+    if figures["conflicts"]:
+        lines.append(f"Conflicts: {figures['conflicts']:,} between crews' answers and later voltages")
+    return "\n".join([*lines, *(f"- {note}" for note in figures["notes"] if note not in figures["misfits"])])
 
 
 def counted(values: pd.Series) -> dict[str, int]:

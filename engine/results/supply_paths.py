@@ -13,6 +13,7 @@ from shapely import MultiLineString
 
 from ..arrays import Ints
 from .contents import Contents
+from .schema import LOADS
 
 _SAME_ROUTE_M = 0.1
 _SHORTEST_M = 0.001  # a sparse graph takes a length of 0 for no edge
@@ -27,6 +28,7 @@ class Reach:
     length_m: float = 0.0
     fed: MultiLineString = field(default_factory=MultiLineString)
     meter_ids: tuple[str, ...] = ()  # the meters that it feeds
+    unmetered_ids: tuple[str, ...] = ()  # and the customers with no smart meter
 
 
 @dataclass(frozen=True)
@@ -43,15 +45,15 @@ class SupplyPaths:
         supplies = set(result.table("supplies").supply_id)
         tops = set(self._branches.from_id) - set(self._branches.to_id)
         # The estimate says which end is upstream, so there a transformer may itself be fed, and a meter be a source.
-        self._estimated = _Tree(result, self._branches, [supplies & tops, supplies, tops])
-        self._recorded = _Tree(result, self._stretches[self._stretches.state == "closed"], [supplies or tops])
+        self._estimated = _SupplyGraph(result, self._branches, [supplies & tops, supplies, tops])
+        self._recorded = _SupplyGraph(result, self._stretches[self._stretches.state == "closed"], [supplies or tops])
 
     def of_meter(self, meter_id: str) -> Supply:
         """Also takes a transformer's or feeder head's id."""
         return Supply(self._recorded.of_point(meter_id), self._estimated.of_point(meter_id))
 
     def of_stretch(self, row: int) -> Supply:
-        """`row` counts from 0 in the table, so it is the feature's fid less one."""
+        """`row` counts from 0 in the table as it was read."""
         edge = self._stretches.iloc[row]
         recorded = self._recorded.of_edge(edge) if edge.state == "closed" else Reach()
         return Supply(recorded, self._estimated.of_edge(edge))
@@ -61,7 +63,7 @@ class SupplyPaths:
         return Supply(self._recorded.of_edge(edge), self._estimated.of_edge(edge))
 
 
-class _Tree:
+class _SupplyGraph:
     def __init__(self, result: Contents, edges: pd.DataFrame, sources: list[set[str]]) -> None:
         """Each set of `sources` feeds what the sets before it do not reach."""
         self._plane = result.plane
@@ -73,6 +75,9 @@ class _Tree:
         meters, supplies = result.table("meters"), result.table("supplies")
         self._meter_ids = meters.meter_id.to_numpy()
         self._meter_nodes = self._place(meters.meter_id, meters.node_id)
+        loads = result.tables.get(LOADS.name, LOADS.frame({}))
+        self._load_ids = loads.load_id.to_numpy()
+        self._load_nodes = self._place(loads.node_id, loads.load_id)
         supply_nodes = self._place(supplies.supply_id, supplies.node_id)
         self._points = dict(zip([*supplies.supply_id, *self._meter_ids], [*supply_nodes, *self._meter_nodes]))
         self._supply_at = {node: name for node, name in zip(supply_nodes, supplies.supply_id) if node >= 0}
@@ -133,6 +138,7 @@ class _Tree:
             float(self._distance_m[node]) if len(chain) > 1 else 0.0,
             _lines(self._shapes[self._via[below[1:]]]),
             tuple(self._meter_ids[np.isin(self._meter_nodes, below)]),
+            tuple(self._load_ids[np.isin(self._load_nodes, below)]),
         )
 
 

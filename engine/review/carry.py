@@ -1,110 +1,181 @@
-"""Carrying an earlier result's decisions, notes and answers into a later one."""
+"""Carrying an earlier result's decisions into a later one, and what the later voltages and records make of them."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
 from dataclasses import replace
-from itertools import count
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..progress import Progress
-from ..results.contents import Contents, Later
-from ..results.schema import ANSWERS, FINDING_PARTS, FINDINGS, REVIEW_TABLES
-from .agreement import Agreement
-from .matching import same_findings, suggestion_changed
-from .moving import meter_positions, moved_to
+from ..results.contents import Contents, in_order
+from ..results.schema import ANSWERS, CORRECTIONS, FINDING_PARTS, FINDINGS, HISTORY, METERS, PRODUCT, REPLACED, SURE
+from .agreement import RecordsCheck
+from .answers import is_later, latest_answers, spelt, stands
+from .choices import suggested_corrections
+from .matching import shared_share, with_other_values
+from .merge import Row, merged, of_findings
 
-Row = dict[str, Any]
-_NEVER = pd.Timestamp(0, tz="UTC")
+_RECORDED = ["recorded_transformer_id", "recorded_feeder_id", "recorded_phase"]
+_CABLE_KINDS = ("wrong_supply", "open_point", "missing_cable", "extra_cable")  # one may undo another
 
 
-def carry_over(result: Later, earlier: Contents, progress: Progress) -> Later:
-    """`result` with all that was decided in `earlier`. Doing it twice changes nothing.
-
-    It is done when a result is put together and again as it is written, so that decisions made
-    while the run was going are kept too.
-    """
+def carry_over(result: Contents, earlier: Contents, progress: Progress) -> Contents:
+    """`result`, which nobody has reviewed yet, with all that was decided in `earlier`."""
     if earlier.table(FINDINGS.name).empty and earlier.table(ANSWERS.name).empty:
         return result
-    is_origin = result.origin == earlier.origin  # then the file is simply more recent
-    earlier = moved_to(earlier, result.run.crs, meter_positions(result))
-    pairs = same_findings(earlier, result)
-    progress.check()
-    result = _renamed(result, pairs, set(earlier.table(FINDINGS.name).finding_id))
-    old = {row["finding_id"]: row for row in earlier.table(FINDINGS.name).to_dict("records")}
-    rows, changed = [], suggestion_changed(earlier, result)
-    for row in result.table(FINDINGS.name).to_dict("records"):
-        if decided := old.pop(row["finding_id"], None):
-            row = _with_decision(row, decided if is_origin else _merged(row, decided), result.run.period_start)
-            if decided["review"] == row["review"] == "accepted" and row["finding_id"] in changed:
-                row["review"] = "pending"  # or a value that nobody has accepted would be applied
-        rows.append(row)
-    tables = dict(result.tables)
-    tables[FINDINGS.name] = FINDINGS.rows([*rows, *({**row, "current": False} for row in old.values())])
-    for table in FINDING_PARTS:
-        tables[table.name] = _stacked(result.table(table.name), _of(earlier.table(table.name), old))
-    answers = _stacked(result.table(ANSWERS.name), earlier.table(ANSWERS.name))
-    tables[ANSWERS.name] = answers.drop_duplicates("visit_id", keep="last").reset_index(drop=True)
-    return _settled(replace(result, tables=tables, origin=earlier.origin), progress)
-
-
-def _renamed(result: Later, pairs: Mapping[str, str], taken: set[str]) -> Later:
-    """A cause keeps the id under which it was first reported, which may be on a work order by now."""
-    tables, names = dict(result.tables), dict(pairs)
-    for name in taken.intersection(result.table(FINDINGS.name).finding_id) - pairs.keys():
-        names[name] = next(other for number in count(2) if (other := f"{name}-{number}") not in taken)
-    for table in REVIEW_TABLES:
-        frame = tables[table.name]
-        ids = pd.Series([names.get(name, name) for name in frame.finding_id], dtype=object)
-        tables[table.name] = frame.assign(finding_id=ids)
-    return replace(result, tables=tables)
-
-
-def _merged(row: Row, old: Row) -> Row:
-    """Of two files' decisions the later holds. A note that would be overwritten is kept beside the newer."""
-    own_time, old_time = (_NEVER if pd.isna(item["decided_at"]) else item["decided_at"] for item in (row, old))
-    if own_time <= old_time and (old_time > _NEVER or old["review"] != "pending"):
-        return {**old, "note": old["note"] or row["note"]}
-    notes = [row["note"]] if old["note"] in row["note"] else [old["note"], row["note"]]
-    return {**row, "note": "\n".join(filter(None, notes))}
-
-
-def _with_decision(row: Row, decided: Row, period_start: pd.Timestamp) -> Row:
-    review = decided["review"] or "pending"
-    if review == "resolved" and row["current"] and (not decided["current"] or decided["decided_at"] < period_start):
-        review = "pending"  # it is back, in readings taken after it was put right
-    return {**row, "review": review, "note": decided["note"], "decided_at": decided["decided_at"]}
-
-
-def _settled(result: Later, progress: Progress) -> Later:
-    """Resolve the findings of earlier runs that the records now agree with."""
-    findings = result.table(FINDINGS.name)
-    reviews = dict(zip(findings.finding_id, findings.review))
-    if not findings.current.all():
-        agreement, answered = Agreement(result), set(result.table(ANSWERS.name).finding_id)
-        meters, corrections = result.by_finding("finding_meters"), result.by_finding("corrections")
-        for finding in findings[~findings.current & (findings.review != "rejected")].itertuples():
+    both = merged(result, earlier)
+    reviews = _Reviews(both, earlier)
+    if both.table(METERS.name).judged.any():  # a run that fits nowhere says nothing about any finding
+        for finding in both.table(FINDINGS.name).itertuples():
             progress.check()
-            name = finding.finding_id
-            meter_ids = [row.meter_id for row in meters.get(name, [])]
-            if agreement.covers(finding, meter_ids):
-                if agreement.resolves(finding, meter_ids, corrections.get(name, [])):
-                    reviews[name] = "resolved"
-            elif finding.review == "pending" and not finding.note and name not in answered:
-                del reviews[name]  # of another district, and nobody has worked on it
-    tables = dict(result.tables)
-    for table in (FINDINGS, *FINDING_PARTS):
-        frame = tables[table.name] = _of(tables[table.name], reviews)
-        if "review" in table.fields:
-            frame["review"] = pd.Series([reviews[name] for name in frame.finding_id], dtype=object)
-    return replace(result, tables=tables)
+            reviews.settle(finding)
+    return replace(both, tables=reviews.tables())
 
 
-def _of(frame: pd.DataFrame, finding_ids: Collection[str]) -> pd.DataFrame:
-    return frame[frame.finding_id.isin(list(finding_ids))].reset_index(drop=True)
+class _Reviews:
+    """The rules are in docs/result-format.md, under "What a later run keeps"."""
 
+    def __init__(self, result: Contents, earlier: Contents) -> None:
+        self._result, self._run = result, result.run
+        self._rows: dict[str, Row] = {row["finding_id"]: row for row in result.table("findings").to_dict("records")}
+        self._before = {row.finding_id: row for row in earlier.table("findings").itertuples()}
+        self._meter_ids = {
+            name: [row.meter_id for row in rows] for name, rows in result.by_finding("finding_meters").items()
+        }
+        self._corrections = result.by_finding(CORRECTIONS.name)
+        self._history: dict[str, list[Row]] = {name: [] for name in self._rows}
+        for event in of_findings(result.table(HISTORY.name), self._rows).to_dict("records"):
+            self._history[event["finding_id"]].append(event)
+        self._answers = {row.finding_id: row for row in latest_answers(result.table(ANSWERS.name))}
+        self._disputed: set[str] = set()  # visits
+        self._check = RecordsCheck(result)
+        self._suggests_otherwise = with_other_values(earlier.table(CORRECTIONS.name), suggested_corrections(result))
+        both = earlier.table(METERS.name).merge(result.table(METERS.name), on="meter_id", suffixes=("_was", ""))
+        self._is_same_district = len(both) > 0
+        was = both[[name + "_was" for name in _RECORDED]].to_numpy()
+        self._recorded_anew = set(both.meter_id[(was != both[_RECORDED].to_numpy()).any(axis=1)])
 
-def _stacked(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    return pd.concat([frame for frame in (first, second) if len(frame)] or [first], ignore_index=True)
+    def settle(self, finding: Any) -> None:
+        if finding.finding_id not in self._before:
+            self._found_first(finding)
+        elif finding.current:
+            self._found_again(finding, self._before[finding.finding_id])
+        elif finding.review not in ("rejected", "resolved"):
+            self._not_found(finding)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        findings = in_order(FINDINGS.rows(list(self._rows.values())))
+        tables = {**self._result.tables, FINDINGS.name: findings.assign(rank=np.arange(1, len(findings) + 1))}
+        tables[HISTORY.name] = HISTORY.rows([event for events in self._history.values() for event in events])
+        for table in FINDING_PARTS:
+            tables[table.name] = of_findings(tables[table.name], self._rows)
+        for name in (CORRECTIONS.name, REPLACED.name):
+            reviews = [self._rows[finding_id]["review"] for finding_id in tables[name].finding_id]
+            tables[name] = tables[name].assign(review=pd.Series(reviews, dtype=object))
+        answers = tables[ANSWERS.name]
+        tables[ANSWERS.name] = answers.assign(disputed=answers.disputed | answers.visit_id.isin(list(self._disputed)))
+        tables[METERS.name] = self._as_crews_saw(tables[METERS.name])
+        return tables
+
+    def _found_first(self, finding: Any) -> None:
+        """It may undo a correction that was made on a crew's word."""
+        if finding.kind not in _CABLE_KINDS or not finding.confidence >= SURE:
+            return
+        own = set(self._meter_ids.get(finding.finding_id, ()))
+        for name, answer in self._answers.items():
+            was = self._before.get(name)
+            is_made = was is not None and was.kind in _CABLE_KINDS and answer.outcome != "refuted"
+            if is_made and self._is_tested(was) and shared_share(own, set(self._meter_ids.get(name, ()))):
+                self._conflict(finding, answer, f"later voltages contradict the correction of finding {name}")
+
+    def _found_again(self, finding: Any, before: Any) -> None:
+        name = finding.finding_id
+        answer = self._answers.get(name)
+        is_against_crew = answer is not None and (answer.outcome == "refuted" or name in self._suggests_otherwise)
+        if is_against_crew and self._is_tested(finding) and finding.confidence >= SURE and finding.kind != "drawing":
+            self._conflict(finding, answer, "later voltages say otherwise")
+            return
+        if finding.review == "resolved":
+            self._reopen(finding, before)
+        is_persons_own = finding.choice_of or (answer is not None and answer.phase)
+        if self._rows[name]["review"] == "accepted" and name in self._suggests_otherwise and not is_persons_own:
+            self._set(name, "pending", "back", "It now suggests another value than the one that was accepted.")
+
+    def _reopen(self, finding: Any, before: Any) -> None:
+        name, events = finding.finding_id, self._history[finding.finding_id]
+        cause = next((event for event in reversed(events) if event["review"] != event["review_before"]), None)
+        if cause is None or cause["review"] != "resolved":  # nothing tells who resolved it
+            is_back = not before.current
+        elif cause["event"] != "resolved":  # a person did
+            is_back = not before.current and self._is_later(before.last_seen)
+        elif self._is_later(cause["at"]):
+            is_back = True
+        else:  # the run that resolved it had the wrong export or layers
+            events.remove(cause)
+            self._rows[name]["review"] = cause["review_before"]
+            return
+        if is_back or finding.decided_at < self._run.period_start:
+            self._set(name, "pending", "back", "Found again after it was resolved.")
+
+    def _not_found(self, finding: Any) -> None:
+        name, check = finding.finding_id, self._check
+        meter_ids, corrections = self._meter_ids.get(name, []), self._corrections.get(name, [])
+        is_untouched = finding.review == "pending" and not (finding.note or finding.choice_of or name in self._answers)
+        if not check.covers(finding, meter_ids):
+            if is_untouched and not self._is_same_district:
+                del self._rows[name], self._history[name]
+        elif check.is_corrected(finding, meter_ids, corrections):
+            self._rows[name]["conflict"] = ""
+            self._set(name, "resolved", "resolved", "The records have been corrected.")
+        elif finding.conflict:
+            self._rows[name]["current"] = True  # until a person decides
+        elif check.voltages_agree(finding, meter_ids, corrections):
+            self._contradicted(finding, is_untouched and self._recorded_anew.isdisjoint(meter_ids))
+
+    def _contradicted(self, finding: Any, is_untouched: bool) -> None:
+        """The voltages now side with the records."""
+        name, answer = finding.finding_id, self._answers.get(finding.finding_id)
+        is_seen = answer is not None and stands(answer, finding.review, finding.choice_of)
+        if is_seen and finding.kind not in ("bad_meter", "high_resistance"):  # which the crew may have mended
+            if self._is_tested(finding):
+                self._conflict(finding, answer, "later voltages agree with the records")
+        elif is_untouched and not self._is_later(finding.last_seen):  # it came of a wrong export, and nothing is fixed
+            del self._rows[name], self._history[name]
+        else:
+            self._set(name, "resolved", "resolved", "The voltages now agree with the records.")
+
+    def _is_later(self, period_end: pd.Timestamp) -> bool:
+        return is_later(self._run.period_start, self._run.period_end, period_end)
+
+    def _is_tested(self, finding: Any) -> bool:
+        """Whether these voltages may dispute the finding's answer. Each answer is disputed only once."""
+        answer = self._answers[finding.finding_id]
+        is_open = stands(answer, finding.review, finding.choice_of) and not answer.disputed
+        return is_open and self._is_later(answer.period_end)
+
+    def _conflict(self, finding: Any, answer: Any, but: str) -> None:
+        text = f"{spelt(answer)}, but {but}."
+        self._rows[finding.finding_id] |= {"conflict": text, "current": True}
+        self._disputed.add(answer.visit_id)
+        self._set(finding.finding_id, "pending", "conflict", text)
+
+    def _set(self, name: str, review: str, event: str, text: str) -> None:
+        row = self._rows[name]
+        change = {"review": review, "review_before": row["review"], "event": event, "text": text}
+        self._history[name].append({"finding_id": name, "at": self._run.period_end, "author": PRODUCT, **change})
+        row["review"] = review
+
+    def _as_crews_saw(self, meters: pd.DataFrame) -> pd.DataFrame:
+        """Later voltages are estimated without the crews' word. Where they are unsure, that word holds."""
+        meters = meters.copy()
+        for name, answer in self._answers.items():
+            row = self._rows.get(name)
+            if row is None or row["review"] != "accepted" or not stands(answer, row["review"], row["choice_of"]):
+                continue
+            for item in self._corrections.get(name, []):
+                if item.meter_id and item.field in meters:
+                    is_unsure = (meters.meter_id == item.meter_id) & ~(meters.confidence >= SURE)
+                    meters.loc[is_unsure, item.field] = item.value
+        return meters

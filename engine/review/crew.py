@@ -7,34 +7,43 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from ..arrays import Times
 from ..network.edits import Edit
 from ..network.model import Network
 from ..results.drawing import Drawing
-from ..results.schema import ANSWERS, CORRECTIONS, FINDING_METERS, FINDINGS
-from ..results.store import read_review, read_table
-from .answers import REVIEW_AFTER, latest_answers
-from .moving import moved_to, network_positions
+from ..results.reproject import in_crs_of_network
+from ..results.schema import ANSWERS, CORRECTIONS, FINDING_METERS, FINDINGS, METERS
+from ..results.store import read_contents, read_table
+from .answers import is_later, latest_answers, stands
+
+_NEEDED = [table.name for table in (ANSWERS, CORRECTIONS, FINDING_METERS, FINDINGS, METERS)]
 
 
-def with_crew_knowledge(network: Network, earlier: Path | None) -> Network:
-    """Mark as known what a crew saw and the records have; list in `verified` what a crew saw and they lack."""
+def with_crew_knowledge(network: Network, earlier: Path | None, times: Times | None = None) -> Network:
+    """Mark as known what a crew saw and the records have, and list the rest of what it saw in `verified`.
+
+    An answer is certain for the voltages that it was given on. If the readings' `times` are later, it is left out,
+    so that they can dispute it: one wrong tick must not hide a fault for ever.
+    """
     if earlier is None or read_table(earlier, ANSWERS.name).empty:
         return network
-    result = moved_to(read_review(earlier, network.plane.crs), network.plane.crs, network_positions(network))
-    review = dict(zip(result.table(FINDINGS.name).finding_id, result.table(FINDINGS.name).review))
+    result = in_crs_of_network(read_contents(earlier, _NEEDED), network)
+    findings = {row.finding_id: row for row in result.table(FINDINGS.name).itertuples()}
     corrections, meters = result.by_finding(CORRECTIONS.name), result.by_finding(FINDING_METERS.name)
+    period = None if times is None else [pd.Timestamp(time, tz="UTC") for time in (times[0], times[-1])]
     seen = _Seen(network)
     for answer in latest_answers(result.table(ANSWERS.name)):
-        affected = meters.get(answer.finding_id, [])
-        saw_phase = bool(answer.phase) and len(affected) == 1
-        if saw_phase:
+        finding = findings.get(answer.finding_id)
+        if finding is None or (period and is_later(period[0], period[1], answer.period_end)):
+            continue
+        affected, rows = meters.get(answer.finding_id, []), corrections.get(answer.finding_id, [])
+        if answer.phase and len(affected) == 1 and finding.choice_of != "phase":
             seen.field(affected[0].meter_id, "phase", answer.phase)
-        # An analyst who has since decided against the crew has the last word.
-        stands = review.get(answer.finding_id) in (REVIEW_AFTER.get(answer.outcome), "resolved")
-        if stands and answer.outcome in ("confirmed", "refuted"):
-            for correction in corrections.get(answer.finding_id, []):
-                if not (saw_phase and correction.field == "phase"):
-                    seen.correction(correction, answer.outcome == "confirmed")
+            rows = [row for row in rows if row.field != "phase"]
+        if stands(answer, finding.review, finding.choice_of):
+            seen.corrections(rows, is_right=answer.outcome != "refuted")
     return seen.network()
 
 
@@ -47,23 +56,27 @@ class _Seen:
         self._phase_known = network.meters.phase_known.copy()
         self._verified: list[Edit] = []
 
-    def correction(self, correction: Any, is_right: bool) -> None:
-        if correction.action != "set_field":
-            self._line(correction, is_right)
-        elif is_right:
-            self.field(correction.meter_id, correction.field, correction.value)
-        elif correction.field == "phase" and correction.meter_id in self._meter_rows:
-            recorded = self._network.meters.phase[self._meter_rows[correction.meter_id]]
-            if recorded not in ("", correction.value):
-                self.field(correction.meter_id, "phase", recorded)
+    def corrections(self, rows: list[Any], is_right: bool) -> None:
+        """One finding's. Where it changes cables, the meters' transformer and feeder only follow from those."""
+        lines = [row for row in rows if row.action != "set_field"]
+        for row in lines:
+            self._line(row, is_right)
+        for row in rows:
+            if row.meter_id not in self._meter_rows or (lines and row.field != "phase"):
+                continue
+            recorded = getattr(self._network.meters, row.field)[self._meter_rows[row.meter_id]]
+            if is_right:
+                self.field(row.meter_id, row.field, row.value)
+            elif recorded not in ("", row.value):
+                self.field(row.meter_id, row.field, recorded)
 
     def field(self, meter_id: str, field: str, value: str) -> None:
         if (row := self._meter_rows.get(meter_id)) is None:
             return
-        if getattr(self._network.meters, field)[row] != value:
-            self._verified.append(Edit("set_field", meter_id=meter_id, field=field, value=value))
-        elif field == "phase":
+        if field == "phase" and self._network.meters.phase[row] == value:
             self._phase_known[row] = True
+        else:
+            self._verified.append(Edit("set_field", meter_id=meter_id, field=field, value=value))
 
     def network(self) -> Network:
         network = self._network
@@ -85,13 +98,11 @@ class _Seen:
         elif is_right and correction.action == "add_line":
             self._verified.append(Edit("add_line", geometry=stretch))
         elif is_right and line_id:
-            self._verified.append(Edit(correction.action, line_id, stretch))
+            self._verified.append(Edit(correction.action, line_id, stretch, switch_id=correction.switch_id))
 
     def _notes(self) -> Iterator[str]:
         lines = (self._known & ~self._network.segments.known).sum()
         phases = (self._phase_known & ~self._network.meters.phase_known).sum()
         if lines or phases or self._verified:
-            yield (
-                f"Taken as known from crews' answers: stretches {lines}, phases {phases},"
-                f" corrections not yet in the records {len(self._verified)}."
-            )
+            others = len(self._verified)
+            yield f"Taken as known from crews' answers: stretches {lines}, phases {phases}, other connections {others}."

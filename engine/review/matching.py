@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Set
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,6 +10,7 @@ import shapely
 
 from ..network.plane import Plane
 from ..results.contents import Contents
+from .choices import suggested_corrections
 
 _DRIFT_M = 100  # an open point may be placed a few houses further along with other readings
 _SAME_PLACE_M = 1  # for causes that are tied to a point of the drawing
@@ -17,20 +19,20 @@ _SAME_EVENT = pd.Timedelta(days=1)
 
 
 @dataclass(frozen=True)
-class _Cause:
+class _Signature:
     finding_id: str
     kind: str
     cause: str
     place: shapely.Point | None
     meters: frozenset[str]
-    values: dict[tuple[str, str], str]  # the new value, by meter and field
+    values: dict[tuple[str, str], str]  # the new value, by subject and field
     since: pd.Timestamp
 
 
 def same_findings(earlier: Contents, later: Contents) -> dict[str, str]:
     """Earlier ids by later id, one to one. Both results are in one CRS."""
     plane = later.plane
-    old, new = _causes(earlier, plane), _causes(later, plane)
+    old, new = _signatures(earlier, plane), _signatures(later, plane)
     pairs: dict[str, str] = {}
     for name in (lambda item: (item.kind, item.cause), lambda item: item.finding_id):
         by_name = {name(item): item.finding_id for item in old}
@@ -49,21 +51,37 @@ def same_findings(earlier: Contents, later: Contents) -> dict[str, str]:
     return pairs
 
 
-def suggestion_changed(earlier: Contents, later: Contents) -> set[str]:
-    """The findings, under ids that both share, which now suggest another value for the same meter and field."""
-    old, new = (result.table("corrections") for result in (earlier, later))
-    both = old.merge(new, on=["finding_id", "meter_id", "field"])
+def with_other_values(old: pd.DataFrame, new: pd.DataFrame) -> set[str]:
+    """The findings whose rows of `corrections` give one field of one thing different values in the two tables."""
+    both = _values(old).merge(_values(new), on=["finding_id", "subject", "field"])
     return set(both.finding_id[both.value_x != both.value_y])
 
 
-def _unpaired(old: list[_Cause], new: list[_Cause], pairs: dict[str, str]) -> tuple[list[_Cause], list[_Cause]]:
+def shared_share(first: Set[str], second: Set[str]) -> float:
+    """Of two findings' meters; 0 if they share too few to have one cause."""
+    share = len(first & second) / max(len(first | second), 1)
+    return share if share >= _SHARED else 0
+
+
+def _values(corrections: pd.DataFrame) -> pd.DataFrame:
+    """Where cables change, the feeder's name only follows, and may be made up from a line's id. It is left out."""
+    is_drawn = corrections.finding_id.isin(corrections.finding_id[corrections.action != "set_field"])
+    rows = corrections[(corrections.field != "") & ~(is_drawn & (corrections.field == "feeder_id"))]
+    return rows.assign(subject=rows.meter_id + rows.supply_id + rows.line_id)[
+        ["finding_id", "subject", "field", "value"]
+    ]
+
+
+def _unpaired(
+    old: list[_Signature], new: list[_Signature], pairs: dict[str, str]
+) -> tuple[list[_Signature], list[_Signature]]:
     taken = set(pairs.values())
     return [item for item in old if item.finding_id not in taken], [
         item for item in new if item.finding_id not in pairs
     ]
 
 
-def _likeness(old: _Cause, new: _Cause, present: set[str]) -> float:
+def _likeness(old: _Signature, new: _Signature, present: set[str]) -> float:
     """Above 0 if the two are one cause; the higher, the surer."""
     if old.kind != new.kind or any(new.values.get(key, value) != value for key, value in old.values.items()):
         return 0
@@ -75,21 +93,24 @@ def _likeness(old: _Cause, new: _Cause, present: set[str]) -> float:
     nearness = 1 / (2 + apart_m)
     if not old.meters & present:  # it had no meters, or they have been renamed: only the place is left
         return nearness if apart_m <= _SAME_PLACE_M else 0
-    shared = len(old.meters & new.meters) / len(old.meters | new.meters)
-    return shared + nearness if shared >= _SHARED else 0
+    shared = shared_share(old.meters, new.meters)
+    return shared and shared + nearness
 
 
-def _causes(result: Contents, plane: Plane) -> list[_Cause]:
+def _signatures(result: Contents, plane: Plane) -> list[_Signature]:
     findings = result.table("findings")
-    meters, corrections = result.by_finding("finding_meters"), result.by_finding("corrections")
+    meters = result.by_finding("finding_meters")
+    values: dict[str, dict[tuple[str, str], str]] = {}
+    for item in _values(suggested_corrections(result)).itertuples():
+        values.setdefault(item.finding_id, {})[item.subject, item.field] = item.value
     return [
-        _Cause(
+        _Signature(
             row.finding_id,
             row.kind,
             row.cause,
             place,
             frozenset(item.meter_id for item in meters.get(row.finding_id, [])),
-            {(item.meter_id, item.field): item.value for item in corrections.get(row.finding_id, []) if item.field},
+            values.get(row.finding_id, {}),
             row.since,
         )
         for row, place in zip(findings.itertuples(), plane.shapes_to_metres(findings.geometry.to_numpy()))

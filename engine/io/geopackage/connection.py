@@ -7,7 +7,6 @@ through geopandas, and replace files, which Windows forbids while QGIS has them 
 from __future__ import annotations
 
 import sqlite3
-import uuid
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import partial
@@ -17,11 +16,13 @@ import shapely
 
 from ...errors import InputError
 from ..outputs import check_output
+from ..temporary import unused_name
 from . import standard
 from .database import Database
 from .table import from_blobs
 
 _WAIT_S = 20  # for another program's lock: longer than QGIS holds one to draw or save a large layer
+_BUSY = (5, 6)  # SQLITE_BUSY and SQLITE_LOCKED
 _OTHER_FORMATS = (".shp", ".geojson", ".json", ".kml", ".gml", ".csv", ".xlsx", ".parquet", ".zip", ".html", ".qgz")
 _REMEDIES = {  # by a word of SQLite's or the system's message
     "locked": "Another program is using it. Save or stop edits to it there, and try again.",
@@ -49,15 +50,17 @@ def reading(path: Path) -> Iterator[Database]:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[Database]:
-    """One transaction on the file. A new file appears only when it is complete."""
+def writing(path: Path, start_from: Path | None = None) -> Iterator[Database]:
+    """One transaction on the file. A new one begins as a copy of `start_from`, and appears only when complete."""
     path = Path(path)
     check_output(path)
     check_name(path)
     is_new = not path.exists()
-    target = path.with_name(f".gridlasso-{uuid.uuid4().hex[:12]}.part") if is_new else path
+    target = unused_name(path.parent, suffix=".part") if is_new else path
     try:
         with _explained(path, "written"):
+            if is_new and start_from is not None:
+                _copy(start_from, target)
             with closing(_connect(target)) as connection:  # closing without a commit rolls back
                 connection.execute("BEGIN IMMEDIATE")
                 database = Database(connection, path)
@@ -78,6 +81,21 @@ def writing(path: Path) -> Iterator[Database]:
 def check_name(path: Path) -> None:
     if path.suffix.lower() in _OTHER_FORMATS:
         raise InputError(f"{path}: the output is a GeoPackage, not a {path.suffix} file. Name it {path.stem}.gpkg.")
+
+
+def _copy(source: Path, target: Path) -> None:
+    """Through SQLite, which takes in what is still in the source's journal, and changes the target in one step."""
+    is_new = not target.exists()
+    with closing(_connect(source)) as old, closing(_connect(target)) as new:
+        old.backup(new, progress=_give_up_if_locked)
+        if is_new:
+            new.execute("PRAGMA journal_mode = DELETE")  # one file, as the source is once QGIS has closed it
+
+
+def _give_up_if_locked(status: int, remaining: int, total: int) -> None:
+    """Python would otherwise try again for ever."""
+    if status in _BUSY:
+        raise sqlite3.OperationalError("database is locked")
 
 
 def _remove_journals(path: Path) -> None:

@@ -44,6 +44,42 @@ class Database:
         geometry = self._geometry_column(table)
         return {name: kind for name, kind in columns if name != geometry}
 
+    def all_fields(self, table: str) -> list[str]:
+        """With the key and the geometry."""
+        return [name for (name,) in self.run("SELECT name FROM pragma_table_info(?)", [table])]
+
+    def fids(self, table: str) -> list[int]:
+        return [fid for (fid,) in self.run("SELECT _rowid_ FROM $table ORDER BY 1", table=table)]
+
+    def last_fid(self, table: str) -> int:
+        """The highest that the table has ever had."""
+        if not self.has(table):
+            return 0
+        used = self.run("SELECT max(_rowid_) FROM $table", table=table)
+        if self.has("sqlite_sequence"):
+            used += self.run("SELECT seq FROM sqlite_sequence WHERE name = ? COLLATE NOCASE", [table])
+        return int(max(fid or 0 for (fid,) in used))
+
+    def column(self, table: str, field: str) -> dict[int, Any]:
+        """A field's values exactly as they are stored, by feature id."""
+        return dict(self.run("SELECT _rowid_, $field FROM $table ORDER BY 1", table=table, field=field))
+
+    def add_field(self, table: str, field: str, kind: str) -> None:
+        self.run("ALTER TABLE $table ADD COLUMN " + _declare({field: kind}), table=table)
+
+    def update(self, table: str, field: str, values: Mapping[int, Any]) -> None:
+        """Store values exactly as they are given, by feature id."""
+        rows = [(value, fid) for fid, value in values.items()]
+        self.run_many("UPDATE $table SET $field = ? WHERE _rowid_ = ?", rows, table=table, field=field)
+
+    def append(self, table: Table, frame: pd.DataFrame) -> None:
+        """Add rows to a table without geometry, which is made if it is not there."""
+        if not self.has(table.name):
+            self.write(table, frame)
+            return
+        columns = [cells(frame[name], kind) for name, kind in table.fields.items()]
+        self._insert(table.name, list(table.fields), columns, SILENT)
+
     def has(self, table: str) -> bool:
         return bool(self.run("SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE", [table]))
 
@@ -82,6 +118,7 @@ class Database:
         fids: Ints | None = None,
     ) -> None:
         """Make the table, in place of any of that name. Its features are numbered from 1, unless `fids` are given."""
+        last_fid = 0 if fids is None else self.last_fid(table.name)
         fids = np.arange(1, len(frame) + 1) if fids is None else fids
         self._drop(table.name)
         fid, geom = unused_name("fid", table.fields), unused_name("geom", table.fields)
@@ -94,6 +131,8 @@ class Database:
         self.run("CREATE TABLE $table ($fid INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, " + _declare(kinds) + ")",
                  table=table.name, fid=fid)  # fmt: skip
         self._insert(table.name, [fid, *kinds], [fids.tolist(), *columns], progress.part(0, 0.5))
+        self.run("DELETE FROM sqlite_sequence WHERE name = ?", [table.name])
+        self.run("INSERT INTO sqlite_sequence VALUES (?, ?)", [table.name, int(fids.max(initial=last_fid))])
         self._register(table.name, table.description)
         self._keep_count(table.name, len(frame))
         if table.geometry:

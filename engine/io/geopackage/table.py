@@ -47,7 +47,7 @@ class Table:
     description: str
     fields: Mapping[str, str]  # name -> TEXT, INTEGER, REAL, BOOLEAN, DATE, DATETIME or BLOB
     geometry: str = ""  # POINT, LINESTRING, ...; "" for a table without any
-    key: str = ""  # a field that names a row from run to run, if there is one
+    key: tuple[str, ...] = ()  # the fields that name a row from run to run
 
     def frame(self, columns: Mapping[str, Any] | pd.DataFrame) -> pd.DataFrame:
         """`columns` in this table's order and types; fields that they lack are blank."""

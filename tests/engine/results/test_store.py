@@ -16,10 +16,13 @@ import shapely
 from gridlasso import Cancelled, InputError, Result
 from gridlasso.engine.io.geopackage import connection as geopackage
 from gridlasso.engine.io.geopackage.table import Table
+from gridlasso.engine.network.build import build_network
+from gridlasso.engine.network.layers.layer import Stored
+from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.progress import Progress
 from gridlasso.engine.results.evidence import read_evidence
 from gridlasso.engine.results.schema import TABLES
-from gridlasso.engine.results.store import earlier_result
+from gridlasso.engine.results.store import earlier_result, read_table
 from gridlasso.engine.review.decisions import decide
 
 FORMAT_1 = Path(__file__).with_name("format-1.gpkg")
@@ -123,10 +126,10 @@ def test_a_layer_that_gdal_rewrote_keeps_its_decisions_and_added_fields(street, 
 
 def test_a_newer_format_is_refused(street, path):
     ids = street.written(path, street.open_point())
-    sql(path, "UPDATE run SET format_version = 2")
+    sql(path, "UPDATE run SET format_version = 3")
     before = path.read_bytes()
     for attempt in (Result.read, street.written, lambda path: decide(path, ids.values(), "accepted")):
-        with pytest.raises(InputError, match=r"format 2.*Update GridLasso"):
+        with pytest.raises(InputError, match=r"format 3.*Update GridLasso"):
             attempt(path)
     assert path.read_bytes() == before
 
@@ -245,6 +248,78 @@ def test_a_result_stored_in_format_1_opens_whole_and_is_carried_on(street, path)
     assert later.findings.review.tolist() == ["rejected", "accepted", "dispatched", "resolved"]
     assert later.findings.note[0] == "Checked in 2019"
     assert later.table("answers").crew.tolist() == ["North"]
+
+
+def test_a_result_in_format_1_takes_todays_at_the_first_decision_and_loses_nothing(path):
+    path.write_bytes(FORMAT_1.read_bytes())
+    sql(path, "ALTER TABLE findings ADD COLUMN address TEXT DEFAULT 'typed by hand'")  # format 2 has that name too
+    before, rows = Result.read(path), sql(path, "SELECT fid, finding_id FROM findings")
+    assert set(before.findings.address) == {None}
+    decide(path, [rows[1][1]], note="Later.", author="Ana")
+    after = Result.read(path)
+    assert (before.run.format_version, after.run.format_version) == (1, 2)
+    for name in before.tables.keys() - {"findings", "finding_history"}:
+        pd.testing.assert_frame_equal(after.table(name), before.table(name))
+    assert after.findings.review.tolist() == before.findings.review.tolist()
+    assert after.table("finding_history").author.tolist()[-1] == "Ana"
+    assert sql(path, "SELECT fid, finding_id FROM findings WHERE address_ = 'typed by hand'") == rows
+    assert "'address' in 'findings' is now 'address_'" in after.summary()
+
+
+def test_a_row_keeps_its_feature_id_and_no_other_ever_gets_it(street, path):
+    street.written(path, street.wrong_supply(), street.open_point())
+    findings, meters = sql(path, "SELECT fid, kind FROM findings"), sql(path, "SELECT fid, meter_id FROM meters")
+    street.written(path, street.wrong_phase(), street.open_point(), layers=street.without_meters("m5", "m8"))
+    later = path.with_name("later.gpkg")
+    street.written(later, street.wrong_phase(), street.wrong_supply(), street.open_point(), earlier=path)
+    assert sql(later, "SELECT fid, kind FROM findings")[:3] == [*findings, (3, "wrong_phase")]
+    assert set(sql(later, "SELECT fid, meter_id FROM meters")) - set(meters) == {(9, "m5"), (10, "m8")}
+    assert read_table(later, "findings").kind[:3].tolist() == ["wrong_phase", "open_point", "wrong_supply"]
+
+
+@pytest.mark.parametrize("into", ["the same file", "a new file", "another result"])
+def test_own_fields_survive_runs_that_lack_their_rows(street, path, into):
+    street.written(path, street.open_point())
+    own = {"DATETIME": "9999-12-31T14:30:00+02:00", "TEXT": "", "INTEGER": 2**62 + 1, "REAL": 0.1, "BLOB": b"\0\xff"}
+    tables = ("meters", "records", "branches", "stretches", "corrections", "findings", "run")
+    with geopackage.writing(path) as database:
+        for table in tables:
+            for kind, value in own.items():
+                database.add_field(table, f"my {kind}", kind)
+                database.update(table, f"my {kind}", dict.fromkeys(database.fids(table), value))
+    own_layer(path, "roads")
+    later = path if into == "the same file" else path.with_name("later.gpkg")
+    if into == "another result":
+        street.written(later)
+    street.written(later, layers=replace(street.without_meters("m1"), feeders=None), earlier=path)
+    street.written(later, street.open_point())
+    names = ", ".join(f'"my {kind}"' for kind in own)
+    for table in tables:
+        assert set(sql(later, f"SELECT {names} FROM {table}")) == {tuple(own.values())}, table
+    assert ("roads" in pyogrio.list_layers(later)[:, 0]) == (into != "another result")
+
+
+def test_chosen_fields_reach_the_meters_and_give_findings_an_address(street, path):
+    network = build_network(street.layers(), LayerOptions())
+    chosen = pd.DataFrame({"ADDRESS": ["1 High St", "3 High St"], "Phase": ["x", ""]}, ["m1", "m3"])
+    street.written(path, street.wrong_phase(), street.open_point(), network=replace(network, meter_fields=chosen))
+    result = Result.read(path)
+    assert result.run.chosen_fields["meters"] == ("ADDRESS", "Phase_")
+    assert result.meters.ADDRESS[:3].tolist() == ["1 High St", None, "3 High St"]
+    assert result.findings.address.tolist() == ["1 High St, x", "near 3 High St"]
+    street.written(path)
+    assert "ADDRESS" not in pyogrio.read_info(path, layer="meters")["fields"]
+
+
+def test_relative_paths_are_stored_in_full(street, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("volts.csv", "grid.gpkg"):
+        Path(name).touch()
+    layers = street.layers()
+    meters = replace(layers.meters, stored=Stored("grid.gpkg", "meters", np.arange(8)))
+    inputs = street.result(layers=replace(layers, meters=meters)).run.inputs
+    assert inputs["voltages"] == str(tmp_path / "volts.csv")
+    assert inputs["meters"] == f"{tmp_path / 'grid.gpkg'}|layername=meters"
 
 
 def test_damage_is_named(street, path):

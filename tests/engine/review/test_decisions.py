@@ -1,7 +1,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pyproj
 import pytest
 import shapely
@@ -10,11 +9,12 @@ from gridlasso import InputError, Result
 from gridlasso.engine.io.geopackage import connection as geopackage
 from gridlasso.engine.network.build import build_network
 from gridlasso.engine.network.edits import Edit
-from gridlasso.engine.network.layers.layer import Crs, Layer, Layers
+from gridlasso.engine.network.layers.layer import Crs, Layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.results.drawing import segment_line_ids
 from gridlasso.engine.results.store import read_table
-from gridlasso.engine.review.decisions import Answer, decide, record_answers, save_decisions, with_crew_knowledge
+from gridlasso.engine.review.crew import with_crew_knowledge
+from gridlasso.engine.review.decisions import Answer, decide, record_answers, save_decisions
 
 NOTE = "=1+1 <script>'\"; DROP TABLE findings; [% 1 %] $name"
 
@@ -106,11 +106,11 @@ def test_what_the_voltages_now_confirm_is_resolved_until_it_comes_back(street, p
     ids = street.written(path, street.open_point(), street.wrong_phase(), silent=["m8"])
     decide(path, [ids["open_point"]], "accepted", "kept")
     decide(path, [ids["wrong_phase"]], "rejected")
-    street.written(path)
+    street.written(path, start="2025-02-01")
     expected = {"open_point": ("resolved", "kept"), "wrong_phase": ("rejected", ""), "bad_meter": ("resolved", "")}
     assert reviews(path) == expected
     assert len(read_table(path, "evidence", finding_id=ids["open_point"])) == 4
-    street.written(path, street.open_point())
+    street.written(path, street.open_point(), start="2025-03-01")
     assert reviews(path) == expected | {"open_point": ("pending", "kept")}
 
 
@@ -131,34 +131,28 @@ def test_lack_of_data_resolves_nothing(street, path, lack):
 
 
 def test_untouched_findings_of_another_district_are_dropped(street, path):
-    street.written(path, street.wrong_phase(meter_ids=("far away",)))
-    assert street.written(path) == {}
+    street.written(path, street.wrong_phase(), layers=street.without_meters("m5", "m6", "m7", "m8"))
+    assert "wrong_phase" not in street.written(path, layers=street.without_meters("m1", "m2", "m3", "m4"))
     assert read_table(path, "corrections").empty
 
 
-def test_decisions_survive_a_change_of_crs(street, path):
-    layers = street.layers()
-    xy = np.random.default_rng(0).uniform(-5000, 5000, (30, 2)) + street.xy(0)
-    fields = pd.concat([layers.meters.fields, pd.DataFrame({"meter_id": [f"x{row}" for row in range(30)]})])
-    many = Layer("meters", fields, np.concatenate([layers.meters.geometry, shapely.points(xy)]), street.crs)
+@pytest.mark.parametrize("has_gdal", [True, False])
+def test_decisions_survive_a_change_of_crs(street, path, monkeypatch, has_gdal):
+    if not has_gdal:
+        monkeypatch.setattr("gridlasso.engine.io.reproject.find_spec", lambda name: None)
     project = pyproj.Transformer.from_crs(25832, 4326, always_xy=True).transform
     degrees = Crs(pyproj.CRS(4326).to_wkt("WKT1_GDAL"), "WGS 84", "EPSG:4326", True, 1.0)
 
-    def in_degrees(layers):
-        def move(layer):
-            shapes = shapely.transform(layer.geometry, lambda xy: np.column_stack(project(*xy.T)))
-            return replace(layer, geometry=shapes, crs=degrees)
+    def move(layer):  # as with another datum shift than the default
+        shapes = shapely.transform(layer.geometry, lambda xy: np.column_stack(project(*(xy + 0.8).T)))
+        return replace(layer, geometry=shapes, crs=degrees)
 
-        return Layers(*map(move, vars(layers).values()))
-
-    name = street.written(path, street.open_point(), layers=replace(layers, meters=many))["open_point"]
+    name = street.written(path, street.open_point())["open_point"]
     decide(path, [name], "rejected")
-    with pytest.raises(InputError, match="too few meters"):
-        street.written(path, layers=in_degrees(layers))
-    street.written(path, layers=in_degrees(replace(layers, meters=many)))
+    street.written(path, layers=Layers(*map(move, street.layers().all)))
     finding = Result.read(path).findings.to_crs(25832).set_index("finding_id").loc[name]
     assert finding.review == "rejected"
-    assert finding.geometry.distance(shapely.Point(street.xy(50))) < 0.01
+    assert finding.geometry.distance(shapely.Point(street.xy(50.8, 0.8))) < 0.01
 
 
 def known_after(street, path, layers=None):

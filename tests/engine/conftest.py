@@ -13,6 +13,7 @@ import pyproj
 import pytest
 import shapely
 
+from gridlasso.engine.estimation.topology import Misfit
 from gridlasso.engine.findings.assessment import Assessment
 from gridlasso.engine.findings.finding import EvidenceTraces, Finding
 from gridlasso.engine.network.build import build_network
@@ -21,8 +22,9 @@ from gridlasso.engine.network.layers.layer import Crs, Layer, Layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.network.trace import trace
 from gridlasso.engine.readings.table import MeterProblem, Readings
-from gridlasso.engine.results.assemble import assemble_result
+from gridlasso.engine.results.assemble import assemble_contents
 from gridlasso.engine.results.drawing import segment_line_ids
+from gridlasso.engine.review.result import reviewed
 
 UTM = Crs(pyproj.CRS(25832).to_wkt("WKT1_GDAL"), "ETRS89 / UTM zone 32N", "EPSG:25832", False, 1.0)
 ORIGIN = np.array([500_000.0, 5_400_000.0])
@@ -54,6 +56,12 @@ class Street:
             Layer("transformers", pd.DataFrame({"transformer_id": ["T1", "T2"]}), supplies, UTM),
         )
 
+    def without_meters(self, *meter_ids):
+        layers = self.layers()
+        kept = ~layers.meters.fields.meter_id.isin(meter_ids).to_numpy()
+        meters = replace(layers.meters, fields=layers.meters.fields[kept], geometry=layers.meters.geometry[kept])
+        return replace(layers, meters=meters)
+
     def open_point(self, **changes):
         """The tie is closed, and the west main is open between m2 and m3."""
         edits = (Edit("open_line", "west", self.line(40, 60)), Edit("close_line", "tie", self.line(100, 110)))
@@ -80,9 +88,11 @@ class Street:
         zeros = np.zeros(len(ids))
         return Readings(times, ids, zeros.astype(int), vm_pu, zeros + 230, zeros, zeros, problems=problems)
 
-    def result(self, *findings, layers=None, verdict="confirmed", earlier=None, supply=None, readings=None, **how):
+    def result(
+        self, *findings, layers=None, verdict="confirmed", earlier=None, supply=None, readings=None, misfit="", **how
+    ):
         """The estimate is the records, but for the `findings` and the `supply` columns given."""
-        network = build_network(layers, LayerOptions()) if layers else usual_network()
+        network = how.pop("network", None) or (build_network(layers, LayerOptions()) if layers else usual_network())
         layers = layers or self.layers()
         meters, segments, traced = network.meters, network.segments, trace(network)
         verdicts = np.full(len(segments.line), verdict, object)
@@ -103,7 +113,11 @@ class Street:
         confidence = np.where(verdicts == "contradicted", 0.97, 0.95)
         assessment = Assessment("made up", branches, estimated, verdicts, confidence, findings, ("A note.",))
         readings = readings or self.readings(meters.ids, **how)
-        return assemble_result(layers, network, readings, assessment, {"snap_m": 0.5}, earlier, voltages="volts.csv")
+        if misfit:
+            nowhere = Misfit(np.arange(len(meters.ids)), misfit)
+            assessment = replace(assessment, misfits=(nowhere,), judged=np.zeros(len(meters.ids), bool))
+        contents = assemble_contents(layers, network, readings, assessment, {"snap_m": 0.5}, voltages="volts.csv")
+        return reviewed(contents, earlier)
 
     def written(self, path, *findings, **how):
         """Write a result, and return its findings' ids by kind."""

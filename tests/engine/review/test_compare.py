@@ -72,7 +72,7 @@ def test_refusals(street, path, later):
 
 def test_a_finding_is_resolved_or_merely_gone(street, path, later):
     street.written(path, street.open_point(), street.wrong_phase())
-    street.written(later, earlier=path, verdict="unverified")
+    street.written(later, earlier=path, verdict="unverified", start="2025-02-01")
     changes = compare_results(path, later).changes.query("subject == 'finding'")
     assert list(zip(changes.change, changes.before, changes.after)) == [
         ("review", "pending", "resolved"),

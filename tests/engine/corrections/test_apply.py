@@ -14,7 +14,8 @@ from gridlasso.engine.network.edits import Edit
 from gridlasso.engine.network.layers.files import read_layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.results.store import read_table
-from gridlasso.engine.review.decisions import Answer, decide, record_answers, with_crew_knowledge
+from gridlasso.engine.review.crew import with_crew_knowledge
+from gridlasso.engine.review.decisions import Answer, decide, record_answers
 
 
 @pytest.fixture
