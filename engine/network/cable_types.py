@@ -16,7 +16,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Texts
+from ..arrays import Floats, Ints, Texts
 from ..errors import InputError
 from ..io.tables.numbers import parse_number
 from ..io.tables.raw import as_text
@@ -38,6 +38,10 @@ _BARE_X_OHM_PER_KM = 0.35  # bare wires on a pole, some tens of centimetres apar
 _SIZES_MM2 = (1.5, 1200.0)  # a number outside these is no conductor's size
 _MOST_OHM_PER_KM = 50.0  # the thinnest supply cable has about 12
 _MM2_PER_KCMIL, _MM2_PER_SQUARE_INCH = 0.5067, 645.16
+
+# What planners lay: aluminium of 35, 95, 150 and 240 mm², and the most homes that each is for.
+USUAL_OHM_PER_KM = np.array([0.868 + 0.085j, 0.320 + 0.082j, 0.206 + 0.080j, 0.125 + 0.080j])
+USUAL_HOMES = np.array([2.5, 12, 45, 110])
 
 # A metal's name, or a standard designation that implies it: NAYY is aluminium, and NYY copper.
 _METALS = {
@@ -64,6 +68,11 @@ _REQUIRED = ("cable_type", "r_ohm_per_km", "x_ohm_per_km")
 def loop_ohm(z1: Ohms, z0: Ohms) -> Ohms:
     """A phase conductor and the neutral in series."""
     return (2 * z1 + z0) / 3
+
+
+def usual_size(homes: Floats) -> Ints:
+    """The row of `USUAL_OHM_PER_KM` for a cable that feeds so many homes."""
+    return np.minimum(np.searchsorted(USUAL_HOMES, homes), len(USUAL_HOMES) - 1)
 
 
 @dataclass(frozen=True)

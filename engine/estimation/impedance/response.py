@@ -1,0 +1,89 @@
+"""How the voltages below one busbar answer to the loads there (docs/planning.md, equations 1 and 2)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...readings.table import Readings
+
+USUAL_PHASE_V = 230.0
+_LINE_TO_LINE_V = (340.0, 700.0)  # LV networks of 380 to 690 V have no such voltage to neutral
+_LOWEST_PU = 0.5  # below this the supply is off
+
+
+@dataclass(frozen=True)
+class Habits:
+    """What the export does not say about one transformer's loads, and the voltages must."""
+
+    phase_order: int = 1  # 1 if B lags A, and -1 if it leads
+    kvar_per_kw: float = 0.0  # where the export has no kvar
+    balanced: bool = False  # each row stands for three equal phases
+
+
+def phase_volts(nominal_v: Floats) -> Floats:
+    """From phase to neutral, also where meters read between phases or in per unit."""
+    is_between = (nominal_v > _LINE_TO_LINE_V[0]) & (nominal_v < _LINE_TO_LINE_V[1])
+    return np.where(nominal_v < 2, USUAL_PHASE_V, np.where(is_between, nominal_v / np.sqrt(3), nominal_v))
+
+
+def volts_of(readings: Readings) -> Floats:
+    return np.where(readings.vm_pu > _LOWEST_PU, readings.vm_pu, np.nan) * phase_volts(readings.nominal_v)[:, None]
+
+
+def kva_of(readings: Readings, habits: Habits) -> Floats:
+    """Complex power drawn, rows x times; NaN where there is no kW."""
+    kw = np.full(readings.vm_pu.shape, np.nan) if readings.p_kw is None else readings.p_kw
+    kvar = habits.kvar_per_kw * np.maximum(kw, 0)  # an inverter feeds at a power factor of one
+    if readings.q_kvar is not None:
+        kvar = np.where(np.isnan(readings.q_kvar), kvar, readings.q_kvar)
+    return kw + 1j * kvar
+
+
+def amps_of(readings: Readings, habits: Habits) -> Floats:
+    """Complex current drawn, against each row's own voltage; rows x times (equation 1)."""
+    volts = volts_of(readings)
+    volts = np.where(np.isnan(volts), phase_volts(readings.nominal_v)[:, None], volts)
+    return np.conj(kva_of(readings, habits)) * (1000 / volts / (3 if habits.balanced else 1))
+
+
+def turns(phase: Ints, habits: Habits) -> Floats:
+    """Each phase's direction, as a complex number of size one."""
+    return np.exp(-2j * np.pi / 3 * habits.phase_order * phase)
+
+
+def shared_ohm(paths: Bools, phase: Ints, phase_ohm: Floats, neutral_ohm: Floats, habits: Habits) -> Floats:
+    """The complex matrix Z, rows x rows, for which the drops from the busbar are (Z @ amps).real (equation 2).
+
+    `paths` is rows x sections, `phase_ohm` sections x 3 or x 1, and `neutral_ohm` by section.
+    """
+    on_path = paths.astype(float)
+
+    def shared(rows: Floats, ohm: Floats) -> Floats:
+        return (rows * ohm.real) @ rows.T + 1j * ((rows * ohm.imag) @ rows.T)
+
+    turn = turns(phase, habits)
+    ohm = shared(on_path, neutral_ohm * (not habits.balanced)) * np.outer(turn.conj(), turn)
+    for number, conductor in enumerate(np.broadcast_to(phase_ohm, (len(neutral_ohm), 3)).T):
+        rows = np.flatnonzero(phase == number)
+        ohm[np.ix_(rows, rows)] += shared(on_path[rows], conductor)
+    return ohm
+
+
+def drops(ohm: Floats, amps: Floats) -> Floats:
+    return np.ascontiguousarray(ohm.real) @ amps.real.copy() - np.ascontiguousarray(ohm.imag) @ amps.imag.copy()
+
+
+def busbar_of(volts: Floats, phase: Ints, weight: Floats | None = None) -> Floats:
+    """For each row and time, the weighted mean of the rows on its phase that have a value; 0 where none has."""
+    members = (phase == np.arange(3)[:, None]) * (1.0 if weight is None else weight)
+    present = np.isfinite(volts)
+    return (members @ np.where(present, volts, 0) / np.maximum(members @ present, 1e-300))[phase]
+
+
+def held_out_from(present: Bools) -> int:
+    """The first time of the last quarter of the readings. `present` is rows x times. Nothing is fitted to those."""
+    so_far = np.cumsum(present.sum(axis=0))
+    return int(np.searchsorted(so_far, 0.75 * so_far[-1]))

@@ -1,0 +1,95 @@
+"""Whether a transformer's kW explain its voltages at all, before any impedance is fitted."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from itertools import product
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...readings.table import Readings
+from .response import Habits, amps_of, busbar_of, drops, shared_ohm, volts_of
+from .sections import Sections
+
+FEWEST_CHANGES = 48  # of voltage and power together, for a row to count: a day of half hours
+MOST_ROWS = 1500  # the fit is dense; the largest LV transformers feed some 600 homes
+_KVAR_PER_KW = (0.0, 0.2, 0.45)  # power factors of 1, 0.98 and 0.91
+_LEAST_CORRELATION = 0.2  # whole volts and half the customers unmetered still give more
+_MOST_SPILL = 0.15  # the answer to the neighbouring intervals' load, beside that to the same interval's
+# How far the typical drop may be from what the cables give. Energy in half hours, taken for kW, doubles it.
+_RECORDED_FACTOR, _ASSUMED_FACTOR = 1.6, 4.0
+
+
+class Obstacle(IntEnum):
+    NONE = 0
+    TOO_FEW = 1
+    TOO_MANY = 2
+    UNRELATED = 3
+    SIGN = 4
+    TIMING = 5
+    SCALE = 6
+
+
+def screen(
+    readings: Readings, sections: Sections, last: Ints, phase: Ints, has_phases: bool
+) -> tuple[Obstacle, Habits]:
+    """The habits with which the recorded or assumed cables predict the voltages best, and what forbids a fit."""
+    if len(last) > MOST_ROWS:
+        return Obstacle.TOO_MANY, Habits()
+    change = np.diff(volts_of(readings))
+    has_power = np.isfinite(np.diff(amps_of(readings, Habits()).real))
+    counts = (has_power & np.isfinite(change)).sum(axis=1) >= FEWEST_CHANGES
+    counts &= (np.bincount(phase)[phase] > 1) & (last >= 0)
+    if not counts.any():
+        return Obstacle.TOO_FEW, Habits()
+    paths = sections.paths(last)
+
+    def contrast(values: Floats) -> Floats:
+        """Less the busbar's movement, which is not measured."""
+        values = np.where(np.isfinite(change), values, np.nan)
+        return np.nan_to_num(values - busbar_of(values, phase))[counts]
+
+    def predict(habits: Habits) -> Floats:
+        ohm = shared_ohm(paths, phase, sections.phase_ohm[:, None], sections.neutral_ohm, habits)
+        return contrast(-drops(ohm, np.nan_to_num(np.diff(amps_of(readings, habits)))))
+
+    measured = contrast(change)
+    orders = (1, -1) if len(np.unique(phase)) > 1 else (1,)
+    shares = _KVAR_PER_KW if readings.q_kvar is None else _KVAR_PER_KW[1:2]
+    options = [Habits(order, share) for order, share in product(orders, shares)]
+    habits = max(options, key=lambda habits: abs(_correlation(measured, predict(habits))))
+    if not has_phases:  # one phase or three equal ones: their drops differ sixfold
+        options = [Habits(1, habits.kvar_per_kw, balanced) for balanced in (False, True)]
+        habits = min(options, key=lambda habits: abs(np.log(abs(_slope(measured, predict(habits))) + 1e-12)))
+    is_recorded = np.average(sections.recorded_share, weights=sections.length_m + 1e-9) > 0.5
+    return _obstacle(measured, predict(habits), _RECORDED_FACTOR if is_recorded else _ASSUMED_FACTOR), habits
+
+
+def _obstacle(measured: Floats, predicted: Floats, factor: float) -> Obstacle:
+    before, same, after = _slopes_in_time(measured, predicted)
+    correlation = _correlation(measured, predicted)
+    nearby = max(_correlation(measured, np.roll(predicted, shift, axis=1)) for shift in (-1, 1))
+    if correlation < -max(_LEAST_CORRELATION, nearby):
+        return Obstacle.SIGN
+    if max(correlation, nearby) < _LEAST_CORRELATION:
+        return Obstacle.UNRELATED
+    if max(before, after) > _MOST_SPILL * same:
+        return Obstacle.TIMING
+    return Obstacle.NONE if 1 / factor < _slope(measured, predicted) < factor else Obstacle.SCALE
+
+
+def _correlation(measured: Floats, predicted: Floats) -> float:
+    """The typical row's, so that a few bad joints or meters do not decide."""
+    sizes = np.linalg.norm(measured, axis=1) * np.linalg.norm(predicted, axis=1)
+    return float(np.median((measured * predicted).sum(axis=1) / np.maximum(sizes, 1e-300)))
+
+
+def _slope(measured: Floats, predicted: Floats) -> float:
+    return float(np.median((measured * predicted).sum(axis=1) / np.maximum((predicted**2).sum(axis=1), 1e-300)))
+
+
+def _slopes_in_time(measured: Floats, predicted: Floats) -> Floats:
+    """The measured changes regressed on those predicted for the interval before, the same one, and the next."""
+    shifted = np.array([np.roll(predicted, shift, axis=1).ravel() for shift in (1, 0, -1)])
+    return np.linalg.lstsq(shifted @ shifted.T, shifted @ measured.ravel(), rcond=None)[0]
