@@ -19,13 +19,12 @@ from ..text import counted
 from .columns.header import find_header
 from .columns.layout import Layout, find_layout
 from .columns.row_labels import RowLabels
-from .columns.vocabulary import VOLTAGE, WHOLE, Measure
+from .columns.vocabulary import VOLTAGE, WHOLE, Measure, Plane
+from .exchanges import Devices
 from .ids import IdMatcher, check_id_count
 from .options import ReadingOptions
 from .spool import Kept, Spool
 from .times.timestamps import UNREADABLE
-
-Plane = tuple[str, int]  # a quantity and a channel
 
 _METERS_A_BUCKET = 256  # their readings of two months take a few tens of megabytes
 _MOST_BUCKETS = 1024
@@ -47,9 +46,10 @@ class Batch:
 
 
 class Intake:
-    def __init__(self, matcher: IdMatcher, spool: Spool, options: ReadingOptions) -> None:
-        self.matcher, self.spool, self.options = matcher, spool, options
-        self.bucket_size = max(_METERS_A_BUCKET, len(matcher.wanted) // _MOST_BUCKETS + 1)
+    def __init__(self, devices: Devices, spool: Spool, options: ReadingOptions) -> None:
+        self.devices, self.spool, self.options = devices, spool, options
+        self.matcher = IdMatcher(devices.ids)
+        self.bucket_size = max(_METERS_A_BUCKET, devices.site_count // _MOST_BUCKETS + 1)
         self.buckets: dict[int, list[Batch]] = defaultdict(list)
         self.quantities = {VOLTAGE}
         self.rows = RowLabels(options)
@@ -156,11 +156,12 @@ class Intake:
         when, stamps = self.rows.stamps(piece, layout, header)
         buckets = self._buckets_of(codes)[ids.codes]
         usable: Bools = (buckets >= 0) & self.rows.measured(piece, layout, header)
+        filled = ~np.isnan(piece.numbers).all(axis=0)
         for channel, chosen in self._channels(piece, layout, id_channels, ids.codes):
             planes = [_plane(layout.measures[column], channel) for column in piece.columns]
             self.quantities.update(quantity for quantity, _ in planes)
             groups = np.where(usable & chosen, buckets, -1)
-            self._count(stamps, np.bincount(when[groups >= 0], minlength=len(stamps)))
+            self._count(stamps, np.bincount(when[(groups >= 0) & filled], minlength=len(stamps)))
             for bucket, rows in _groups(groups):
                 values = {
                     plane: self.spool.put(_scaled(numbers[rows], layout.measures[column].factor))
@@ -185,7 +186,7 @@ class Intake:
 
     def _buckets_of(self, codes: Ints) -> Ints:
         targets = np.array([self.matcher.targets[code] for code in codes.tolist()], np.int64)
-        return (targets // self.bucket_size).astype(np.int16)
+        return np.where(targets >= 0, self.devices.site[targets] // self.bucket_size, -1).astype(np.int16)
 
     def _count(self, stamps: Ints, counts: Ints) -> None:
         used = (counts > 0) & (stamps != UNREADABLE)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,10 +14,10 @@ from ..errors import InputError
 from ..io.tables.sources import TablePieces, VoltageSource, source_files, source_name
 from ..progress import SILENT, Progress
 from ..text import counted, duration, moment
+from .exchanges import Devices
 from .finish import clean_arrays
 from .health.checkup import Checkup, Sites
 from .health.screen import Channels
-from .ids import IdMatcher
 from .intake import Intake
 from .limits import MAX_READINGS, MIN_READINGS
 from .options import ReadingOptions
@@ -27,6 +28,7 @@ from .table import Readings
 from .times.grid import Grid, choose_grid
 from .times.gridding import Gridder
 from .times.timeline import Period, Timeline, settle_times
+from .timing.wording import timing_notes
 
 if TYPE_CHECKING:
     from ..network.model import Network
@@ -40,7 +42,7 @@ def load_readings(
     """The clean table of the network's meters. A large one is mapped from `scratch`, which must outlive it."""
     name, period, sites = source_name(voltages), Period.of(options), _sites(network)
     with open_spool(scratch) as spool:
-        intake = Intake(IdMatcher(sites.ids), spool, options)
+        intake = Intake(Devices.of(sites.ids, network.installations), spool, options)
         notes = intake.read(voltages, progress.part(0, 0.65))
         targets, unmatched = intake.matcher.settle(name, notes)
         timeline = _timeline(name, intake, period, notes)
@@ -52,14 +54,15 @@ def load_readings(
         _check_size(name, len(np.unique(targets)), grid)
         store = RowStore(spool, grid.count)
         owners, channel, facts = _fill(name, store, intake, gridder, grid, notes, progress.part(0.65, 0.8))
-        health = Checkup(name, store, owners, facts, sites, grid.step).run(options, progress.part(0.8, 0.93))
+        listed = np.isin(np.arange(len(sites.ids)), intake.devices.site[targets[targets >= 0]])
+        health = Checkup(name, store, owners, facts, sites, grid.step).run(options, listed, progress.part(0.8, 0.93))
         arrays = clean_arrays(store, health, sorted(intake.quantities), grid.averaged, scratch, progress.part(0.93, 1))
     times = grid.times[: grid.count // grid.averaged * grid.averaged : grid.averaged]
     first, last = times[[0, -1]].astype(np.int64).tolist()
     notes.append(
         f"The period runs from {moment(first)} to {moment(last)} UTC, at every {duration(grid.step * grid.averaged)}."
     )
-    return Readings(
+    readings = Readings(
         times=times,
         meter_ids=sites.ids[owners[health.rows]],
         channel=channel[health.rows],
@@ -69,8 +72,11 @@ def load_readings(
         problems=health.problems,
         unmatched_ids=unmatched,
         notes=(*notes, *health.notes),
+        timing=health.timing,
+        absent=health.absent,
         **arrays,
     )
+    return replace(readings, notes=(*readings.notes, *timing_notes(readings)))
 
 
 def _sites(network: Network) -> Sites:
@@ -84,7 +90,8 @@ def _sites(network: Network) -> Sites:
     rows = np.array([firsts[text] for text in sorted(firsts) if text], np.int64)
     on_transformer = set(sides.tolist()) | set(supplies.ids.tolist())
     marked = np.array([text in on_transformer for text in ids[rows].tolist()], bool)
-    return Sites(ids[rows], xy[rows], rows >= len(meters.ids), marked)
+    is_mv = np.append(network.nodes.is_mv[meters.node], np.zeros(len(ids) - len(meters.ids), bool))
+    return Sites(ids[rows], xy[rows], rows >= len(meters.ids), marked, is_mv[rows])
 
 
 def _timeline(name: str, intake: Intake, period: Period, notes: list[str]) -> Timeline:
@@ -105,7 +112,7 @@ def _fill(
 ) -> tuple[Ints, Ints, Channels]:
     """Grid and screen each bucket into the store. Returns each row's site, channel and facts."""
     buckets, owners, channels, facts = sorted(intake.buckets), [], [], []
-    echoes, reporting = 0, np.zeros(grid.count, np.int64)
+    echoes, absent_phases, reporting = 0, 0, np.zeros(grid.count, np.int64)
     for done, bucket in enumerate(buckets):
         progress(done / len(buckets))
         if rows := rows_of(gridder.planes(bucket, grid), intake.quantities, grid.step):
@@ -114,6 +121,7 @@ def _fill(
             channels.append(rows.channel)
             facts.append(rows.facts)
             echoes += rows.echoes
+            absent_phases += rows.absent_phases
             if np.count_nonzero(reporting > 1) < MIN_READINGS:
                 reporting += rows.reporting()
     notes += gridder.notes(name)
@@ -121,6 +129,8 @@ def _fill(
         raise _no_voltages(name)
     if echoes:
         notes.append(f"Dropped {counted(echoes, 'channel')} that only repeated another channel of the same meter.")
+    if absent_phases:
+        notes.append(f"Dropped {counted(absent_phases, 'channel')} far below the meter's others, as phases not wired.")
     joined, all_owners = Channels.joined(facts), np.concatenate(owners)
     if (
         np.count_nonzero(reporting > 1) < MIN_READINGS

@@ -69,7 +69,9 @@ class ReadingOptions:
     nominal_v: float | None = option(
         None, "Nominal voltage", "Volts of 1 per unit at the level that most meters are on.", "number", minimum=1
     )
-    trust_clocks: bool = option(False, "Trust meter clocks", "Do not look for or correct shifted clocks.", "flag")
+    trust_clocks: bool = option(
+        False, "Trust meter clocks", "Do not look for or correct shifted clocks and mixed timing.", "flag"
+    )
     separator: str | None = option(None, "Separator", "The character between a text file's fields, or tab or space.")
     encoding: str | None = option(None, "Encoding", "A text file's encoding, as utf-8 or cp1250.")
     voltage_table: str | None = option(None, "Sheet or table", "The workbook's sheet or GeoPackage's table to read.")

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from .columns.vocabulary import ANGLE, VOLTAGE, WHOLE
+from ..arrays import Bools, Floats, Ints
+from .columns.vocabulary import ANGLE, VOLTAGE, WHOLE, Plane
 from .health.screen import Channels, screen
-from .intake import Plane
+
+_ABSENT_BELOW = 0.4  # of a meter's highest channel; a 120 V leg beside 240 V is real
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Rows:
     values: dict[str, Floats]
     facts: Channels
     echoes: int  # channels that only repeated another of their meter
+    absent_phases: int
 
     def reporting(self) -> Ints:
         """How many meters have a reading at each time."""
@@ -31,7 +33,8 @@ def rows_of(planes: dict[Plane, Floats], quantities: Collection[str], interval_s
     if not len(keys):
         return None
     facts = screen(volts, interval_s)
-    keep = ~np.isnan(facts.level)
+    absent = _absent_phases(keys // 3, facts.level)
+    keep = ~np.isnan(facts.level) & ~absent
     # Some single-phase meters write their one voltage into all three channels.
     echoes = np.zeros(len(keys), bool)
     for back in (1, 2):
@@ -43,7 +46,14 @@ def rows_of(planes: dict[Plane, Floats], quantities: Collection[str], interval_s
         keys, volts, facts = keys[keep], volts[keep], facts.take(np.flatnonzero(keep))
     meters, channel = np.divmod(keys, 3)
     others = {q: _beside(planes, q, meters, channel, volts.shape) for q in sorted(quantities) if q != VOLTAGE}
-    return Rows(meters, channel, {VOLTAGE: volts, **others}, facts, int(echoes.sum()))
+    return Rows(meters, channel, {VOLTAGE: volts, **others}, facts, int(echoes.sum()), int(absent.sum()))
+
+
+def _absent_phases(meters: Ints, level: Floats) -> Bools:
+    """Channels far below another of their meter: an input that is not wired picks up a few volts."""
+    highest = np.zeros(meters.max() + 1)
+    np.fmax.at(highest, meters, level)
+    return level < _ABSENT_BELOW * highest[meters]
 
 
 def _stacked(planes: dict[Plane, Floats]) -> tuple[Ints, Floats]:

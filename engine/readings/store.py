@@ -10,6 +10,10 @@ from ..arrays import Floats, Ints
 from .columns.vocabulary import VOLTAGE
 from .spool import Kept, Spool
 
+_SAMPLED = 32  # rows that show when the fleet has readings
+_AS_FULL = 0.9
+_NO_WEIGHT = 0.01  # a reading that counts for less is not worth a gap when it is missing
+
 
 class RowStore:
     """Rows x times for each quantity, kept in blocks of rows."""
@@ -33,13 +37,34 @@ class RowStore:
             values[here] = self._spool.rows(self._blocks[block][VOLTAGE], rows[here] - self._starts[block], columns)
         return values
 
+    def fullest(self, rows: Ints, length: int) -> slice:
+        """The stretch of times in which these rows have most readings; of several as full, the middle one."""
+        length = min(length, self.times)
+        counts = (~np.isnan(self.read(rows[:: -(-len(rows) // _SAMPLED)]))).sum(axis=0)
+        totals = np.append(0, np.cumsum(counts))
+        filled = totals[length:] - totals[:-length]
+        starts = np.flatnonzero(filled >= _AS_FULL * filled.max())
+        start = int(starts[len(starts) // 2])
+        return slice(start, start + length)
+
+    def blend(self, row: int, weights: Floats) -> None:
+        """Make each voltage of a row the weighted mean of the previous, itself and the next."""
+        block, at = self._place(row)
+        padded = np.pad(self.read(np.array([row]))[0], 1, constant_values=np.nan)
+        used = np.flatnonzero(weights > _NO_WEIGHT)
+        blended = np.average([padded[lag : lag + self.times] for lag in used], axis=0, weights=weights[used])
+        self._spool.set_row(block[VOLTAGE], at, blended)
+
     def retime(self, row: int, sources: Ints) -> None:
         """Give each time of a row the reading at `sources`; a gap where that is negative."""
-        block = int(np.searchsorted(self._starts, row, "right")) - 1
-        at = row - self._starts[block]
-        for kept in self._blocks[block].values():
+        block, at = self._place(row)
+        for kept in block.values():
             values = self._spool.rows(kept, np.array([at]), slice(None))[0]
             self._spool.set_row(kept, at, np.where(sources >= 0, values[sources], np.nan))
+
+    def _place(self, row: int) -> tuple[dict[str, Kept], int]:
+        block = int(np.searchsorted(self._starts, row, "right")) - 1
+        return self._blocks[block], row - self._starts[block]
 
     def drain(self) -> Iterator[tuple[slice, dict[str, Floats]]]:
         """Each block and its rows, for the last time."""

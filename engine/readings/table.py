@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Texts, Times
 
-Fault = Literal["silent", "stuck", "sparse", "twin", "scale", "clock", "spikes", "outage"]
+Fault = Literal["silent", "stuck", "sparse", "twin", "scale", "clock", "spikes"]
 Absence = Literal["no_smart_meter", "outside_export"]
 
 
@@ -28,8 +28,8 @@ class Timing:
 
     late: Floats  # intervals after the fleet's usual moment, in the export; about 0 for most
     sampling: Texts  # "mean" or "snapshot"; "" where all meters read alike, since only a contrast shows it
-    # What is left once the series are made comparable. From 0, read together with its neighbours, to 1: how much
-    # of the likeness in slow changes that it has with them is lost in changes from one reading to the next.
+    # What is left once the series are made comparable: the correlation of increments that close neighbours around
+    # this row lack by reading at different moments. Under 0.15 is as good as none; 0.3 to 0.7 is usual otherwise.
     mismatch: Floats
 
     def take(self, rows: Ints) -> Timing:

@@ -12,10 +12,12 @@ from ...arrays import Bools, Floats, Ints, Texts
 from ...errors import InputError
 from ...progress import Progress
 from ...text import counted, duration, some
+from ..coverage import outside_export, silent_meters
 from ..limits import MIN_READINGS
 from ..options import ReadingOptions
 from ..store import RowStore
-from ..table import Fault, MeterProblem
+from ..table import Absence, Fault, MeterProblem, Timing
+from ..timing.align import align
 from .clocks import find_shifts
 from .fleet import Fleet
 from .levels import Levels, find_levels
@@ -23,10 +25,10 @@ from .noise import measure_noise
 from .screen import Channels
 
 _UNROUNDED_PU = 1e-6  # a step below a quarter of a millivolt is the number format's, not the meter's
-_WIDESPREAD = 0.3  # an outage that this share of the meters saw is the network's, and no meter's fault
+_WIDESPREAD = 0.3  # a change that this share of the meters saw is the export's, and no meter's fault
 _SUMMARIES: dict[Fault, str] = {
     "silent": "No readings", "stuck": "Stuck", "sparse": "Too few readings", "twin": "Copies of another meter",
-    "scale": "Wrongly scaled", "clock": "Wrong clock", "spikes": "Spikes", "outage": "Outage zeros",
+    "scale": "Wrongly scaled", "clock": "Wrong clock", "spikes": "Spikes",
 }  # fmt: skip
 
 
@@ -38,6 +40,7 @@ class Sites:
     xy: Floats
     is_supply: Bools  # need not have a history, and may hold its voltage
     on_transformer: Bools
+    is_mv: Bools  # recorded on an MV cable
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,9 @@ class Health:
     nominal_v: Floats
     step_pu: Floats
     noise_pu: Floats
+    timing: Timing | None
     problems: tuple[MeterProblem, ...]
+    absent: dict[str, Absence]
     notes: tuple[str, ...]
 
 
@@ -63,27 +68,38 @@ class Checkup:
         self.kept = np.ones(len(owners), bool)
         self.found: dict[tuple[int, Fault], str] = {}
         self.notes: list[str] = []
+        self._one_step_off: list[int] = []
 
-    def run(self, options: ReadingOptions, progress: Progress) -> Health:
+    def run(self, options: ReadingOptions, listed: Bools, progress: Progress) -> Health:
+        """`listed` marks the sites whose id is in the export, with or without readings."""
         self._drop_unusable()
         rows = np.flatnonzero(self.kept)
-        levels = find_levels(self.channels.level[rows], self.sites.on_transformer[self.owners[rows]], options)
+        levels = find_levels(
+            self.channels.level[rows], (self.sites.on_transformer | self.sites.is_mv)[self.owners[rows]], options
+        )
         step_pu = self.channels.step[rows] / levels.base
         step_pu[(step_pu < _UNROUNDED_PU) | self.channels.constant[rows]] = 0
         self._drop_stuck(rows, levels, step_pu)
         self._report_repairs(rows, levels)
+        self._report_rescaling()
         self._drop_twins()
         self._check_enough()
         if not options.trust_clocks:
-            self._correct_clocks(progress.part(0, 0.5))
+            self._correct_clocks(progress.part(0, 0.4))
         stay = self.kept[rows]
         rows, base, step_pu = rows[stay], levels.base[stay], step_pu[stay]
-        noise_pu = measure_noise(
-            self.store, rows, self.sites.xy[self.owners[rows]], base, step_pu, progress.part(0.5, 1)
-        )
+        xy, timing = self.sites.xy[self.owners[rows]], None
+        if not options.trust_clocks:
+            alignment = align(self.store, rows, self.owners[rows], xy, base, progress.part(0.4, 0.6))
+            timing, step_pu = alignment.timing, np.where(alignment.averaged, step_pu / 2, step_pu)
+            # Where each meter has its own moment, one that fits the next interval better has no wrong clock.
+            for owner in self._one_step_off if alignment.has_own_moments else ():
+                del self.found[owner, "clock"]
+        noise_pu = measure_noise(self.store, rows, xy, base, step_pu, progress.part(0.6, 1))
+        absent = self._account_for_absent(listed)
         problems = self._problems()
         notes = (levels.note, *self.notes, *_summaries(problems))
-        return Health(rows, base, levels.nominal_v[stay], step_pu, noise_pu, problems, notes)
+        return Health(rows, base, levels.nominal_v[stay], step_pu, noise_pu, timing, problems, absent, notes)
 
     def _note(self, row: int, fault: Fault, explanation: str) -> None:
         self.found.setdefault((int(self.owners[row]), fault), explanation)
@@ -138,14 +154,23 @@ class Checkup:
             self._note(row, "spikes", f"Dropped {counted(facts.spikes[row], 'reading')} that no network could cause.")
         for row in np.flatnonzero(self.kept & (facts.frozen > 0)).tolist():
             self._note(row, "stuck", f"It stays at one value for {counted(facts.frozen[row], 'reading')}, now dropped.")
-        dark = np.flatnonzero(self.kept & (facts.outages > 0))
-        if len(meters := np.unique(self.owners[dark])) > max(_WIDESPREAD * len(np.unique(self.owners)), 2):
-            self.notes.append(f"Took zeros at {counted(len(meters), 'meter')} as outages, and left gaps.")
-            return
-        for row in dark.tolist():
-            self._note(
-                row, "outage", f"It reads zero, or nearly, {counted(facts.outages[row], 'time')}. These are now gaps."
+        if len(dark := self._ids(self.kept & (facts.outages > 0))):
+            self.notes.append(f"Took zeros at {counted(len(dark), 'meter')} as outages, and left gaps: {some(dark)}.")
+
+    def _report_rescaling(self) -> None:
+        rescaled = self.kept & (self.channels.rescaled > 0)
+        if len(meters := self._ids(rescaled)) > max(_WIDESPREAD * len(np.unique(self.owners)), 2):
+            self.notes.append(
+                f"The unit changes by a power of ten during the period, at {counted(len(meters), 'meter')}. "
+                "All readings were brought to one unit."
             )
+            return
+        for row in np.flatnonzero(rescaled).tolist():
+            count = counted(self.channels.rescaled[row], "reading")
+            self._note(row, "scale", f"For {count} it is off by a power of ten. These were rescaled.")
+
+    def _ids(self, rows: Bools) -> Texts:
+        return self.sites.ids[np.unique(self.owners[rows])]
 
     def _drop_twins(self) -> None:
         """Of meters with one series between them, the one whose neighbours it resembles keeps it."""
@@ -183,18 +208,37 @@ class Checkup:
                 continue
             for row in rows.tolist():
                 self.store.retime(row, shift.sources)
+            if abs(shift.lag) == 1:
+                self._one_step_off.append(int(self.owners[rows[0]]))
             when = "" if shift.throughout else " for part of the period"
             self._note(rows[0], "clock", f"Its clock is {off}{when}. Its readings were moved to their true times.")
 
+    def _account_for_absent(self, listed: Bools) -> dict[str, Absence]:
+        """Of the meters with no voltage, note the silent ones as faulty, and return the others."""
+        meters = np.flatnonzero(~self.sites.is_supply)
+        reports = np.isin(meters, self.owners)
+        outside = outside_export(self.sites.xy[meters], reports)
+        silent = silent_meters(reports, listed[meters], outside)
+        for owner in meters[silent].tolist():
+            self.found[owner, "silent"] = "It has no voltage reading in the period, though nearly all others have."
+        beyond, unread = (self.sites.ids[meters[chosen]] for chosen in (outside, ~(reports | outside | silent)))
+        if len(beyond):
+            self.notes.append(f"Outside the district of the export, and not judged: {counted(len(beyond), 'meter')}.")
+        if len(unread):
+            self.notes.append(
+                f"No voltages, and taken to have no smart meter: {counted(len(unread), 'customer')} ({some(unread)})."
+            )
+        absent: dict[str, Absence] = dict.fromkeys(unread.tolist(), "no_smart_meter")
+        absent.update(dict.fromkeys(beyond.tolist(), "outside_export"))
+        return absent
+
     def _problems(self) -> tuple[MeterProblem, ...]:
-        present, usable = np.zeros((2, len(self.sites.ids)), bool)
-        present[self.owners], usable[self.owners[self.kept]] = True, True
-        for owner in np.flatnonzero(~present & ~self.sites.is_supply).tolist():
-            self.found[owner, "silent"] = "It has no voltage reading in the period."
+        usable = np.zeros(len(self.sites.ids), bool)
+        usable[self.owners[self.kept]] = True
         return tuple(
             MeterProblem(self.sites.ids[owner], fault, explanation, bool(usable[owner]))
             for (owner, fault), explanation in sorted(self.found.items())
-            if usable[owner] or fault not in ("outage", "spikes")
+            if usable[owner] or fault != "spikes"
         )
 
 

@@ -65,6 +65,13 @@ def nearest_others(xy: Floats, count: int) -> Ints:
     return np.take_along_axis(found, itself_last[:, :count], axis=1)
 
 
+def along_the_map(xy: Floats) -> Ints:
+    """An order in which a run of channels lies close together, and so shares its neighbours."""
+    from scipy.spatial import cKDTree
+
+    return cKDTree(xy).indices
+
+
 def _standardised(changes: Floats) -> Floats:
     changes[np.isnan(changes)] = 0
     for last in (False, True):

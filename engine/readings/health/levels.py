@@ -15,9 +15,16 @@ _ROOT_3 = math.sqrt(3)
 _MV_KV = np.array([3.3, 4.16, 6, 6.6, 10, 11, 12.47, 13.2, 13.8, 15, 20, 22, 24.94, 30, 33, 66, 110, 132])
 # 230 V is 400 V between phases, and is taken as exactly that so that it compares with the levels above it.
 _NOMINAL_V = np.concatenate(
-    [[100 / _ROOT_3, 120, 400 / _ROOT_3, 400, 480, 600, 690, 34_500], 1e3 * _MV_KV, 1e3 * _MV_KV / _ROOT_3]
+    [
+        [100 / _ROOT_3, 120, 400 / _ROOT_3, 600 / _ROOT_3, 400, 480, 600, 690, 34_500],
+        1e3 * _MV_KV,
+        1e3 * _MV_KV / _ROOT_3,
+    ]
 )
 _AMERICAN_V = np.array([120.0, 208.0, 240.0, 277.0])  # closer together than one level's spread elsewhere
+_ANSI_RANGE = 0.05  # ANSI C84.1 keeps services this near to nominal
+_LEVELS_APART = 0.09  # 208, 240 and 277 V are 14 % apart; one level's meters leave no such gap between them
+_USUAL_120_V = 123.0
 _VOLTS_IN = {"V": 1.0, "kV": 1e3, "0.1V": 0.1, "0.01V": 0.01, "mV": 1e-3}
 _SAME_LEVEL = math.log(1.22)  # a tenth either way, from one end of a level to the other
 _FEW = 0.25  # a level of fewer channels than this share of the main one's may be a mistake
@@ -32,7 +39,7 @@ class Levels:
 
 
 def find_levels(level: Floats, may_differ: Bools, options: ReadingOptions) -> Levels:
-    """`level` is each channel's median. `may_differ` marks those known to be on a transformer."""
+    """`level` is each channel's median. `may_differ` marks those known to be on a transformer or on MV."""
     groups = _groups(level)
     main = float(np.median(level[groups[0]]))
     nominal, unit = _main_level(main, options)
@@ -50,12 +57,29 @@ def find_levels(level: Floats, may_differ: Bools, options: ReadingOptions) -> Le
             own_unit = _unit(ratio * main, options)
             nominal_v[rows] = _nearest(ratio * main_base * own_unit) if own_unit else 1.0
             base[rows] = nominal_v[rows] / (own_unit or 1.0)
-    if (nominal_v == 120).any() and options.nominal_v is None:
-        volts = level * nominal_v / base
-        low = np.flatnonzero(nominal_v < 300)
-        american = _AMERICAN_V[np.abs(np.log(volts[low, None] / _AMERICAN_V)).argmin(axis=1)]
+    # An MV meter behind a voltage transformer also reads about 120 V, in any country.
+    low = np.flatnonzero((nominal_v > 100) & (nominal_v < 300) & (~may_differ | may_differ.all()))
+    volts = level[low] * nominal_v[low] / base[low]
+    if options.nominal_v is None and _are_american(volts):
+        low = np.flatnonzero((nominal_v > 100) & (nominal_v < 300))
+        american = _american_nominal(level[low] * nominal_v[low] / base[low])
         base[low], nominal_v[low] = base[low] * american / nominal_v[low], american
     return Levels(base, nominal_v, misscaled, _described(base[misscaled == 1], nominal_v[misscaled == 1]))
+
+
+def _are_american(volts: Floats) -> bool:
+    """Whether these LV levels include 120 V, or fall apart into 208, 240 and 277 V."""
+    if (volts < 150).any():
+        return True
+    off = np.abs(np.log(volts / _american_nominal(volts)))
+    return bool((np.diff(np.log(np.sort(volts))) > _LEVELS_APART).any() and (off < _ANSI_RANGE).all())
+
+
+def _american_nominal(volts: Floats) -> Floats:
+    """Where 120 V services read high, as on the 127/220 V networks of Latin America, so do the others."""
+    lowest = volts[volts < 150]
+    raised = max(float(np.median(lowest)) / _USUAL_120_V, 1) if len(lowest) else 1
+    return _AMERICAN_V[np.abs(np.log(volts[:, None] / raised / _AMERICAN_V)).argmin(axis=1)]
 
 
 def _groups(level: Floats) -> list[Floats]:

@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...progress import Progress
 from ..store import RowStore
-from .fleet import nearest_others
+from .fleet import along_the_map, nearest_others
 
 _WINDOW = 673  # a week of quarter hours has enough quiet nights
 _CANDIDATES, _REGRESSORS = 24, 4
@@ -26,8 +26,7 @@ _SAMPLED = 128  # channels that show whether unrounded readings have any noise
 def measure_noise(store: RowStore, rows: Ints, xy: Floats, base: Floats, step_pu: Floats, progress: Progress) -> Floats:
     """The standard deviation of a reading's error, per unit. All arrays have an item for each of `rows`."""
     rounding = step_pu**2 / 12
-    start = max(store.times - _WINDOW, 0) // 2
-    window = slice(start, start + (min(_WINDOW, store.times) - 1) // _BLOCK * _BLOCK + 1)
+    window = store.fullest(rows, (min(_WINDOW, store.times) - 1) // _BLOCK * _BLOCK + 1)
     near = nearest_others(xy, _CANDIDATES)
 
     def fit(tile: Ints) -> Floats:
@@ -37,7 +36,7 @@ def measure_noise(store: RowStore, rows: Ints, xy: Floats, base: Floats, step_pu
 
     if not rounding.any() and not _is_noisy(fit(np.arange(0, len(rows), -(-len(rows) // _SAMPLED)))):
         return np.zeros(len(rows))
-    order = _along_the_map(xy)
+    order = along_the_map(xy)
     fits = np.empty((len(rows), 3))
     for first in range(0, len(rows), _TILE):
         progress(first / len(rows))
@@ -50,13 +49,6 @@ def measure_noise(store: RowStore, rows: Ints, xy: Floats, base: Floats, step_pu
     alike = left / (1 + weights)
     usual = np.median(alike[known])
     return np.sqrt(np.maximum(np.where(known, np.maximum(left - weights * usual, alike), usual), rounding))
-
-
-def _along_the_map(xy: Floats) -> Ints:
-    """An order in which a run of channels lies close together, and so shares its neighbours."""
-    from scipy.spatial import cKDTree
-
-    return cKDTree(xy).indices
 
 
 def _fit(changes: Floats, index: Ints) -> Floats:

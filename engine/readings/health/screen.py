@@ -19,6 +19,8 @@ _SPIKE = 0.1  # EN 50160 allows a tenth either way, so a jump of a tenth and str
 _IMPOSSIBLE = 0.35
 _STUCK_S = 12 * 3600  # with steps of 1 V, a quiet night can pass without a change, but not half a day and more
 _STUCK_READINGS = 24
+_LASTING = 24  # readings in another unit; fewer are dropped as spikes
+_SAME_LEVEL_DECADES = 0.015  # 3.5 %: a meter's median over a day or more keeps within this
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Channels:
     increments: Ints  # readings that follow another
     outages: Ints
     spikes: Ints
+    rescaled: Ints  # readings that were in another unit than the rest
     frozen: Ints  # readings dropped from stretches without a change
     digest: Ints  # equal for rows that are equal
 
@@ -47,11 +50,13 @@ class Channels:
 def screen(values: Floats, interval_s: int) -> Channels:
     """Turn what is no voltage into gaps, in place. A clean row costs a few passes and no more."""
     count, times = values.shape
+    outages, spikes, rescaled, frozen = np.zeros((4, count), np.int64)
+    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    for row in np.flatnonzero(high > 5 * low).tolist():
+        rescaled[row] = _to_one_unit(values[row])
     sample = _sorted_sample(values)
     level, lower, upper = (_quantile(sample, share) for share in (0.5, 0.25, 0.75))
     unsteady = upper - lower > 0.25 * level
-    outages, spikes, frozen = np.zeros((3, count), np.int64)
-    low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     for row in np.flatnonzero(~(high < low + _SPIKE * level) & ~np.isnan(high)).tolist():
         outages[row], spikes[row] = _clean(values[row], level[row])
         low[row], high[row] = np.fmin.reduce(values[row]), np.fmax.reduce(values[row])
@@ -68,9 +73,29 @@ def screen(values: Floats, interval_s: int) -> Channels:
         increments -= np.count_nonzero(missing[:, 1:] | missing[:, :-1], axis=1)
     unsteady |= _only_rises(values) & ~constant
     digest = values.view(np.uint64).sum(axis=1)
-    return Channels(
-        level, _resolution(sample), constant, unsteady, readings, increments, outages, spikes, frozen, digest
-    )
+    step = _resolution(sample)
+    return Channels(level, step, constant, unsteady, readings, increments, outages, spikes, rescaled, frozen, digest)
+
+
+def _to_one_unit(series: Floats) -> int:
+    """Undo lasting changes of unit by a power of ten. Returns how many readings were rescaled."""
+    known = np.flatnonzero(~np.isnan(_plausible(series)))
+    logs = np.log10(series[known])
+    jumps = np.diff(logs)
+    starts = np.append(0, np.flatnonzero(np.abs(jumps) > 0.5) + 1)
+    stops = np.append(starts[1:], len(known))
+    lasting = [slice(*ends) for ends in zip(starts.tolist(), stops.tolist()) if ends[1] - ends[0] >= _LASTING]
+    if len(lasting) < 2:
+        return 0
+    levels = np.array([np.median(logs[stretch]) for stretch in lasting])
+    # Every meter must keep the same one of its units, so all keep that which is most like volts.
+    decades = levels - levels[np.abs(levels - np.log10(230)).argmin()]
+    rescaled = 0
+    for stretch, decade in zip(lasting, decades.tolist()):
+        if round(decade) and abs(decade - round(decade)) < _SAME_LEVEL_DECADES:
+            series[known[stretch]] = np.round(series[known[stretch]] / 10.0 ** round(decade), 10)
+            rescaled += stretch.stop - stretch.start
+    return rescaled
 
 
 def _sorted_sample(values: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,8 +11,9 @@ from ...arrays import Bools, Floats, Ints
 from ...errors import InputError
 from ...progress import Progress
 from ...text import counted
-from ..columns.vocabulary import VOLTAGE
-from ..intake import Batch, Intake, Plane
+from ..columns.vocabulary import VOLTAGE, Plane
+from ..exchanges import Devices, join_histories, keep_to_dates
+from ..intake import Batch, Intake
 from .grid import Grid, interval_of
 from .timeline import DROPPED, Timeline
 
@@ -23,10 +24,15 @@ _CONFLICT = np.inf  # equals no reading, so a third reading for the time cannot 
 
 class Gridder:
     def __init__(self, intake: Intake, targets: Ints, timeline: Timeline) -> None:
-        """`targets` has, for each id code, the meter's place among the wanted ids, or -1."""
+        """`targets` has, for each id code, its row of `Devices`, or -1."""
         self._intake, self._targets, self._timeline = intake, targets, timeline
         self._conflicts = self._repeats = 0
-        self._moved: set[int] = set()
+        self._moved = self._joined = 0
+        self._device_rows = _rows_in_bucket(intake.devices, intake.bucket_size)
+        self._rows = np.where(targets >= 0, self._device_rows[targets], -1)  # for each id code
+        devices = intake.devices
+        is_dated = ~(np.isnat(devices.since) & np.isnat(devices.until))
+        self._exchanged = np.flatnonzero(is_dated | (np.arange(len(is_dated)) >= devices.site_count))
 
     def intervals(self, every_meter: bool, progress: Progress) -> list[int]:
         """The intervals at which the meters, or a sample of them, report; 0 for a meter with one reading."""
@@ -49,19 +55,34 @@ class Gridder:
 
     def planes(self, bucket: int, grid: Grid) -> dict[Plane, Floats]:
         """The bucket's meters x times for each quantity and channel. This uses up the bucket."""
-        batches, first = self._intake.buckets.pop(bucket), bucket * self._intake.bucket_size
-        size = min(self._intake.bucket_size, len(self._intake.matcher.wanted) - first)
+        devices, bucket_size = self._intake.devices, self._intake.bucket_size
+        size = min(bucket_size, devices.site_count - bucket * bucket_size)
+        exchanged = self._exchanged[devices.site[self._exchanged] // bucket_size == bucket]
+        rows = self._device_rows[exchanged]
+        planes = self._gridded(self._intake.buckets.pop(bucket), grid, max(size, rows.max(initial=0) + 1))
+        for device, row in zip(exchanged.tolist(), rows.tolist()):
+            keep_to_dates(planes, row, grid.times, devices.since[device], devices.until[device])
+        # The latest first, since each history goes before all that the place has so far.
+        for device, row in zip(exchanged[::-1].tolist(), rows[::-1].tolist()):
+            if row >= bucket_size and any(quantity == VOLTAGE for quantity, _ in planes):
+                self._joined += join_histories(planes, devices.site[device] % bucket_size, row)
+        return {plane: values[:size] for plane, values in planes.items()}
+
+    def _gridded(self, batches: list[Batch], grid: Grid, size: int) -> dict[Plane, Floats]:
         planes: dict[Plane, Floats] = defaultdict(lambda: np.full((size, grid.count), np.nan))
         if grid.exact:
             for batch in batches:
-                self._place_exactly(batch, grid, first, planes)
+                self._place_exactly(batch, grid, planes)
             return dict(planes)
+        moved_meters = set()
         for plane in sorted({plane for batch in batches for plane in batch.values}):
             meters, seconds, values = self._listed(batches, self._targets >= 0, *plane)
             for rows in _runs(meters):
                 picked, slots, moved = grid.nearest(seconds[rows])
-                self._merge(planes[plane][meters[rows.start] - first], slots, values[rows][picked])
-                self._moved.update([int(meters[rows.start])] if moved else [])
+                self._merge(planes[plane][meters[rows.start]], slots, values[rows][picked])
+                if moved:
+                    moved_meters.add(meters[rows.start])
+        self._moved += len(moved_meters)
         return dict(planes)
 
     def notes(self, name: str) -> list[str]:
@@ -73,7 +94,9 @@ class Gridder:
             )
         notes = []
         if self._moved:
-            notes.append(f"The readings of {counted(len(self._moved), 'meter')} were moved to the grid's nearest time.")
+            notes.append(f"The readings of {counted(self._moved, 'meter')} were moved to the grid's nearest time.")
+        if self._joined:
+            notes.append(f"Joined the histories of {counted(self._joined, 'exchanged meter')} to their successors'.")
         if self._repeats:
             notes.append(f"Counted {counted(self._repeats, 'repeated reading')} once.")
         if self._conflicts:
@@ -83,9 +106,9 @@ class Gridder:
             )
         return notes
 
-    def _place_exactly(self, batch: Batch, grid: Grid, first: int, planes: dict[Plane, Floats]) -> None:
+    def _place_exactly(self, batch: Batch, grid: Grid, planes: dict[Plane, Floats]) -> None:
         pop = self._intake.spool.pop
-        meters = self._targets[pop(batch.codes)].astype(np.int64) - first
+        meters = self._rows[pop(batch.codes)]
         seconds = self._timeline.seconds_of(self._intake.spool.get(batch.stamps))
         slots = np.where(seconds == DROPPED, -1, (np.maximum(seconds, grid.start) - grid.start) // grid.step)
         if batch.when is None:
@@ -130,7 +153,7 @@ class Gridder:
     def _listed(
         self, batches: list[Batch], chosen: Bools, quantity: str, channel: int | None = None
     ) -> tuple[Ints, Ints, Floats]:
-        """The meter, time and value of each reading of the chosen id codes, sorted by meter and time."""
+        """The row in the bucket, time and value of each reading of the chosen id codes, sorted by meter and time."""
         get = self._intake.spool.get
         parts = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
         for batch in batches:
@@ -143,15 +166,26 @@ class Gridder:
             rows = np.flatnonzero(chosen[codes] & (self._targets >= 0)[codes])
             if batch.when is None:
                 values = self._intake.spool.rows(kept[0], rows, slice(None)).reshape(-1)
-                meters, seconds = np.repeat(self._targets[codes[rows]], len(times)), np.tile(times, len(rows))
+                meters, seconds = np.repeat(self._rows[codes[rows]], len(times)), np.tile(times, len(rows))
             else:
                 values = np.fmax.reduce([get(one)[rows] for one in kept])
-                meters, seconds = self._targets[codes[rows]], times[get(batch.when)[rows]]
+                meters, seconds = self._rows[codes[rows]], times[get(batch.when)[rows]]
             known = (seconds != DROPPED) & ~np.isnan(values)
             parts.append((meters[known], seconds[known], values[known]))
         meters, seconds, values = (np.concatenate(column) for column in zip(*parts))
         order = np.argsort((meters << 34) + seconds, kind="stable")  # seconds span less than 2**34
         return meters[order], seconds[order], values[order]
+
+
+def _rows_in_bucket(devices: Devices, bucket_size: int) -> Ints:
+    """Each device's row in its site's bucket. Earlier devices get rows past the sites'."""
+    rows = devices.site % bucket_size
+    taken: Counter[int] = Counter()
+    for device in range(devices.site_count, len(rows)):
+        bucket = devices.site[device] // bucket_size
+        rows[device] = bucket_size + taken[bucket]
+        taken[bucket] += 1
+    return rows.astype(np.int64)
 
 
 def _runs(meters: Ints) -> Iterator[slice]:

@@ -21,6 +21,7 @@ DROPPED = UNREADABLE
 _OFFSET = re.compile(r"(?:utc|gmt)?([-+])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
 # Readings this far from all others are strays if they are few, and whatever their number if a year away.
 _APART_S, _FEW, _FAR_APART_S = 7 * DAY_S, 0.01, 366 * DAY_S
+_THIN = 0.1  # of the usual readings an hour; so few meters are hardly ever neighbours
 _YEARS_S = (-20 * 365 * DAY_S, 200 * 365 * DAY_S)  # dates outside these are placeholders, beyond pandas' time zones
 
 
@@ -72,6 +73,7 @@ def settle_times(name: str, counts: pd.Series, date_order: str, period: Period, 
     """`counts` has the number of readings for each stamp."""
     stamps, weights = counts.index.to_numpy(np.int64), counts.to_numpy(np.int64)
     seconds = _as_written(name, stamps, date_order, notes)
+    _unswap(seconds, stamps & ts.ORDER == ts.CERTAIN, notes)
     seconds = _in_utc(np.clip(seconds, *_YEARS_S), stamps & ts.CLOCK, weights, period.zone, notes)
     known = seconds != DROPPED
     inside = period.holds(seconds)
@@ -91,6 +93,13 @@ def settle_times(name: str, counts: pd.Series, date_order: str, period: Period, 
             f"as {moment(seconds[strays].min())}. To use those and not the rest, give --from and --to."
         )
         seconds[strays] = DROPPED
+    kept = np.flatnonzero(seconds != DROPPED)
+    if len(thin := kept[_in_thin_hours(seconds[kept], weights[kept])]):
+        notes.append(
+            f"Left out {counted(int(weights[thin].sum()), 'reading')} at times when hardly any meter reports, between "
+            f"{moment(seconds[thin].min())} and {moment(seconds[thin].max())}. To use such times, give --from and --to."
+        )
+        seconds[thin] = DROPPED
     return Timeline(stamps, seconds, weights)
 
 
@@ -118,6 +127,29 @@ def _as_written(name: str, stamps: Ints, date_order: str, notes: list[str]) -> I
     notes.append(f"Dates were read {chosen.replace('-', ' ')} (--date-order).")
     seconds[either] = ts.decided(stamps[either], chosen == "month-first")
     return seconds
+
+
+def _unswap(seconds: Ints, suspect: Bools, notes: list[str]) -> None:
+    """Mend dates whose day and month a program swapped wherever it could: the 1st to the 12th, and no others.
+
+    It shows as single days a month apart, which join the others in one history when swapped back.
+    """
+    days = np.clip(seconds, *_YEARS_S) // DAY_S
+    distinct, index = np.unique(days, return_inverse=True)
+    dates = distinct.astype("datetime64[D]")
+    early = (dates - dates.astype("datetime64[M]")).astype(int) < 12
+    suspect = suspect & early[index]
+    if early.all() or not suspect.any():
+        return
+    swapped = np.where(suspect, ts.day_for_month(distinct)[index], days)
+    mended = np.unique(swapped)
+    before, after = (np.count_nonzero(np.diff(found) > 1) for found in (distinct, mended))
+    if before >= 2 and not after and len(mended) == len(distinct):
+        notes.append(
+            f"Dates up to the 12th had day and month swapped, as a spreadsheet does, and were mended: the history "
+            f"runs from {moment(mended[0] * DAY_S)[:10]} to {moment(mended[-1] * DAY_S)[:10]}."
+        )
+        seconds += (swapped - days) * DAY_S
 
 
 def _check_year_last(name: str, seconds: Ints) -> None:
@@ -161,6 +193,17 @@ def _strays(seconds: Ints, weights: Ints) -> Bools:
     era = np.cumsum(np.append(0, ordered[starts[large[1:]]] - ordered[stops[large[:-1]]] > _FAR_APART_S))
     kept = large[era == np.bincount(era, sizes[large]).argmax()]
     return (seconds < ordered[starts[kept[0]]]) | (seconds > ordered[stops[kept[-1]]])
+
+
+def _in_thin_hours(seconds: Ints, weights: Ints) -> Bools:
+    """Times at which only a few meters report, as where one has a longer history. They hold no comparison."""
+    hour = np.unique(seconds // 3600, return_inverse=True)[1]
+    readings, at_once = np.bincount(hour, weights), np.zeros(hour.max() + 1, np.int64)
+    np.maximum.at(at_once, hour, weights)
+    order = np.argsort(readings)
+    usual = order[np.searchsorted(np.cumsum(readings[order]), readings.sum() / 2)]  # the median reading's hour
+    # One meter that reports every second also makes an hour full, so the meters at one time must be few as well.
+    return ((readings < _THIN * readings[usual]) & (2 * at_once <= at_once[usual]))[hour]
 
 
 def _zone(name: str) -> tzinfo:

@@ -166,12 +166,15 @@ def _undecided(days: int, seconds: int) -> int:
 def decided(stamps: Ints, month_first: bool) -> Ints:
     """The seconds of EITHER stamps, with their dates read in this order."""
     days, seconds = np.divmod(stamps >> FLAG_BITS, _SPREAD * DAY_S)
-    if month_first:
-        day = days.astype("datetime64[D]")
-        month, year = day.astype("datetime64[M]"), day.astype("datetime64[Y]")
-        swapped = (year.astype("datetime64[M]") + (day - month).astype(int)).astype("datetime64[D]")
-        days = swapped.astype(np.int64) + (month - year).astype(int)
-    return (days - 1) * DAY_S + seconds
+    return ((day_for_month(days) if month_first else days) - 1) * DAY_S + seconds
+
+
+def day_for_month(days: Ints) -> Ints:
+    """Days since 1970, with the day of the month and the month swapped."""
+    day = days.astype("datetime64[D]")
+    month, year = day.astype("datetime64[M]"), day.astype("datetime64[Y]")
+    swapped = (year.astype("datetime64[M]") + (day - month).astype(int)).astype("datetime64[D]")
+    return swapped.astype(np.int64) + (month - year).astype(int)
 
 
 def _clock(zone: str | None, offset: str | None) -> tuple[int | None, int]:

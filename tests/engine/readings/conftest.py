@@ -10,10 +10,12 @@ from scipy.signal import lfilter
 
 from gridlasso.engine.errors import InputError
 from gridlasso.engine.io.tables import chunks
+from gridlasso.engine.network.model import Installations
 from gridlasso.engine.readings.load import load_readings
 from gridlasso.engine.readings.options import ReadingOptions
 
 STREET = 20  # meters on one cable
+NO_EXCHANGES = Installations(*np.empty((2, 0), object), *np.empty((2, 0), "datetime64[s]"))
 
 
 @dataclass
@@ -23,6 +25,8 @@ class Fleet:
     volts: np.ndarray  # meters x times
     supplies: tuple = ()
     hv_meters: tuple = ()
+    on_mv: tuple = ()
+    installations: Installations = NO_EXCHANGES
 
     def network(self):
         """The parts of a network that the reader looks at."""
@@ -31,7 +35,9 @@ class Fleet:
         hv = np.array([*self.hv_meters, *[""] * count][:count], object)
         supplies = {"ids": np.array(self.supplies, object), "xy": np.zeros((count, 2)), "hv_meter": hv}
         return SimpleNamespace(
-            meters=SimpleNamespace(ids=np.array(self.ids, object)[order], xy=xy),
+            meters=SimpleNamespace(ids=np.array(self.ids, object)[order], xy=xy, node=order),
+            nodes=SimpleNamespace(is_mv=np.isin(self.ids, self.on_mv)),
+            installations=self.installations,
             supplies=SimpleNamespace(**supplies, lv_meter=np.array([""] * count, object)),
         )
 

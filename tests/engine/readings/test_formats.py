@@ -182,6 +182,8 @@ def test_a_file_for_each_meter_is_named_by_its_file(read, fleet):
         (b"\xd0\xcf\x11\xe0", ".xlsx"),
         (bytes(range(9)) * 50, "is not text"),
         (b'[{"meter_id": "M001", "voltage": 230}]', "JSON"),
+        (b"100,NEM12,202501300000,MDP,RET\n200,NMI1,E1,1,E1,N1,M001,kWh,30,\n300,20250130,1,2,A\n900\n", "NEM12"),
+        (b"UNA:+.? 'UNB+UNOC:3+990:500'UNH+1+MSCONS:D:04B'", "EDIFACT"),
         (b"meter_id,voltage\nM001,230\nM001,231\n", "no column of dates"),
     ],
 )
@@ -201,3 +203,47 @@ def test_a_missing_package_is_named(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     assert "pip install pyarrow" in read.refusal(read.save(b"PAR1"))
     assert "pip install openpyxl" in read.refusal(read.save(zipped(**{"xl/workbook.xml": ""})))
+
+
+@pytest.mark.parametrize("keys", [["meter_id"], ["day", "meter_id"]])
+def test_columns_that_stand_in_the_folders_names(read, fleet, keys):
+    fleet = fleet.but(ids=["007", "A/1", "B 2", "M4", "M5"])
+    export = fleet.long().assign(day=lambda rows: rows["timestamp"].str[:10])
+    export.to_parquet(read.folder / "export", partition_cols=keys)
+    read.check(read(read.folder / "export", fleet), fleet)
+
+
+@pytest.mark.skipif(not hasattr(pd, "ArrowDtype"), reason="this pandas has no pyarrow types")
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_columns_of_pyarrow_types(read, fleet, zone):
+    import pyarrow as pa
+
+    export = fleet.long().assign(timestamp=np.tile(fleet.times, 5))
+    export["timestamp"] = export["timestamp"].dt.tz_localize(zone)
+    read.check(read(pa.Table.from_pandas(export).to_pandas(types_mapper=pd.ArrowDtype)))
+
+
+@pytest.mark.parametrize("first_day", ["1899-12-30", "1904-01-01"])
+def test_date_serials_count_from_the_workbooks_own_first_day(read, fleet, first_day):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.epoch = pd.Timestamp(first_day).to_pydatetime()
+    book.active.append(["timestamp", *fleet.ids])
+    for time, volts in zip(fleet.times, fleet.volts.T.tolist()):
+        book.active.append([(time - pd.Timestamp(first_day)) / pd.Timedelta(days=1), *volts])
+    book.save(read.folder / "export.xlsx")
+    read.check(read(read.folder / "export.xlsx"))
+
+
+@pytest.mark.parametrize("ending", ["", "\n", "\nM001,2025-01-01,230\n"])
+def test_too_long_a_line_is_named_wherever_it_ends(read, monkeypatch, ending):
+    monkeypatch.setattr(text, "CHUNK_BYTES", 1000)
+    monkeypatch.setattr(text, "_LINES_A_CHUNK", 0)
+    monkeypatch.setattr(text, "MAX_LINE_BYTES", 8000)
+    assert "a line of over" in read.refusal(read.save("meter_id,timestamp,voltage\n" + "x" * 8500 + ending))
+
+
+def test_a_first_chunk_that_holds_only_the_header(read, fleet, monkeypatch):
+    monkeypatch.setattr(text, "CHUNK_BYTES", 40)
+    read.check(read.csv(fleet.wide()))

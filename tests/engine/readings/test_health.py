@@ -20,8 +20,10 @@ def test_outages_spikes_and_frozen_stretches_become_gaps(read, fleet):
     exported = fleet.but()
     for row, part, value in [(0, slice(30, 36), 0), (1, 50, 269), (1, 90, 1200), (2, slice(100, 180), 231.17)]:
         exported.volts[row, part], fleet.volts[row, part] = value, np.nan
-    faults = [("M001", "outage", True), ("M002", "spikes", True), ("M003", "stuck", True)]
-    read.check(read(exported.long()), fleet, faults)
+    faults = [("M002", "spikes", True), ("M003", "stuck", True)]
+    readings = read(exported.long())
+    read.check(readings, fleet, faults)
+    assert "as outages, and left gaps: M001." in read.notes(readings)
 
 
 def test_a_lasting_dip_is_kept(read, fleet):
@@ -71,6 +73,7 @@ def test_a_meter_that_is_off_by_a_power_of_ten_is_rescaled(read, fleet, factor):
     [
         ([120, 240, 240, 120, 208], [120, 240, 240, 120, 208]),
         ([240, 240, 240, 240, 120], [240, 240, 240, 240, 120]),
+        ([240, 240, 208, 277, 240], [240, 240, 208, 277, 240]),
         ([230.94, 400, 230.94, 11547, 20000], [230.94, 400, 230.94, 11547, 20000]),
         ([0.23094] * 4 + [11.547], [230.94] * 4 + [11547]),
         ([230.94] * 4 + [5.7735], [230.94] * 4 + [5773.5]),
@@ -196,3 +199,49 @@ def test_one_noisy_meter_stands_out(read, make_fleet):
     noise_v = readings.noise_pu * readings.nominal_v
     assert noise_v[9] == pytest.approx(0.5, rel=0.25)
     assert np.delete(noise_v, 9).max() < 0.15
+
+
+def test_127_and_220_volts_keep_their_ratio(read, fleet):
+    pu = fleet.volts / 232
+    readings = read(fleet.but(volts=pu * np.array([127, 220, 220, 127, 220])[:, None]).wide())
+    assert readings.nominal_v.tolist() == [120, 208, 208, 120, 208]
+
+
+@pytest.mark.parametrize(("volts", "nominal_v"), [(22_000, 22_000), (110, 120)])
+def test_a_meter_on_mv_is_no_wrong_scale_and_changes_no_other(read, fleet, volts, nominal_v):
+    fleet = fleet.but(on_mv=("M001",))
+    fleet.volts[0] *= volts / 230.94
+    fleet.volts[4] -= 16
+    readings = read(fleet.wide(), fleet)
+    assert readings.nominal_v.round().tolist() == [nominal_v, 231, 231, 231, 231]
+    assert not readings.problems
+
+
+@pytest.mark.parametrize("factor", [10, 0.001, 100])
+@pytest.mark.parametrize("part", [slice(96, None), slice(30, 170)])
+def test_a_unit_that_changes_for_all_is_no_meters_fault(read, fleet, factor, part):
+    exported = fleet.but()
+    exported.volts[:, part] *= factor
+    readings = read(exported.wide())
+    read.check(readings)
+    assert "unit changes" in read.notes(readings)
+
+
+def test_a_unit_that_changes_for_one_meter_is_its_fault(read, fleet):
+    exported = fleet.but()
+    exported.volts[1, 60:] /= 10
+    read.check(read(exported.wide()), fleet, [("M002", "scale", True)])
+
+
+@pytest.mark.parametrize("stray_volts", [(24, 5.5), (0.4, 70)])
+def test_phases_that_are_not_wired_need_not_read_zero(read, fleet, stray_volts):
+    export = fleet.long().rename(columns={"voltage": "voltage_l1"})
+    export[["voltage_l2", "voltage_l3"]] = np.random.default_rng(0).normal(stray_volts, 0.3, (len(export), 2)).round(1)
+    read.check(read(export))
+
+
+def test_noise_is_measured_where_there_are_readings(read, make_fleet):
+    fleet = make_fleet(meters=20, times=4 * WEEK, noise=0.4)
+    fleet.volts[:, WEEK:-WEEK] = np.nan
+    readings = read(fleet.long(), fleet)
+    assert np.median(readings.noise_pu * readings.nominal_v) == pytest.approx(0.4, rel=0.1)

@@ -199,3 +199,22 @@ def test_a_row_for_each_meter_and_day(read, fleet):
 
 def test_a_row_for_each_meter(read, fleet):
     read.check(read.csv(pd.DataFrame(fleet.volts, fleet.ids, fleet.stamps()).reset_index(names="meter")))
+
+
+@pytest.mark.parametrize("name", ["PHASE_A_INST._CURRENT (A)", "Phase current", "phase_b_load", "Channel 2 kWh"])
+def test_another_quantity_with_few_values_is_no_reading_type(read, fleet, name):
+    export = fleet.long().rename(columns={"voltage": "PHASE_A_INST._VOLTAGE (V)"})
+    export[name] = np.resize([0, 1, 2, 3, 0.045], len(export))
+    read.check(read.csv(export))
+
+
+@pytest.mark.parametrize("form", ["{:.5E}".format, lambda number: f"{float(f'{number:.5E}'):.0f}"])
+def test_a_rounded_epoch_time_yields_to_a_date_and_a_time(read, fleet, form):
+    export = fleet.long(lambda time: form(time.value // 10**6))
+    days, times = (np.tile(fleet.stamps(part), 5) for part in ("%Y-%m-%d", "%H:%M:%S"))
+    read.check(read.csv(export.assign(DATE=days, TIME=times)))
+
+
+def test_a_rounded_epoch_time_alone_is_named_as_damage(read, fleet):
+    export = fleet.long(lambda time: f"{time.value // 10**6:.5E}")
+    assert "spreadsheet damage" in read.refusal(read.save(export))

@@ -39,7 +39,7 @@ def assert_same(found, expected):
 def test_order_layout_and_units_do_not_matter(read, make_fleet, seed):
     fleet, rng = troubled(make_fleet, seed), np.random.default_rng(seed)
     expected = read(fleet.wide(), fleet)
-    assert {problem.fault for problem in expected.problems} == {"clock", "stuck", "outage"}
+    assert {problem.fault for problem in expected.problems} == {"clock", "stuck"}
     for unit in (1, 1e-3, 1e3, np.sqrt(3) / 400):
         scaled = fleet.but(volts=fleet.volts * unit)
         table = scaled.wide() if rng.random() < 0.5 else scaled.long().dropna()
@@ -130,3 +130,11 @@ def test_a_file_that_unpacks_without_end_is_refused(read, fleet, monkeypatch):
     monkeypatch.setattr(limits, "MAX_LINE_BYTES", 1000)
     path = read.save(gzip.compress(fleet.long()[:9].to_csv(index=False).encode() + b"\n" * 4_000_000))
     assert "times its size" in read.refusal(path)
+
+
+def test_too_many_ids_are_refused_before_any_is_matched(read, monkeypatch):
+    monkeypatch.setattr(ids, "MAX_METERS", 2500)
+    monkeypatch.setattr(text, "CHUNK_BYTES", 20_000)
+    monkeypatch.setattr(ids.IdMatcher, "code", lambda *_: pytest.fail("an id was matched"))
+    rows = "".join(f"M{number:03d},2025-01-30 00:00,230\n" for number in range(3000))
+    assert "over 2,500 meter ids" in read.refusal(read.save("meter_id,timestamp,voltage\n" + rows))

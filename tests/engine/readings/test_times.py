@@ -236,3 +236,35 @@ def test_resampling_averages_whole_windows_from_the_full_hour(read, fleet):
 )
 def test_a_bad_choice_of_period(read, fleet, options, cause):
     assert cause in read.refusal(fleet.long(), **options)
+
+
+@pytest.mark.parametrize("later_form", ["%d/%m/%Y %H:%M", "%Y-%m-%d %H:%M"])
+def test_days_and_months_that_a_spreadsheet_swapped_are_mended(read, make_fleet, later_form):
+    fleet = make_fleet(times=8 * 24, minutes=60, start="2025-11-08")
+    readings = read.csv(
+        fleet.long(lambda time: time.strftime("%Y-%d-%m %H:%M" if time.day <= 12 else later_form)), fleet
+    )
+    read.check(readings, fleet)
+    assert "swapped" in read.notes(readings)
+
+
+def test_a_day_of_each_month_is_not_taken_for_swapped_dates(read, make_fleet):
+    fleet = make_fleet(times=96, minutes=60)
+    days = pd.to_datetime(["2025-03-11", "2025-04-11", "2025-05-11", "2025-06-13"])
+    fleet = fleet.but(times=days.repeat(24) + pd.to_timedelta(np.tile(range(24), 4), "h"))
+    assert read(fleet.long(), fleet).times[0] == np.datetime64("2025-03-11")
+
+
+@pytest.mark.parametrize("layout", ["long", "wide"])
+def test_a_longer_history_of_few_meters_does_not_stretch_the_period(read, make_fleet, layout):
+    fleet = make_fleet(meters=20, times=960)
+    fleet.volts[1:, :768] = np.nan
+    readings = read(getattr(fleet, layout)(), fleet)
+    read.check(readings, fleet.but(times=fleet.times[768:], volts=fleet.volts[:, 768:]))
+    assert "hardly any meter" in read.notes(readings)
+
+
+def test_one_meter_that_reports_very_often_for_a_while_does_not_set_the_period(read, make_fleet):
+    fleet, often = make_fleet(meters=20), make_fleet(meters=1, times=20_000, minutes=1 / 30)
+    export = pd.concat([fleet.long().iloc[192:], often.long()])
+    assert len(read(export, fleet).times) == 192

@@ -1,0 +1,1 @@
+"""When each meter reads, found from the voltages, and making the series comparable."""
