@@ -17,6 +17,7 @@ from .changes import change_findings
 from .drawing import without_slips
 from .estimated import EstimatedNetwork
 from .evidence import Evidence
+from .impedance import assess_impedances
 from .misfits import without_misfits
 from .notes import notes_on
 from .openings import with_openings_placed
@@ -25,8 +26,9 @@ from .openings import with_openings_placed
 def assess(
     network: Network, readings: Readings, options: MethodOptions, runner: Runner, progress: Progress
 ) -> Assessment:
-    topology = run_method(network, readings, options, runner, progress.part(0, 0.93))
-    return set_against_records(network, readings, topology, runner, progress.part(0.93, 1))
+    share = 0.93 if readings.p_kw is None else 0.65  # with power, the impedances are fitted too
+    topology = run_method(network, readings, options, runner, progress.part(0, share))
+    return set_against_records(network, readings, topology, runner, progress.part(share, 1))
 
 
 def set_against_records(
@@ -34,21 +36,26 @@ def set_against_records(
 ) -> Assessment:
     estimate = with_openings_placed(without_misfits(EstimatedNetwork(network, topology)))
     evidence = Evidence(estimate, readings, progress)
+    impedances = assess_impedances(network, readings, estimate.topology, runner, progress)
     findings = [
+        *impedances.findings,
         *without_slips(change_findings(estimate, evidence, readings.times), network),
         *labels.wrong_phases(estimate, evidence),
         *labels.wrong_supplies(estimate, evidence),
     ]
     verdict, verdict_confidence = tables.verdicts(estimate)
+    listed = tables.branch_list(estimate)
+    branches = tables.branches(estimate, listed).join(impedances.of_branches(listed.of_edge, len(listed.edge)))
     misfits = [misfit.explanation for misfit in topology.misfits]
     return Assessment(
         topology.method,
-        tables.branches(estimate, tables.branch_list(estimate)),
+        branches,
         tables.supply(estimate, readings),
         verdict,
         verdict_confidence,
         tuple(findings),
-        (*misfits, *topology.notes, *notes_on(estimate, readings, verdict)),
+        (*misfits, *topology.notes, *notes_on(estimate, readings, verdict), *impedances.notes),
         topology.misfits,
         np.isin(np.arange(len(network.meters.ids)), estimate.channels.meter),
+        impedances,
     )

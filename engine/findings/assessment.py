@@ -9,6 +9,7 @@ import pandas as pd
 from ..arrays import Bools, Floats, Texts
 from ..estimation.topology import Misfit
 from .finding import Finding
+from .impedance import ImpedanceAssessment
 
 BRANCH_FIELDS = ("from_id", "to_id", "status", "confidence", "line_id", "transformer_id", "feeder_id", "geometry")
 SUPPLY_FIELDS = ("transformer_id", "feeder_id", "phase", "confidence")
@@ -27,4 +28,8 @@ class Assessment:
     # For each of `Network.meters`: its voltages were studied, and fit the model. Only there does the absence of a
     # finding say anything. None stands for all meters.
     judged: Bools | None = None
-    loop_r_ohm: Floats | None = None  # for each of `Network.meters`, NaN where unknown; None without power readings
+    impedances: ImpedanceAssessment | None = None
+
+    @property
+    def loop_r_ohm(self) -> Floats | None:
+        return None if self.impedances is None else self.impedances.meters["loop_r_ohm"].to_numpy()
