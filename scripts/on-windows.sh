@@ -47,6 +47,7 @@ trap 'rm -r "$packages"' EXIT
 ln -s "$root" "$packages/gridlasso"
 
 settings=(
+    --unset={XDG_CACHE_HOME,GDAL_DATA,GDAL_DRIVER_PATH,PROJ_DATA,PROJ_LIB} # those are for Linux's programs
     "PYTHONPATH=$(as_windows_path "$packages")"
     "WINEPATH=$(as_windows_path "$python");$(as_windows_path "$python/Library/bin")"
     "WINEPREFIX=$kept/prefix"
@@ -56,4 +57,4 @@ settings=(
     LC_ALL=C.UTF-8
 )
 # Under Wine, Python does not start if a standard stream is a file. Each `cat` makes one a pipe.
-: | env -u XDG_CACHE_HOME "${settings[@]}" "$(find_wine)" "$python/python.exe" "$@" 2> >(cat >&2) | cat
+: | env "${settings[@]}" "$(find_wine)" "$python/python.exe" "$@" 2> >(cat >&2) | cat

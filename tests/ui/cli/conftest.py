@@ -14,8 +14,8 @@ def district_files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cli") / "Süd 1"
     folder.mkdir()
     scenario = make_scenario(1, Habits(meters=60), MeterQuality(days=7), {"wrong_phase": 2})
-    for name, layer in vars(scenario.layers).items():
-        write_layer(folder / f"{name}.gpkg", layer)
+    for name in ("meters", "feeders", "transformers"):
+        write_layer(folder / f"{name}.gpkg", getattr(scenario.layers, name))
     write_voltages(folder / "voltages.csv", scenario.recording)
     return folder
 

@@ -23,8 +23,9 @@ from gridlasso.engine.network.edits import Edit
 from gridlasso.engine.network.layers.layer import Crs, Layer, Layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.readings.table import Readings
-from gridlasso.engine.results.assemble import assemble_result
+from gridlasso.engine.results.assemble import assemble_contents
 from gridlasso.engine.results.store import read_table
+from gridlasso.engine.review.result import reviewed
 from gridlasso.engine.simulation.district import Habits
 from gridlasso.engine.simulation.files import write_layer, write_voltages
 from gridlasso.engine.simulation.options import MeterQuality
@@ -119,7 +120,7 @@ def district(tmp_path_factory):
     """Files as a user would bring them."""
     folder = tmp_path_factory.mktemp("district")
     scenario = make_scenario(1, Habits(meters=40), MeterQuality(days=5), {"wrong_phase": 2, "bad_meter": 1})
-    paths = {name: folder / f"{name}.gpkg" for name in vars(scenario.layers)}
+    paths = {name: folder / f"{name}.gpkg" for name in ("meters", "feeders", "transformers")}
     for name, path in paths.items():
         write_layer(path, getattr(scenario.layers, name))
     paths["voltages"] = folder / "voltages.csv"
@@ -178,7 +179,7 @@ class Street:
         each = np.ones(len(ids))
         readings = Readings(times, ids, np.zeros(len(ids), int), vm_pu, 230 * each, 0 * each, 0 * each)
         assessment = self._assessment(network, (*self._findings(list(ids), times), *map(self._phase, range(more))))
-        assemble_result(layers, network, readings, assessment, {}).write(self.path)
+        reviewed(assemble_contents(layers, network, readings, assessment, {})).write(self.path)
         return self
 
     def _layers(self):

@@ -150,6 +150,7 @@ def test_a_summary_stays_text_in_the_log(session, command_line_result, monkeypat
     results = dict.fromkeys(("BEFORE", "AFTER"), str(command_line_result))
     dialog, ended = processing.createAlgorithmDialog("gridlasso:compareresults", results), []
     dialog.algorithmFinished.connect(lambda *_: ended.append(True))
+    dialog.show()
     gc.collect()
     dialog.runButton().click()
     session.wait(lambda: ended)
