@@ -15,8 +15,8 @@ from qgis.core import (
 from ..engine.errors import GridLassoError, InputError
 from ..engine.results.migration import fields_in_format
 from ..engine.results.schema import TABLES
-from ..engine.results.store import read_run
-from ..engine.results.styles import DRAWING_ORDER, VIEWS, styles_of
+from ..engine.results.store import read_run, read_styles
+from ..engine.results.styles import DRAWING_ORDER, VIEWS
 from .origins import file_of, name_in_file
 from .text import tr
 
@@ -28,7 +28,9 @@ def layer_titles() -> dict[str, str]:
         "findings": tr("Findings"),
         "corrections": tr("Suggested corrections"),
         "supplies": tr("Supply points"),
+        "switch_points": tr("Switches"),
         "meters": tr("Meters"),
+        "unmetered": tr("Customers with no smart meter"),
         "branches": tr("Estimated network"),
         "stretches": tr("Contradicted stretches"),
         "records": tr("Recorded network"),
@@ -55,12 +57,12 @@ def layers_of(path: Path) -> dict[str, QgsVectorLayer]:
 def show_result(path: Path) -> QgsLayerTreeGroup:
     """Add the result's group above the user's layers, or bring it up to date if it is there."""
     path = path.resolve()
-    read_run(path)
+    version = read_run(path).format_version
     reload_layers(path)
     present = layers_of(path)
     group = _group_of(present) or QgsProject.instance().layerTreeRoot().insertGroup(0, f"GridLasso: {path.stem}")
     position = 0
-    for name in DRAWING_ORDER:
+    for name in (name for name in DRAWING_ORDER if fields_in_format(TABLES[name], version)):
         layer = present[name] if name in present else _open(path, name, layer_titles()[name])
         is_wanted = name not in present and (name == "findings" or layer.featureCount())
         if is_wanted and QgsProject.instance().addMapLayer(layer, False):
@@ -84,7 +86,7 @@ def current_view(path: Path) -> str:
 def set_view(path: Path, view: str) -> None:
     """Each view is a named style of the layer, so the user's changes to it stay, and are saved with the project."""
     for name, layer in layers_of(path).items():
-        styles, manager = styles_of(name), layer.styleManager()
+        styles, manager = read_styles(path, name), layer.styleManager()
         if len(styles) < 2:
             continue
         wanted = view if view in styles else VIEWS[0]

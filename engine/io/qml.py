@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from .markup import Xml, tag
 
@@ -15,7 +16,9 @@ Rule = tuple[str, str, Sequence[Xml]]  # legend text, filter, symbol layers from
 
 def qml(elements: Sequence[Xml]) -> str:
     labelled = any(element.startswith("<labeling") for element in elements)
-    return tag("qgis", *elements, version="3.34.0", styleCategories="Symbology|Labeling", labelsEnabled=int(labelled))
+    has_tip = any(element.startswith("<mapTip") for element in elements)
+    categories = "Symbology|Labeling" + ("|MapTips|LayerConfiguration" if has_tip else "")
+    return tag("qgis", *elements, version="3.34.0", styleCategories=categories, labelsEnabled=int(labelled))
 
 
 def settings(values: object, name: str = "") -> Xml:
@@ -31,37 +34,48 @@ def settings(values: object, name: str = "") -> Xml:
 
 
 def renderer(kind: str, rules: Sequence[Rule], scale: int = 0) -> Xml:
-    limit = {"scalemaxdenom": scale} if scale else {}
-    listed = [
-        tag("rule", key=f"rule{place}", label=caption, filter=test, symbol=place, **limit)
-        for place, (caption, test, _) in enumerate(rules)
-    ]
-    symbols = [tag("symbol", *rule[2], type=kind, name=place) for place, rule in enumerate(rules)]
-    return tag("renderer-v2", tag("rules", *listed, key="root"), tag("symbols", *symbols), type="RuleRenderer")
-
-
-def symbol_layer(kind: str, *children: Xml, **properties: object) -> Xml:
-    texts = {name: str(value) for name, value in properties.items()}
-    return tag("layer", settings(texts), *children, **{"class": kind})
-
-
-def line(colour: str, width_mm: float, *expressions: Xml, dash: str = "") -> Xml:
-    pattern = {"use_custom_dash": 1, "customdash": dash, "capstyle": "flat"} if dash else {"capstyle": "round"}
-    return symbol_layer(
-        "SimpleLine", *expressions, line_color=colour, line_width=width_mm, joinstyle="round", **pattern
+    return rule_renderer(
+        [
+            (caption, test, scale, symbol(kind, str(place), layers))
+            for place, (caption, test, layers) in enumerate(rules)
+        ]
     )
 
 
-def marker(shape: str, colour: str, size_mm: float, outline: str = WHITE, **more: float) -> Xml:
-    look = {"outline_color": outline, "outline_width": 0.25, **more}
-    return symbol_layer("SimpleMarker", name=shape, color=colour, size=size_mm, **look)
+def rule_renderer(rules: Sequence[tuple[str, str, int, Xml]]) -> Xml:
+    """Each rule has a legend text, a filter, the farthest scale that shows it or 0, and a symbol named 0, 1, ...."""
+    listed = [
+        tag("rule", key=f"rule{place}", label=caption, filter=test, symbol=place, scalemaxdenom=scale)
+        for place, (caption, test, scale, _) in enumerate(rules)
+    ]
+    symbols = tag("symbols", *(rule[3] for rule in rules))
+    return tag("renderer-v2", tag("rules", *listed, key="root"), symbols, type="RuleRenderer")
+
+
+def symbol(kind: str, name: str, layers: Sequence[Xml], opacity: float = 1) -> Xml:
+    return tag("symbol", *layers, type=kind, name=name, alpha=opacity)
+
+
+def symbol_layer(kind: str, *children: Xml, level: int = 0, **properties: object) -> Xml:
+    """Layers of a higher `level` are drawn later, across all features."""
+    texts = {name: str(value) for name, value in properties.items()}
+    return tag("layer", settings(texts), *children, **{"class": kind, "pass": level})
+
+
+def line(colour: str, width_mm: float, *expressions: Xml, dash: str = "", level: int = 0) -> Xml:
+    pattern = {"use_custom_dash": 1, "customdash": dash, "capstyle": "flat"} if dash else {"capstyle": "round"}
+    look = {"line_color": colour, "line_width": width_mm, "joinstyle": "round", **pattern}
+    return symbol_layer("SimpleLine", *expressions, level=level, **look)
+
+
+def marker(shape: str, colour: str, size_mm: float, outline: str = WHITE, *expressions: Xml, **more: Any) -> Xml:
+    look: dict[str, Any] = {"outline_color": outline, "outline_width": 0.25, **more}
+    return symbol_layer("SimpleMarker", *expressions, name=shape, color=colour, size=size_mm, **look)
 
 
 def midway(mark: Xml) -> Xml:
     """A link in a cabinet is too short to see as a line."""
-    return symbol_layer(
-        "MarkerLine", tag("symbol", mark, type="marker", name="@mark"), placements="CentralPoint", rotate=0
-    )
+    return symbol_layer("MarkerLine", symbol("marker", "@mark", [mark]), placements="CentralPoint", rotate=0)
 
 
 def computed(**expressions: str) -> Xml:
@@ -70,13 +84,19 @@ def computed(**expressions: str) -> Xml:
 
 
 def label(
-    expression: str, test: str = "", size: int = 8, distance_mm: float = 2, minor: bool = False, on_line: bool = False
+    expression: str,
+    test: str = "",
+    size: int = 8,
+    distance_mm: float = 2,
+    minor: bool = False,
+    on_line: bool = False,
+    scale: int = 0,
 ) -> Xml:
     halo = tag("text-buffer", bufferDraw=1, bufferSize=0.6, bufferSizeUnits="MM", bufferColor=WHITE)
     text = text_style(expression, size, "#6e6e6e" if minor else INK, halo, bold=not minor)
     # Placement 0 is around a point, and 2 along a line; the flags allow either side of it.
     placement = tag("placement", placement=2 * on_line, placementFlags=14, dist=distance_mm, priority=0 if minor else 8)
-    return label_rule(text, placement, filter=test, scalemaxdenom=_HOUSE_SCALE if minor else STREET_SCALE)
+    return label_rule(text, placement, filter=test, scalemaxdenom=scale or (_HOUSE_SCALE if minor else STREET_SCALE))
 
 
 def text_style(expression: str, size: int, colour: str, backing: Xml, bold: bool = True) -> Xml:

@@ -18,7 +18,7 @@ from ..network.layers.layer import Layer, Layers
 from ..network.model import Network
 from ..progress import SILENT, Progress
 from ..readings.table import Readings
-from .contents import Contents, Run
+from .contents import Contents, InputLayer, Run
 from .evidence import evidence_table
 from .finding_tables import finding_tables, ranked_by_id
 from .network_tables import network_tables, with_chosen_fields
@@ -63,6 +63,7 @@ def assemble_contents(
         network.plane.crs,
         tuple(misfit.explanation for misfit in assessment.misfits),
         chosen_fields={name: names for name, names in chosen.items() if names},
+        layers=tuple(InputLayer(layer.name, layer.role, _origin(layer)) for layer in layers.all),
     )
     return Contents(run, tables)
 
@@ -80,11 +81,8 @@ def _misfits_first(assessment: Assessment, notes: tuple[str, ...]) -> tuple[str,
 
 
 def _inputs(layers: Layers) -> dict[str, str]:
-    """Further layers go by their role and name, as "switches:FUSES"."""
     placed = {"meters": layers.meters, "feeders": layers.feeders, "transformers": layers.transformers}
-    named = {name: layer for name, layer in placed.items() if layer is not None}
-    named |= {f"{layer.role}:{layer.name}": layer for layer in layers.all[len(named) :]}
-    return {name: _origin(layer) for name, layer in named.items()}
+    return {name: _origin(layer) for name, layer in placed.items() if layer is not None}
 
 
 def _origin(layer: Layer) -> str:

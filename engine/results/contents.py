@@ -6,7 +6,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,12 @@ from ..io.geopackage.table import Table
 from ..network.layers.layer import Crs
 from ..network.plane import Plane
 from .schema import FORMAT_VERSION, RUN
+
+
+class InputLayer(NamedTuple):
+    name: str
+    role: str
+    origin: str  # its file's full path, with "|layername=" if that is needed; for another source, its name
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,7 @@ class Run:
     misfits: tuple[str, ...] = ()  # where the voltages fit no network, and why; they are the first notes too
     earlier: str = ""  # the path of the result before this one, if that is another file
     chosen_fields: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the user's, such as the address
+    layers: tuple[InputLayer, ...] = ()
     format_version: int = field(default=FORMAT_VERSION, compare=False)  # of the file that it was read from
 
     def table(self, table: Table) -> Table:
@@ -58,11 +65,12 @@ class Run:
             tuple(json.loads(row.get("misfits", "[]"))),
             json.loads(row.get("earlier", '""')),
             {name: tuple(names) for name, names in json.loads(row.get("chosen_fields", "{}")).items()},
+            tuple(InputLayer(*layer) for layer in json.loads(row.get("layers", "[]"))),
             int(row.format_version),
         )
 
 
-_JSON_FIELDS = ("options", "inputs", "notes", "crs", "misfits", "earlier", "chosen_fields")
+_JSON_FIELDS = ("options", "inputs", "notes", "crs", "misfits", "earlier", "chosen_fields", "layers")
 
 
 def _json(value: Any) -> str:

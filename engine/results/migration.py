@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ..io.geopackage.table import Table
-from .contents import Run
-from .schema import ANSWERS, FINDINGS, HISTORY, METERS, PRODUCT, RECORDS, USABLE
+from .contents import InputLayer, Run
+from .schema import ANSWERS, BRANCHES, FINDINGS, HISTORY, METERS, PRODUCT, RECORDS, STRETCHES, USABLE
 
 # Format 2 added fields only at the end, so format 1's are those up to these. Its other tables are new.
 _LAST_FIELD_IN_FORMAT_1 = {
@@ -36,12 +37,18 @@ def fields_in_format(table: Table, version: int) -> list[str]:
     return names[: names.index(last) + 1] if last else []
 
 
+def run_from_format_1(run: Run) -> Run:
+    roles = {"meters": "meters", "feeders": "mains", "transformers": "transformers"}
+    layers = (InputLayer(name, role, run.inputs[name]) for name, role in roles.items() if name in run.inputs)
+    return replace(run, layers=tuple(layers))
+
+
 def from_format_1(table: Table, frame: pd.DataFrame, run: Run, read: Callable[[Table], pd.DataFrame]) -> pd.DataFrame:
     """Fill in the new fields that the old ones imply. `read` gives another table of the file."""
     if table is METERS:
         return frame.assign(judged=frame.quality.isin(USABLE))
-    if table is RECORDS:
-        return frame.assign(in_service=True)
+    if table in (BRANCHES, RECORDS, STRETCHES):  # format 1 knew one level, and no line that was out of service
+        return frame.assign(level="LV", in_service=True)
     if table is FINDINGS:
         seen = pd.Series(run.period_end, frame.index).where(frame.current)
         return frame.assign(rank=np.arange(1, len(frame) + 1), first_seen=seen, last_seen=seen)

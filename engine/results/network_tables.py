@@ -20,8 +20,11 @@ from .schema import BRANCHES, LOADS, METERS, RECORDS, STRETCHES, SUPPLIES, SWITC
 def network_tables(network: Network, readings: Readings, assessment: Assessment) -> dict[str, pd.DataFrame]:
     meter_colour, branch_colour = feeder_colours(assessment.supply, network.meters.xy, assessment.branches)
     routes = network.plane.shapes_to_crs(assessment.branches.geometry.to_numpy(dtype=object))
+    mv_nodes = network.nodes.ids[network.nodes.is_mv]
+    is_mv = assessment.branches[["from_id", "to_id"]].isin(mv_nodes.tolist()).any(axis=1).to_numpy()
+    branches = assessment.branches.assign(colour=branch_colour, level=_levels(is_mv), geometry=routes)
     return {
-        BRANCHES.name: BRANCHES.frame(assessment.branches.assign(colour=branch_colour, geometry=routes)),
+        BRANCHES.name: BRANCHES.frame(branches),
         METERS.name: _meter_table(network, readings, assessment).assign(colour=meter_colour.astype(np.int64)),
         LOADS.name: _load_table(network),
         SUPPLIES.name: _supply_table(network, assessment),
@@ -70,6 +73,7 @@ def _supply_table(network: Network, assessment: Assessment) -> pd.DataFrame:
             "supply_id": supplies.ids,
             "kind": np.where(supplies.is_head, "feeder_head", "transformer"),
             "node_id": network.nodes.ids[supplies.node],
+            "meters": assessment.supply.transformer_id.value_counts().reindex(supplies.ids, fill_value=0),
             "hv_node_id": np.append(network.nodes.ids, "")[supplies.hv_node],
             "kva": supplies.kva,
             "phase": supplies.phase,

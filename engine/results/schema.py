@@ -27,7 +27,8 @@ BRANCHES = Table(
     "branches",
     "The estimated network at the end of the period read",
     fields(
-        f"from_id to_id status confidence:REAL line_id transformer_id feeder_id colour:INTEGER {_IMPEDANCE} {_INTERVAL}"
+        f"from_id to_id status confidence:REAL line_id transformer_id feeder_id colour:INTEGER"
+        f" level {_IMPEDANCE} {_INTERVAL}"
     ),
     "LINESTRING",
     key=("from_id", "to_id"),
@@ -68,7 +69,8 @@ SUPPLIES = Table(
     "supplies",
     "Transformers and feeder heads",
     fields(
-        "supply_id kind node_id hv_node_id kva:REAL phase recorded_phase kv:REAL hv_kv:REAL busbar_pu:REAL phase_order"
+        "supply_id kind node_id meters:INTEGER hv_node_id kva:REAL phase recorded_phase"
+        " kv:REAL hv_kv:REAL busbar_pu:REAL phase_order"
         " proof_meters:INTEGER proof_days:REAL recorded_rms_v:REAL corrected_rms_v:REAL"
     ),
     "POINT",
@@ -135,7 +137,7 @@ RUN = Table(
     "How this GridLasso result was made",
     fields(
         "format_version:INTEGER product_version method options inputs"
-        " period_start:DATETIME period_end:DATETIME interval_s:INTEGER notes crs misfits earlier chosen_fields"
+        " period_start:DATETIME period_end:DATETIME interval_s:INTEGER notes crs misfits earlier chosen_fields layers"
     ),
 )
 

@@ -15,7 +15,7 @@ from ..io.geopackage.database import Database
 from ..io.geopackage.table import Table, cells
 from ..progress import SILENT, Progress
 from .contents import Contents, Run, in_order
-from .migration import fields_in_format, from_format_1
+from .migration import fields_in_format, from_format_1, run_from_format_1
 from .own_fields import OwnField, joined, read_own_fields, replace_table
 from .schema import FINDINGS, FORMAT_VERSION, METERS, REVIEW_TABLES, RUN, TABLES
 from .styles import styles_of
@@ -40,6 +40,12 @@ def read_contents(path: Path, names: Iterable[str] = TABLES) -> Contents:
         return contents_in(database, names)
 
 
+def read_styles(path: Path, name: str) -> dict[str, str]:
+    """A layer's QML by view, as it suits the fields of this file."""
+    with geopackage.reading(path) as database:
+        return database.read_styles(name)
+
+
 def earlier_result(output: Path, earlier: Path | None = None) -> Path | None:
     """The result whose decisions a run into `output` starts from. Refuses a file with no room for one."""
     geopackage.check_name(output)
@@ -60,7 +66,8 @@ def require_result(database: Database) -> Run:
                 f"{database.path} is in result format {version}, from a newer GridLasso; this one knows"
                 f" format {FORMAT_VERSION}. Update GridLasso, or use another file."
             )
-        return Run.from_frame(row.filter(fields_in_format(RUN, version)))
+        run = Run.from_frame(row.filter(fields_in_format(RUN, version)))
+        return run_from_format_1(run) if version == 1 else run
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"{database.path}: the table 'run' was changed or emptied, so the result cannot be read."
@@ -119,7 +126,7 @@ def write_result(
         step = progress.part(done / total, (done + len(frame)) / total)
         added = joined(inherited.get(name, {}), own.get(name, {}))
         notes = replace_table(database, run.table(table), frame, run.crs, added, step)
-        database.write_styles(name, styles_of(name))
+        database.write_styles(name, styles_of(name, run.chosen_fields.get(name, ())))
         run = replace(run, notes=(*run.notes, *notes))
         done += len(frame)
     progress.check()

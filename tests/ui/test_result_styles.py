@@ -6,13 +6,16 @@ from pathlib import Path
 
 import pytest
 from qgis.core import (
+    QgsCoordinateReferenceSystem,
     QgsExpression,
     QgsExpressionContext,
+    QgsExpressionContextUtils,
     QgsFeatureRequest,
     QgsGeometry,
     QgsMapRendererSequentialJob,
     QgsMapSettings,
     QgsPointXY,
+    QgsProject,
     QgsRectangle,
     QgsRenderContext,
     QgsVectorLayer,
@@ -24,8 +27,10 @@ from qgis.PyQt.QtXml import QDomDocument
 from gridlasso import Result
 from gridlasso.engine.jobs.compare import compare_results
 from gridlasso.engine.results.schema import TABLES
-from gridlasso.engine.results.styles import DRAWING_ORDER, VIEWS, style_xml, styles_of
+from gridlasso.engine.results.store import read_table
+from gridlasso.engine.results.styles import DRAWING_ORDER, VIEWS, styles_of
 from gridlasso.engine.review.decisions import decide
+from gridlasso.ui.result_layers import layers_of, set_view, show_result
 
 SAMPLE = Path(__file__).parents[1] / "engine" / "results" / "format-1.gpkg"
 TEXT = """<script>alert("x")</script> 'it' & [% 6 * 7 %] {note}"""
@@ -51,11 +56,11 @@ def opened(path, name):
 def with_first_row(result, name, **values):
     frame = result.table(name).copy()
     frame.loc[0, list(values)] = list(values.values())
-    return replace(result, tables={**result.tables, name: frame})
+    return replace(result, tables={**result.tables, name: frame}, origin=None)
 
 
 def tip_of(layer):
-    context = QgsExpressionContext()
+    context = QgsExpressionContext([QgsExpressionContextUtils.layerScope(layer)])
     context.setFeature(layer.getFeature(1))
     return QgsExpression.replaceExpressionText(layer.mapTipTemplate(), context)
 
@@ -68,11 +73,12 @@ def test_each_layer_opens_styled_with_its_views(path, name):
     count, _, names, *_ = layer.listStylesInDatabase()
     assert set(names[:count]) == set(styles_of(name))
     assert layer.renderer().type() == "RuleRenderer"
-    for view in VIEWS:
+    for style in styles_of(name).values():
         document = QDomDocument()
-        document.setContent(style_xml(name, view))
+        document.setContent(style)
         assert layer.importNamedStyle(document)[0]
-        assert all(rule.label() for rule in layer.renderer().rootRule().children())
+        rules = layer.renderer().rootRule().children()
+        assert all(rule.label() and not (rule.filter() and rule.filter().hasParserError()) for rule in rules)
         assert layer.renderer().usedAttributes(QgsRenderContext()) <= TABLES[name].fields.keys()
 
 
@@ -103,8 +109,41 @@ def test_a_tip_says_how_much_of_a_line_is_contradicted(path, result):
     part = with_first_row(result, "records", verdict="contradicted", contradicted_m=20.0, confidence=0.896)
     part.write(path)
     tip = tip_of(opened(path, "records"))
-    assert "deny that 20 m of it is connected as drawn" in tip
-    assert "Confidence: 89 %" in tip
+    assert "deny that a part of it is connected as drawn" in tip
+    assert "Confidence: 89 %<br>Length: 100 m<br>Denied: 20 % of it" in tip
+    layer = opened(path, "records")
+    layer.setCrs(QgsCoordinateReferenceSystem("EPSG:2263"))  # in US survey feet
+    assert "Length: 328 ft" in tip_of(layer)
+
+
+def test_a_meters_tip_has_its_loop_resistance_and_the_chosen_fields(path, result):
+    ohms = {"loop_r_ohm": 0.2104, "loop_r_low_ohm": 0.2, "loop_r_high_ohm": 0.22, "ohm_basis": "estimated"}
+    name = """<i>"Street's" \\ {name}"""
+    result = with_first_row(result, "meters", **ohms)
+    tables = {**result.tables, "meters": result.table("meters").assign(**{name: TEXT})}
+    replace(result, run=replace(result.run, chosen_fields={"meters": (name,)}), tables=tables).write(path)
+    tip = tip_of(opened(path, "meters"))
+    assert "Loop resistance: 0.210 Ω (0.200 to 0.220), from the readings" in tip
+    assert f"{name}: {TEXT}" in unescape(tip)
+    assert '<i>"' not in tip
+
+
+def test_a_result_in_format_1_is_shown_in_every_view_and_left_as_it_is(qgis_new_project, result):
+    assert len(show_result(result.origin).findLayers()) == 7
+    for view in VIEWS:
+        set_view(result.origin, view)
+        assert "[%" not in tip_of(layers_of(result.origin)["meters"])
+    QgsProject.instance().clear()
+    assert result.origin.read_bytes() == SAMPLE.read_bytes()
+
+
+def test_an_unsaved_edit_reaches_its_own_finding_after_another_run(path, result):
+    layer, findings = opened(path, "findings"), result.table("findings")
+    with edit(layer):
+        layer.changeAttributeValue(1, layer.fields().indexOf("note"), "typed")
+        reordered = findings.iloc[::-1].assign(rank=[1, 2, 3, 4])
+        replace(result, tables={**result.tables, "findings": reordered}, origin=None).write(path)
+    assert read_table(path, "findings", note="typed").finding_id.tolist() == [findings.finding_id[0]]
 
 
 def test_verdicts_differ_in_ink_and_not_only_in_hue(path, result):

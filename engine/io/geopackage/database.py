@@ -142,6 +142,13 @@ class Database:
             self.run("INSERT INTO gpkg_geometry_columns VALUES (?, ?, ?, ?, ?, 0)", place)
             self._index(table.name, fid, geom, fids, shapes, srs_id, progress.part(0.5, 1))
 
+    def read_styles(self, table: str) -> dict[str, str]:
+        """Those that `write_styles` stored."""
+        if not self.has("layer_styles"):
+            return {}
+        query = "SELECT styleName, styleQML FROM layer_styles WHERE f_table_name = ? AND owner = ?"
+        return dict(self.run(query, [table, _STYLE_OWNER]))
+
     def write_styles(self, table: str, styles: Mapping[str, str]) -> None:
         """Store QML styles by name. The first is the default, unless the user has saved a default of their own."""
         if not styles:
