@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -54,8 +56,8 @@ def _meter_table(network: Network, readings: Readings, assessment: Assessment) -
             quality=quality,
             node_id=network.nodes.ids[meters.node],
             judged=np.isin(quality, USABLE) & (True if assessment.judged is None else assessment.judged),
-            loop_r_ohm=assessment.loop_r_ohm,
             geometry=_points(network, meters.xy),
+            **_impedances(assessment, "meters"),
         )
     )
 
@@ -79,6 +81,7 @@ def _supply_table(network: Network, assessment: Assessment) -> pd.DataFrame:
             "phase": supplies.phase,
             "recorded_phase": supplies.phase,
             "geometry": _points(network, supplies.xy),
+            **_impedances(assessment, "supplies"),
         }
     )
 
@@ -116,6 +119,7 @@ def _stretch_table(network: Network, assessment: Assessment) -> pd.DataFrame:
             "level": _levels(segments.is_mv),
             "switch_id": np.append(network.switches.ids, "")[segments.switch],
             "geometry": network.plane.shapes_to_crs(segments.geometry),
+            **_impedances(assessment, "stretches"),
         }
     )
 
@@ -156,6 +160,11 @@ def _record_table(network: Network, assessment: Assessment) -> pd.DataFrame:
             "geometry": network.plane.shapes_to_crs(lines.geometry),
         }
     )
+
+
+def _impedances(assessment: Assessment, table: str) -> dict[str, Any]:
+    frame = getattr(assessment.impedances, table, {})
+    return {name: values.to_numpy() for name, values in frame.items()}
 
 
 def _points(network: Network, xy: Floats) -> Shapes:
