@@ -17,10 +17,10 @@ from ..estimation.topology import Topology
 from ..network.cable_types import loop_ohm, standard_cables
 from ..network.model import Network
 from ..text import counted, some
+from .confidence import SUREST
 from .finding import Finding
 
 _REPORTED = 0.5  # likelier than not
-_SUREST = 0.99  # the model's own chance of being wrong, which no reading removes
 _FITTING_SHARE = 0.12  # a type this close to the estimate fits it, beside the estimate's own error
 _MOST_TYPES = 4
 
@@ -93,7 +93,7 @@ def _high_resistance(suspect: Suspect, place: _Place, likeliest: _Place, impedan
     else:
         suggestion = f"Look for a hot or corroded joint along {place.name}, starting here"
     suggestion += f" ({place.length_m:.0f} m). A loop test on both sides, or a thermal camera at high load, shows it."
-    confidence = min(suspect.confidence, _SUREST)
+    confidence = min(suspect.confidence, SUREST)
     key = _key(likeliest)
     return Finding("high_resistance", key, confidence, likeliest.xy, likeliest.meter_ids, explanation, suggestion)
 
@@ -114,8 +114,10 @@ def _wrong_cable_type(
     advice = f"Types that would fit: {', '.join(fitting)}." if fitting else "No known type fits."
     advice += " So would a second cable beside it." * bool(abs(ohm / recorded_ohm - 0.5) < _FITTING_SHARE)
     suggestion = f"Check the size of {place.name} where it can be seen, and correct its type. {advice}"
-    confidence = min(suspect.confidence, _SUREST)
-    return Finding("wrong_cable_type", _key(place), confidence, place.xy, place.meter_ids, explanation, suggestion)
+    confidence = min(suspect.confidence, SUREST)
+    return Finding(
+        "wrong_cable_type", f"cable {_key(place)}", confidence, place.xy, place.meter_ids, explanation, suggestion
+    )
 
 
 def _key(place: _Place) -> str:
