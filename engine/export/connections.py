@@ -49,7 +49,7 @@ def as_estimated(result: Contents) -> Connected:
     rejected = result.table("findings").query("review == 'rejected' and current").finding_id
     held = rejected.isin(result.table("corrections").finding_id).sum()
     note = f"The estimate holds changes that were rejected ({held}). The records (--network records) do not."
-    supplies = _in_metres(result, "supplies")
+    supplies = _on_branches(_in_metres(result, "supplies"), customers, lines[lines.closed])
     return Connected(lines, _with_phase_basis(customers), _with_phase_basis(supplies), (note,) if held else ())
 
 
@@ -83,6 +83,17 @@ def as_corrected(result: Contents) -> Connected:
             lines = _rehung(lines, customers[customers.id == change.meter_id], supplies, change.value)
     note = f"Accepted findings taken in: {len(accepted)}."
     return Connected(_stacked([lines]), _with_phase_basis(customers), _with_phase_basis(supplies), (note,))
+
+
+def _on_branches(supplies: pd.DataFrame, customers: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
+    """Where branches run from meter to meter, a supply may have none. Its nearest meter is then its busbar."""
+    is_lone = ~supplies.node_id.isin(pd.concat([lines.from_id, lines.to_id, customers.bus]))
+    supplies, by_supply = supplies.copy(), customers.groupby("transformer_id")
+    for supply in supplies[is_lone & supplies.supply_id.isin(customers.transformer_id)].itertuples():
+        own = by_supply.get_group(supply.supply_id)
+        apart_m = shapely.distance(own.geometry.to_numpy(object), supply.geometry)
+        supplies.loc[supply.Index, "node_id"] = own.bus.iloc[apart_m.argmin()]
+    return supplies
 
 
 def _in_metres(result: Contents, name: str) -> pd.DataFrame:

@@ -58,7 +58,8 @@ def feed(
     sources += [_source(buses.id.iloc[top], top, np.nan) for top in tops]
     has_source |= np.isin(part, part[tops])
 
-    transformers, own_buses, notes = [], [], []
+    own_buses: list[dict[str, Any]] = []
+    transformers, notes = [], []
     for unit in units.itertuples():
         hv_bus = unit.hv_bus
         if hv_bus < 0 or not has_source[hv_bus]:
