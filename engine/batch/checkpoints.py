@@ -81,7 +81,7 @@ class Checkpoints:
 
 def content_key(task: Task, part: Readings, inputs: Arrays) -> str:
     digest = hashlib.sha256(f"{engine_digest()} {task.__module__} {task.__qualname__}".encode())
-    for group in (array_fields(part), inputs):
+    for group in (array_fields(part), array_fields(part.timing) if part.timing else {}, inputs):
         for name in sorted(group):
             values = np.asarray(group[name])
             if values.dtype == object:

@@ -19,8 +19,9 @@ from ..progress import SILENT, Progress
 from ..readings.table import Readings
 from .area import Area, Arrays, Task
 from .checkpoints import Checkpoints, FinishedArea, engine_digest
-from .local import POLL_S, largest_first, share_done
+from .local import largest_first, share_done
 from .mapped import array_fields, is_whole_file
+from .processes import POLL_S
 
 CONNECT_S = 5.0
 NO_WORKERS_S = 300.0  # time for a job queue to start or replace its workers

@@ -1,13 +1,15 @@
-"""Running areas on this machine's cores. Threads, since QGIS cannot start Python processes."""
+"""Running areas on this machine's cores: in threads, each of which may hand its areas to a process."""
 
 from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from ..progress import Progress
@@ -15,9 +17,10 @@ from ..readings.table import Readings
 from .area import Area, Arrays, Task
 from .checkpoints import Checkpoints, FinishedArea
 from .mapped import take_area
+from .processes import POLL_S, WorkerProcess, are_processes_allowed
 
-POLL_S = 0.1
-_MOST_THREADS = 8  # past this, the interpreter's lock leaves little to gain, and each thread holds an area
+_Worker = Callable[[Readings, Arrays, Progress], FinishedArea]
+_MOST_THREADS = 8  # each holds an area in memory
 
 
 @dataclass(frozen=True)
@@ -27,33 +30,64 @@ class ThisMachine:
 
     def run(self, task: Task, readings: Readings, areas: Sequence[Area], progress: Progress) -> list[FinishedArea]:
         """Only the calling thread reports progress, so a user interface needs no locks."""
-        shares = [0.0] * len(areas)
-        stop = threading.Event()
-
-        def work(index: int) -> FinishedArea:
-            def note(share: float, _text: str) -> None:
-                shares[index] = max(shares[index], share)
-
-            own = Progress(note, stop.is_set)
-            own.check()
-            outcome = self.checkpoints.run(task, take_area(readings, areas[index].rows), areas[index].inputs, own)
-            shares[index] = 1.0
-            return outcome
-
         cores = _cores()
         threads = min(self.threads or min(cores, _MOST_THREADS), len(areas))
-        with _blas_threads(max((self.threads or cores) // threads, 1)), ThreadPoolExecutor(threads) as pool:
-            try:
-                futures = {index: pool.submit(work, index) for index in largest_first(areas)}
-                waiting = set(futures.values())
-                while waiting:
-                    done, waiting = wait(waiting, POLL_S, FIRST_EXCEPTION)
-                    for future in done:
-                        future.result()
-                    progress(share_done(areas, shares))
-            finally:
-                stop.set()
-        return [futures[index].result() for index in range(len(areas))]
+        blas_threads = max((self.threads or cores) // threads, 1)
+        queue = _AreaQueue(readings, areas)
+        with ExitStack() as stack:
+            stack.enter_context(_blas_threads(blas_threads))
+            workers: list[_Worker] = [partial(self.checkpoints.run, task)] * threads
+            if are_processes_allowed():  # the first stays here, so a short job does not wait for them to start
+                elsewhere = partial(_run_limited, blas_threads, self.checkpoints, task)
+                workers[1:] = [stack.enter_context(closing(WorkerProcess(elsewhere))) for _ in workers[1:]]
+            pool = stack.enter_context(ThreadPoolExecutor(threads))
+            stack.callback(queue.stop.set)
+            running = {pool.submit(queue.work_through, worker) for worker in workers}
+            while running:
+                done, running = wait(running, POLL_S, FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
+                progress(share_done(areas, queue.shares))
+        return [queue.finished[index] for index in range(len(areas))]
+
+
+class _AreaQueue:
+    """The areas that wait, for any number of threads to take from."""
+
+    def __init__(self, readings: Readings, areas: Sequence[Area]) -> None:
+        self._readings = readings
+        self._areas = areas
+        self._waiting = deque(largest_first(areas))
+        self.stop = threading.Event()
+        self.shares = [0.0] * len(areas)
+        self.finished: dict[int, FinishedArea] = {}
+
+    def work_through(self, worker: _Worker) -> None:
+        if isinstance(worker, WorkerProcess) and not worker.becomes_ready(self._is_worker_needed):
+            return
+        while (index := self._take()) is not None:
+            area = self._areas[index]
+            progress = Progress(partial(self._note, index), self.stop.is_set)
+            progress.check()
+            self.finished[index] = worker(take_area(self._readings, area.rows), area.inputs, progress)
+            self.shares[index] = 1.0
+
+    def _is_worker_needed(self) -> bool:
+        return bool(self._waiting) and not self.stop.is_set()
+
+    def _take(self) -> int | None:
+        try:
+            return self._waiting.popleft()
+        except IndexError:
+            return None
+
+    def _note(self, index: int, share: float, _text: str) -> None:
+        self.shares[index] = max(self.shares[index], share)
+
+
+def _run_limited(blas_threads: int, checkpoints: Checkpoints, *arguments: Any) -> FinishedArea:
+    with _blas_threads(blas_threads):
+        return checkpoints.run(*arguments)
 
 
 def run_alone(task: Task, readings: Readings, area: Area, progress: Progress) -> Arrays:

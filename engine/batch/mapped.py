@@ -12,8 +12,9 @@ from ..arrays import Ints
 from ..readings.table import Readings
 
 
-def array_fields(readings: Readings) -> dict[str, Any]:
-    values = {item.name: getattr(readings, item.name) for item in fields(readings)}
+def array_fields(record: Any) -> dict[str, Any]:
+    """Those of a dataclass's fields that are arrays."""
+    values = {item.name: getattr(record, item.name) for item in fields(record)}
     return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
 

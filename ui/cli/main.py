@@ -9,10 +9,12 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Any, NoReturn
 
 from ... import __version__
+from ...engine.batch.processes import allowing_processes
 from ...engine.errors import Cancelled, GridLassoError, InputError
 from .terminal import interruptible, progress_bar, remarks_after
 
@@ -38,13 +40,14 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    processes = allowing_processes() if arguments is None else nullcontext()  # a script that calls this gets threads
     arguments = sys.argv[1:] if arguments is None else arguments
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # ids may hold letters that the console lacks
     as_json = "--json" in arguments
     try:
-        with interruptible():
+        with interruptible(), processes:
             _run(arguments)
     except (KeyboardInterrupt, Cancelled):
         return _fail("Stopped. Repeat the command to carry on from what was finished.", INTERRUPTED, as_json)

@@ -17,6 +17,7 @@ from gridlasso.engine.batch.session import batch_session
 from gridlasso.engine.batch.workdir import KEEP_S
 from gridlasso.engine.errors import Cancelled, InputError
 from gridlasso.engine.progress import SILENT, Progress
+from gridlasso.engine.readings.table import Timing
 
 
 def run(toy, folder, table=None, progress=SILENT, threads=1):
@@ -124,6 +125,13 @@ def test_an_area_whose_data_changed_is_done_again(toy, tmp_path, name):
     table = replace(toy.readings(), **{name: values})
     toy.assert_right(run(toy, tmp_path, table), table)
     assert started(toy, tmp_path) == {1, 3, 4, 5}
+
+
+def test_an_area_whose_timing_changed_is_done_again(toy, tmp_path):
+    fail_at_area_3(toy, tmp_path)
+    none = np.zeros(4 * toy.AREAS)
+    run(toy, tmp_path, replace(toy.readings(), timing=Timing(none + 0.5, none.astype(str), none)))
+    assert started(toy, tmp_path) == set(range(6))
 
 
 def test_areas_of_another_version_are_done_again(toy, tmp_path, monkeypatch):
