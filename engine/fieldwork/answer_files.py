@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import codecs
-import csv
-import io
+import os
 import shutil
 import tempfile
+import time
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -18,6 +18,8 @@ import pandas as pd
 from ..errors import InputError
 from ..io.geopackage import connection as geopackage
 from ..io.geopackage.database import Database
+from ..io.geopackage.table import unused_name
+from ..io.tables.cells import Rows, text_rows
 from . import schema
 
 _MOST_UNPACKED_BYTES = 8 * 1024**3  # a season's photos
@@ -31,9 +33,18 @@ class NoAnswers(InputError):
     """The file is of some other kind. That matters only if the user named it."""
 
 
+@dataclass(frozen=True)
+class AnswerFile:
+    name: str  # how messages name it
+    source: str  # its full path, through the zip if it came in one
+    folder: Path  # where its photos are
+    saved_at: pd.Timestamp
+    visits: pd.DataFrame  # the fields of `schema.VISITS`; those that the file lacks are blank
+
+
 @contextmanager
-def opened(path: Path) -> Iterator[list[tuple[str, Path, pd.DataFrame]]]:
-    """Each file of answers in or at `path`: how messages name it, the folder that its photos are in, and its rows."""
+def opened(path: Path) -> Iterator[list[AnswerFile]]:
+    """Each file of answers in or at `path`."""
     if not path.exists():
         raise InputError(f"{path}: there is no such file or folder. Give the plan's folder, as it came back.")
     if path.suffix.lower() == ".zip" and path.is_file():
@@ -44,17 +55,19 @@ def opened(path: Path) -> Iterator[list[tuple[str, Path, pd.DataFrame]]]:
         folder_path = path if path.is_dir() else path.parent
         yield _search(folder_path, folder_path)
     else:
-        yield [(str(path), path.parent, read_visits(path))]
+        yield [answer_file(path, path)]
 
 
-def read_visits(path: Path) -> pd.DataFrame:
-    """The fields of `schema.VISITS`; those that the file lacks are blank."""
+def answer_file(path: Path, shown: Path) -> AnswerFile:
+    """`shown` is where the user knows it to be."""
     try:
-        return package_visits(path) if path.suffix.lower() == ".gpkg" else _sheet_visits(path)
+        visits = package_visits(path) if path.suffix.lower() == ".gpkg" else _sheet_visits(path)
+        saved_at = pd.Timestamp(path.stat().st_mtime_ns, tz="UTC").floor("ms")
     except OSError as error:
         raise InputError(
-            f"{path} cannot be read ({error.strerror}). Close it in other programs, and try again."
+            f"{shown} cannot be read ({error.strerror}). Close it in other programs, and try again."
         ) from error
+    return AnswerFile(str(shown), os.path.abspath(shown), path.parent, saved_at, visits)
 
 
 def package_visits(path: Path) -> pd.DataFrame:
@@ -89,14 +102,15 @@ def _visit_layer(database: Database) -> pd.DataFrame:
     return pd.concat([schema.VISITS.frame(database.read(name)) for name in found], ignore_index=True)
 
 
-def _search(folder: Path, shown: Path) -> list[tuple[str, Path, pd.DataFrame]]:
+def _search(folder: Path, shown: Path) -> list[AnswerFile]:
     found = []
     for path in sorted(folder.rglob("*")):
         inside = path.relative_to(folder)
         hidden = any(part.startswith((".", "~$")) for part in inside.parts)  # what macOS and Excel leave behind
-        if path.suffix.lower() in (".gpkg", *_SHEETS) and path.is_file() and not hidden:
+        replaced = path.match(schema.KEPT_ANSWERS_FILE.format("*"))  # its answers were read before it was set aside
+        if path.suffix.lower() in (".gpkg", *_SHEETS) and path.is_file() and not hidden and not replaced:
             try:
-                found.append((str(shown / inside), path.parent, read_visits(path)))
+                found.append(answer_file(path, shown / inside))
             except NoAnswers:
                 if path.name in (schema.ANSWERS_FILE, Path(schema.PACKAGE_FILE).name):
                     raise
@@ -115,19 +129,22 @@ def _unpack(path: Path, folder: Path) -> None:
                     f"{path} unpacks to over {_MOST_UNPACKED_BYTES >> 30} GiB. Unpack it, and give the folder."
                 )
             for member in archive.infolist():
-                archive.extract(member, folder)  # which keeps every name inside the folder
+                unpacked = archive.extract(member, folder)  # which keeps every name inside the folder
+                saved_s = time.mktime((*member.date_time, 0, 0, -1))
+                os.utime(unpacked, (saved_s, saved_s))
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
         raise InputError(f"{path} cannot be unpacked ({error}). Unpack it yourself, and give the folder.") from error
 
 
-def _sheet_visits(path: Path) -> pd.DataFrame:
+def read_sheet(path: Path) -> pd.DataFrame:
+    """The rows under a sheet's header, as text. Our columns are named as in `schema.VISITS`, the user's as typed."""
     if path.stat().st_size > _MOST_SHEET_BYTES:
         raise NoAnswers(
             f"{path} is over {_MOST_SHEET_BYTES >> 20} MiB, the limit. Give the plan's {schema.ANSWERS_FILE}."
         )
-    for rows in _workbook_tables(path) if path.suffix.lower() == ".xlsx" else _text_tables(path):
+    for rows in _tables(path):
         for place, row in enumerate(rows[:_HEADER_WITHIN]):
-            header = ["_".join(cell.casefold().replace("-", " ").split()) for cell in row]
+            header = list(map(_column_name, row))
             if set(_NEEDED) <= set(header):
                 return _under(header, rows[place + 1 :], path)
     raise NoAnswers(
@@ -136,36 +153,31 @@ def _sheet_visits(path: Path) -> pd.DataFrame:
     )
 
 
+def _tables(path: Path) -> Iterator[Rows]:
+    try:
+        yield from text_rows(path)
+    except InputError as error:
+        if path.suffix.lower() == ".xlsx":  # it may well hold answers
+            raise
+        raise NoAnswers(str(error)) from error
+
+
+def _column_name(cell: str) -> str:
+    plain = "_".join(cell.casefold().replace("-", " ").split())
+    return plain if plain in schema.VISITS.fields else cell
+
+
 def _under(header: list[str], rows: list[list[str]], path: Path) -> pd.DataFrame:
-    if twice := [name for name in (*_NEEDED, "phase", "note") if header.count(name) > 1]:
+    if twice := [name for name in (*_NEEDED, "phase", "fed_from", "note") if header.count(name) > 1]:
         raise InputError(f"{path} has two columns named {twice[0]}. Remove or rename one.")
-    cells = [dict(zip(header, map(str.strip, row))) for row in rows]
+    names: list[str] = []
+    for place, name in enumerate(header, 1):
+        names.append(unused_name(name or f"column {place}", names))
+    padded = [[*row, *[""] * len(names)][: len(names)] for row in rows]
+    sheet = pd.DataFrame(padded, columns=names, dtype=object)
+    return sheet[sheet.outcome.map(_column_name) != "outcome"]  # a header again, where two sheets were joined
+
+
+def _sheet_visits(path: Path) -> pd.DataFrame:
     # A typed time could be in any zone or order, so it is not read.
-    return schema.VISITS.rows([row | {"answered_at": None} for row in cells if row.get("outcome") != "outcome"])
-
-
-def _text_tables(path: Path) -> Iterator[list[list[str]]]:
-    """The file as each usual separator would split it."""
-    text = _decoded(path.read_bytes()).replace("\0", "").replace("\ufeff", "")
-    for separator in ",;\t|":
-        try:
-            yield list(csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            continue
-
-
-def _decoded(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-
-
-def _workbook_tables(path: Path) -> Iterator[list[list[str]]]:
-    try:
-        sheets = pd.read_excel(path, sheet_name=None, header=None, dtype=str, keep_default_na=False)
-    except (ImportError, ValueError, KeyError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} cannot be read as a workbook ({error}). Save it as CSV.") from error
-    return (sheet.fillna("").to_numpy().tolist() for sheet in sheets.values())
+    return schema.VISITS.frame(read_sheet(path).assign(answered_at=None))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import os
+import shutil
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -15,33 +17,22 @@ from ..io.geopackage import connection as geopackage
 from ..io.qml import qml
 from ..io.spreadsheet import csv_bytes
 from ..io.temporary import temporary_folder
-from ..jobs.answers import unread_answers
 from ..network.layers.layer import Crs
 from ..network.plane import Plane
 from ..results.contents import Contents
 from ..text import counted
 from . import schema
-from .answer_files import package_visits
+from .answer_files import answer_file, package_visits
+from .answer_sheet import AnswerSheet
 from .gpx import gpx_text
 from .places import Reproject, in_degrees
 from .project import project_text
+from .replies import replies_in
 from .styles import layer_styles
+from .versions import AnswerVersions
 
 Tables = Mapping[str, pd.DataFrame]
 
-_CSV_FIELDS = [
-    "stop",
-    "item",
-    "title",
-    "meter_ids",
-    "outcome",
-    "phase",
-    "note",
-    "day",
-    "crew",
-    "finding_id",
-    "visit_id",
-]
 _GEOPACKAGES = {
     schema.ROUTES_FILE: schema.OFFICE_LAYERS,
     schema.PACKAGE_FILE: (*schema.PACKAGE_LAYERS, schema.PLAN),
@@ -63,7 +54,7 @@ def findings_held(folder: Path, result: Path, contents: Contents) -> dict[str, s
             )
         return {}
     visits = package_visits(folder / schema.PACKAGE_FILE)
-    if unread := unread_answers([folder / schema.PACKAGE_FILE, folder / schema.ANSWERS_FILE], contents):
+    if unread := _unread_answers(folder, contents):
         raise InputError(
             f"{folder} holds {counted(unread, 'answer')} that {result} lacks, and a new plan would overwrite them."
             " Read the answers back first, or choose another folder."
@@ -72,6 +63,29 @@ def findings_held(folder: Path, result: Path, contents: Contents) -> dict[str, s
     waiting = visits.finding_id.isin(findings.finding_id[findings.review == "dispatched"])
     waiting &= ~visits.visit_id.isin(contents.table("answers").visit_id) & (visits.review_before != "")
     return dict(zip(visits.finding_id[waiting], visits.review_before[waiting]))
+
+
+def _unread_answers(folder: Path, contents: Contents) -> int:
+    paths = [folder / schema.PACKAGE_FILE, folder / schema.ANSWERS_FILE]
+    replies, _ = replies_in([answer_file(path, path) for path in paths if path.exists()], contents, strangers=True)
+    versions = AnswerVersions(contents)
+    return len({reply.answer.visit_id for reply in replies if not versions.knows(reply)})
+
+
+def latest_plan(folders: Iterable[Path], findings: pd.DataFrame) -> Path | None:
+    """Of these folders, the one with the newest plan for any of these findings."""
+    packages = [package for folder in folders if os.path.isfile(package := folder / schema.PACKAGE_FILE)]
+    for package in sorted(packages, key=_planned_at, reverse=True):
+        with suppress(InputError, OSError):
+            if package_visits(package).finding_id.isin(findings.finding_id).any():
+                return package.parent.parent
+    return None
+
+
+def _planned_at(package: Path) -> float:
+    """The package's own time changes when a crew's copy is put back."""
+    routes = package.parent.parent / schema.ROUTES_FILE
+    return routes.stat().st_mtime if routes.exists() else 0.0
 
 
 @contextmanager
@@ -94,12 +108,15 @@ def replacing(folder: Path, tables: Tables, crs: Crs) -> Iterator[Path]:
                 folder.rmdir()
 
 
-def write_files(folder: Path, tables: Tables, crs: Crs, reproject: Reproject) -> None:
+def write_files(folder: Path, tables: Tables, sheet: AnswerSheet, crs: Crs, reproject: Reproject) -> None:
     _make_folders(folder)
     _write_geopackages(folder, tables, crs)
-    project = project_text(layer_styles(tables["routes"].name.tolist()), crs, _bounds(tables, crs))
+    styles, feet = layer_styles(tables["routes"].name.tolist()), tables["plan"].units[0] == "feet"
+    project = project_text(styles, crs, _bounds(tables, crs), feet)
     (folder / schema.PROJECT_FILE).write_bytes(project.encode())
-    (folder / schema.ANSWERS_FILE).write_bytes(csv_bytes(tables["visits"][_CSV_FIELDS]))
+    (folder / schema.ANSWERS_FILE).write_bytes(csv_bytes(sheet.rows))
+    if sheet.kept_as is not None:
+        shutil.copyfile(sheet.kept_as.with_name(schema.ANSWERS_FILE), folder / sheet.kept_as.name)
     if np.isfinite(tables["stops"].latitude).all():
         _write_gpx(folder, tables, crs, reproject)
 

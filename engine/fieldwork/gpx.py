@@ -13,7 +13,7 @@ from ..io.markup import Xml, tag
 def gpx_text(name: str, depot: Any, stops: pd.DataFrame, visits: pd.DataFrame, track: Floats | None) -> str:
     """The stops as waypoints and as a route, and the way by road, in degrees, as a track."""
     details = {stop: "\n".join(map(_detail, here.itertuples())) for stop, here in visits.groupby("stop")}
-    places = [(stop, f"Stop {stop.stop}: {stop.title}", details[stop.stop]) for stop in stops.itertuples()]
+    places = [(stop, _name(stop), details[stop.stop]) for stop in stops.itertuples()]
     home = (depot, "Depot", "")
     parts = [tag("metadata", tag("name", name))]
     parts += [_point("wpt", *place) for place in [home, *places]]
@@ -23,6 +23,10 @@ def gpx_text(name: str, depot: Any, stops: pd.DataFrame, visits: pd.DataFrame, t
         parts.append(tag("trk", tag("name", name), tag("trkseg", *points)))
     root = tag("gpx", *parts, version="1.1", creator="GridLasso", xmlns="http://www.topografix.com/GPX/1/1")
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + root
+
+
+def _name(stop: Any) -> str:
+    return f"Stop {stop.stop}: {stop.title}" + (f", {stop.address}" if stop.address else "")
 
 
 def _point(element: str, place: Any, name: str, detail: str) -> Xml:

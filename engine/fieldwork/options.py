@@ -83,3 +83,10 @@ class PlanOptions:
         "'cables, switches; meters'. A crew with none named can check everything.",
         advanced=False,
     )
+    units: str = option(
+        "auto",
+        "Units of length",
+        "For the work sheets and QField. With auto they are feet and miles if the layers or the QGIS project use them.",
+        "choice",
+        choices=("auto", "metres", "feet"),
+    )

@@ -9,26 +9,31 @@ from ..io.geopackage.table import Table
 from ..io.markup import Xml, tag
 from ..io.qml import settings
 from ..network.layers.layer import Crs
-from .schema import NO_CHOICE, PACKAGE_FILE, PACKAGE_LAYERS, PHOTO_FOLDER, VISITS
+from .schema import ALTERNATIVES, NO_CHOICE, PACKAGE_FILE, PACKAGE_LAYERS, PHOTO_FOLDER, VISITS
 from .wording import OUTCOMES, PHASES
 
+LAYER_PREFIX = "gridlasso_fieldwork_"
 _SOURCE = f"./{PurePosixPath(PACKAGE_FILE).name}|layername="
 _UNSET = {"(no answer yet)": NO_CHOICE}
-_ANSWERED = ("outcome", "phase", "note", "photo")
+_ANSWERED = ("outcome", "fed_from", "phase", "note", "photo")
 _CAPTIONS = {
+    "address": "Address",
     "task": "What to check",
     "suggestion": "Suggested",
     "meter_ids": "Meters",
+    "equipment": "Equipment",
+    "conflict": "Why a second visit",
     "office_note": "From the office",
     "outcome": "What did you find?",
+    "fed_from": "What is right instead? If it is not listed, say so in the note",
     "phase": "Phase seen",
     "note": "Note",
     "photo": "Photo",
     "explanation": "Why",
 }
 _SHOWN_IF = {
-    "meter_ids": '"meter_ids" IS NOT NULL',
-    "office_note": '"office_note" IS NOT NULL',
+    **{name: f'"{name}" IS NOT NULL' for name in ("address", "meter_ids", "equipment", "conflict", "office_note")},
+    "fed_from": """"question" IS NOT NULL AND "outcome" = 'different'""",
     "phase": """"kind" = 'wrong_phase'""",
 }
 # Older QField reads the first alone, which stands for the other three.
@@ -39,23 +44,34 @@ _LOCKS = (
     "is_feature_deletion_locked",
 )
 _DISPLAY = {
-    "visits": """"stop" || '.' || "item" || ' ' || "title\"""",
-    "meters": '"meter_id"',
+    "visits": """"stop" || '.' || "item" || ' ' || "title" || coalesce(', ' || "address", '')""",
+    "meters": """"meter_id" || coalesce(', ' || "address", '')""",
+    "switches": '"caption"',
     "cables": '"line_id"',
     "supplies": '"supply_id"',
+}
+_ALTERNATIVES_LIST = {
+    "Layer": LAYER_PREFIX + ALTERNATIVES.name,
+    "Key": "asset_id",
+    "Value": "caption",
+    "FilterExpression": """"visit_id" = current_value('visit_id')""",
+    "AllowNull": True,
+    "OrderByField": True,
+    "OrderByFieldName": "place",
 }
 _PHOTO_NAME = (
     f"""'{PHOTO_FOLDER}/stop' || "stop" || '-' || format_date(now(), 'yyyyMMdd-hhmmsszzz') || '.{{extension}}'"""
 )
 
 
-def project_text(styles: Mapping[str, list[Xml]], crs: Crs, bounds: Sequence[float]) -> str:
+def project_text(styles: Mapping[str, list[Xml]], crs: Crs, bounds: Sequence[float], feet: bool) -> str:
     system = tag("spatialrefsys", tag("wkt", crs.wkt), tag("authid", crs.authority), nativeFormat="Wkt")
     extent = dict(zip(("xmin", "ymin", "xmax", "ymax"), bounds))
     view = tag("extent", *(tag(side, value) for side, value in extent.items()))
     properties = (
         tag("Paths", tag("Absolute", "false", type="bool")),
         tag("SpatialRefSys", tag("ProjectionsEnabled", 1, type="int")),
+        tag("Measurement", tag("DistanceUnits", "feet" if feet else "meters", type="QString")),
         tag("QFieldSync", tag("attachmentDirs", tag("value", PHOTO_FOLDER), type="QStringList")),
     )
     return tag(
@@ -64,7 +80,7 @@ def project_text(styles: Mapping[str, list[Xml]], crs: Crs, bounds: Sequence[flo
         tag("projectCrs", system),
         tag("layer-tree-group", *map(_tree_entry, PACKAGE_LAYERS)),
         tag("mapcanvas", view, tag("destinationsrs", system), name="theMapCanvas"),
-        tag("projectlayers", *(_map_layer(table, styles[table.name], system) for table in PACKAGE_LAYERS)),
+        tag("projectlayers", *(_map_layer(table, styles.get(table.name, []), system) for table in PACKAGE_LAYERS)),
         tag("properties", *properties),
         tag("ProjectViewSettings", tag("DefaultViewExtent", system, **extent)),
         version="3.34.0-Prizren",
@@ -72,7 +88,7 @@ def project_text(styles: Mapping[str, list[Xml]], crs: Crs, bounds: Sequence[flo
 
 
 def layer_id(table: Table) -> str:
-    return f"gridlasso_fieldwork_{table.name}"
+    return LAYER_PREFIX + table.name
 
 
 def _tree_entry(table: Table) -> Xml:
@@ -93,7 +109,7 @@ def _map_layer(table: Table, style: list[Xml], system: Xml) -> Xml:
         *style,
         *(_form() if table is VISITS else []),
         type="vector",
-        geometry="Point" if table.geometry == "POINT" else "Line",
+        geometry={"POINT": "Point", "LINESTRING": "Line", "": "No geometry"}[table.geometry],
         readOnly=int(table is not VISITS),
         labelsEnabled=1,
     )
@@ -126,8 +142,10 @@ def _form() -> list[Xml]:
 def _widgets() -> dict[str, tuple[str, dict[str, object]]]:
     return {
         **dict.fromkeys(_CAPTIONS, ("TextEdit", {"IsMultiline": True, "UseHtml": False})),
+        "address": ("TextEdit", {"IsMultiline": False, "UseHtml": False}),
         "outcome": ("ValueMap", {"map": [_UNSET, *({caption: outcome} for outcome, caption in OUTCOMES.items())]}),
         "phase": ("ValueMap", {"map": [_UNSET, *({f"{phase} (L{n})": phase} for n, phase in enumerate(PHASES, 1))]}),
+        "fed_from": ("ValueRelation", _ALTERNATIVES_LIST),
         # Show it as a picture, and store its path from the project's folder.
         "photo": ("ExternalResource", {"DocumentViewer": 1, "RelativeStorage": 1, "FileWidget": True}),
     }

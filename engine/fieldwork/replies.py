@@ -1,10 +1,10 @@
-"""Making sense of what crews entered: one answer for each visit."""
+"""Making sense of what crews entered."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,9 @@ import pandas as pd
 from ..errors import InputError
 from ..results.contents import Contents
 from ..review.answers import Answer
+from ..review.choices import choice_named, suggested_corrections
 from ..text import some
+from .answer_files import AnswerFile
 from .photos import find_photo
 from .schema import NO_CHOICE
 from .wording import OUTCOMES, PHASES
@@ -24,6 +26,8 @@ _PHASE_WORDS = {
     for place, phase in enumerate(PHASES)
     for word in (phase.lower(), f"l{place + 1}", f"{place + 1}", "rst"[place])
 }
+_FED_FROM = re.compile(r"(?:3\W*)?(?:neither\W*)?(?:it(?: i|')s )?(?:fed from|open at):? +(.+)", re.IGNORECASE)
+_NOUN = re.compile(r"^(?:the )?(?:line|cable|main|transformer|feeder|switch) +", re.IGNORECASE)
 _MOST_PROBLEMS = 20
 
 
@@ -32,28 +36,26 @@ class Reply:
     place: str  # how messages name it
     answer: Answer
     photo: Path | None
+    is_stamped: bool  # by a device. Otherwise its time is that of its file
 
 
-def replies_in(
-    files: Iterable[tuple[str, Path, pd.DataFrame]], result: Contents, strangers: bool = False
-) -> tuple[list[Reply], list[str]]:
+def replies_in(files: Iterable[AnswerFile], result: Contents, strangers: bool = False) -> tuple[list[Reply], list[str]]:
     """The answers, and notes on them. Those to no finding of the result are left out, unless `strangers` are wanted."""
-    known, phases = set(result.table("findings").finding_id), _phases_in_question(result)
-    by_visit: dict[str, Reply] = {}
+    known, reader = set(result.table("findings").finding_id), _RowReader(result)
+    replies: dict[tuple[str, str], Reply] = {}
     problems, left_out, no_outcome = [], [], []
-    for name, folder, visits in files:
-        for row in visits.itertuples(index=False):
-            if not any(map(_given, (row.outcome, row.phase, row.note, row.photo))):
+    for file in files:
+        for row in file.visits.itertuples(index=False):
+            if not any(map(_given, (row.outcome, row.phase, row.fed_from, row.note, row.photo))):
                 continue
-            place = f"{name}, stop {row.stop}.{row.item}" if row.stop else f"{name}, a row with no stop"
+            place = f"{file.name}, stop {row.stop}.{row.item}" if row.stop else f"{file.name}, a row with no stop"
             if not strangers and not (row.visit_id and row.finding_id in known):
                 left_out.append(f"{place} ({row.note or row.outcome})")
                 continue
             try:
-                answer = _answer(row, phases.get(row.finding_id))
-                reply = Reply(place, answer, find_photo(answer.photo, folder) if answer.photo else None)
-                by_visit[row.visit_id] = _later(by_visit.get(row.visit_id, reply), reply)
-                if answer.outcome == "not_checked" and not _given(row.outcome):
+                reply = _reply(place, reader.answer(row), file)
+                replies[file.name, row.visit_id] = _one_of(replies.get((file.name, row.visit_id), reply), reply)
+                if reply.answer.outcome == "not_checked" and not _given(row.outcome):
                     no_outcome.append(f"{row.stop}.{row.item}")
             except InputError as error:
                 problems.append(f"{place}: {error}")
@@ -64,32 +66,70 @@ def replies_in(
     notes = [f"Left out, as it is for no finding of this result: {place}." for place in left_out[:_MOST_PROBLEMS]]
     if no_outcome:
         notes.append(f"Taken as not checked, as they have a note or a photo but no outcome: stops {some(no_outcome)}.")
-    return list(by_visit.values()), notes
+    return list(replies.values()), notes
 
 
-def _answer(row: Any, phases: tuple[str, str] | None) -> Answer:
-    outcome, phase = _outcome(_given(row.outcome)), _phase(_given(row.phase))
-    if phase and phases:
-        recorded, suggested = phases
-        implied = {recorded: "refuted", suggested: "confirmed"}.get(phase, "different")
-        if outcome not in ("", "different", implied):
-            raise InputError(
-                f"the outcome is '{OUTCOMES[outcome]}', but the phase seen is {phase}, where {recorded or 'none'} is"
-                f" recorded and {suggested} is suggested. Correct one of them."
-            )
-        outcome = outcome or implied
-    crew = f"Crew {row.crew}" if row.crew else ""
-    answered_at = None if pd.isna(row.answered_at) else row.answered_at
-    note = "\n".join(_given(row.note).splitlines())
-    return Answer(
-        row.visit_id, row.finding_id, outcome or "not_checked", phase, note, _given(row.photo), crew, answered_at
-    )
+def _reply(place: str, answer: Answer, file: AnswerFile) -> Reply:
+    photo = find_photo(answer.photo, file.folder) if answer.photo else None
+    dated = replace(answer, answered_at=answer.answered_at or file.saved_at, source=file.source)
+    return Reply(place, dated, photo, is_stamped=answer.answered_at is not None)
+
+
+def _one_of(first: Reply, second: Reply) -> Reply:
+    """Of two rows of one file for the same visit, as when two crews' sheets are pasted together."""
+    if second.answer.outcome == "not_checked" or first.answer.outcome == "not_checked":
+        return second if first.answer.outcome == "not_checked" else first
+    if any(getattr(first.answer, name) != getattr(second.answer, name) for name in ("outcome", "phase", "fed_from")):
+        raise InputError("the file has two different answers to this visit. Clear the one that is wrong.")
+    return max(first, second, key=lambda reply: len(reply.answer.note))
+
+
+class _RowReader:
+    def __init__(self, result: Contents) -> None:
+        self._result, self._phases = result, _phases_in_question(result)
+
+    def answer(self, row: Any) -> Answer:
+        said, phase, fed_from = _given(row.outcome), _phase(_given(row.phase)), _given(row.fed_from)
+        note = "\n".join(_given(row.note).splitlines())
+        if match := _FED_FROM.fullmatch(said):  # the whole sentence was typed as the outcome
+            said, fed_from = "different", fed_from or match[1]
+        outcome = _outcome(said)
+        if outcome in ("", "different") and not fed_from and (match := _FED_FROM.fullmatch(note)):
+            fed_from = self._on_record(row.finding_id, match[1])
+        if fed_from and outcome in ("", "different"):
+            outcome, fed_from = "different", self._on_record(row.finding_id, fed_from) or fed_from
+        elif fed_from:  # beside another box, it is only a remark
+            note, fed_from = f"Named: {fed_from}. {note}".strip(), ""
+        if phase and row.finding_id in self._phases:
+            outcome = _outcome_with_phase(outcome, phase, *self._phases[row.finding_id])
+        crew = f"Crew {row.crew}" if row.crew else ""
+        answered_at = None if pd.isna(row.answered_at) else row.answered_at
+        outcome = outcome or "not_checked"
+        return Answer(
+            row.visit_id, row.finding_id, outcome, phase, note, _given(row.photo), crew, answered_at, fed_from
+        )
+
+    def _on_record(self, finding_id: str, text: str) -> str:
+        """The id that a crew means by "l193" or "cable L193."; "" if there is no such."""
+        spellings = (text, text.rstrip("."), _NOUN.sub("", text).rstrip("."))
+        return next((choice.id for name in spellings if (choice := choice_named(self._result, finding_id, name))), "")
+
+
+def _outcome_with_phase(outcome: str, phase: str, recorded: str, suggested: str) -> str:
+    implied = {recorded: "refuted", suggested: "confirmed"}.get(phase, "different")
+    if outcome not in ("", "different", implied):
+        raise InputError(
+            f"the outcome is '{OUTCOMES[outcome]}', but the phase seen is {phase}, where {recorded or 'none'} is"
+            f" recorded and {suggested} is suggested. Correct one of them."
+        )
+    return outcome or implied
 
 
 def _outcome(text: str) -> str:
     """From its code, its number on the work sheet, or its words."""
+    words = _plain(text).removesuffix(" see the note")  # as sheets of earlier versions put it
     for number, (outcome, caption) in enumerate(OUTCOMES.items(), 1):
-        if _plain(text) in map(_plain, (outcome, caption, str(number), f"{number} {caption}")):
+        if words in map(_plain, (outcome, caption, str(number), f"{number} {caption}")):
             return outcome
     if text:
         raise InputError(
@@ -104,22 +144,10 @@ def _phase(text: str) -> str:
     return _PHASE_WORDS.get(_plain(text), "")
 
 
-def _later(first: Reply, second: Reply) -> Reply:
-    """Of two answers to one visit: the one that checked something, else the later. Without times they must agree."""
-    one, other = first.answer, second.answer
-    if (one.outcome == "not_checked") != (other.outcome == "not_checked"):
-        return second if one.outcome == "not_checked" else first
-    if one.answered_at is not None and other.answered_at is not None:
-        return second if pd.Timestamp(other.answered_at) > pd.Timestamp(one.answered_at) else first
-    if one.outcome != other.outcome or len({one.phase, other.phase} - {""}) > 1:
-        raise InputError(f"the answer differs from that in {first.place}. Clear the one that is wrong.")
-    return max(first, second, key=lambda reply: (reply.photo is not None, len(reply.answer.note)))
-
-
 def _phases_in_question(result: Contents) -> dict[str, tuple[str, str]]:
     """For each finding that changes one meter's phase and nothing else: the recorded and the suggested."""
-    edits = result.table("corrections").drop_duplicates("finding_id", keep=False)
-    edits = edits[edits.field == "phase"].merge(result.table("meters"), on="meter_id")
+    edits = suggested_corrections(result).drop_duplicates("finding_id", keep=False)
+    edits = edits[edits.field == "phase"].merge(result.table("meters")[["meter_id", "recorded_phase"]], on="meter_id")
     return dict(zip(edits.finding_id, zip(edits.recorded_phase, edits.value)))
 
 

@@ -9,6 +9,7 @@ FORMAT_VERSION = 1
 
 ROUTES_FILE = "routes.gpkg"
 ANSWERS_FILE = "answers.csv"
+KEPT_ANSWERS_FILE = "answers-replaced-{}.csv"
 GPX_FOLDER = "gpx"
 SHEETS_FOLDER = "sheets"
 PACKAGE_FOLDER = "qfield"
@@ -17,7 +18,11 @@ PROJECT_FILE = f"{PACKAGE_FOLDER}/fieldwork.qgs"
 PHOTO_FOLDER = "DCIM"  # beside the project, where QField keeps photos
 NO_CHOICE = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # what stands for NULL in a QGIS form's list
 
-PLAN = Table("plan", "How this GridLasso plan was made", fields("format_version:INTEGER product_version result travel"))
+PLAN = Table(
+    "plan",
+    "How this GridLasso plan was made",
+    fields("format_version:INTEGER product_version result travel units misfits"),
+)
 ROUTES = Table(
     "routes",
     "Each crew's day",
@@ -32,7 +37,7 @@ STOPS = Table(
     "Where the crews stop, numbered in order through the plan",
     fields(
         "stop:INTEGER route:INTEGER day:INTEGER crew:INTEGER arrive_min:REAL site_min:REAL findings:INTEGER title"
-        " longitude:REAL latitude:REAL"
+        " longitude:REAL latitude:REAL address"
     ),
     "POINT",
 )
@@ -43,6 +48,7 @@ VISITS = Table(
     fields(
         "visit_id stop:INTEGER item:INTEGER day:INTEGER crew:INTEGER finding_id kind title confidence:REAL task"
         " explanation suggestion meter_ids office_note review_before outcome phase note photo answered_at:DATETIME"
+        " address equipment conflict level question fed_from"
     ),
     "POINT",
 )
@@ -52,14 +58,22 @@ CONNECTIONS = Table(
     fields("stop:INTEGER action line_id"),
     "LINESTRING",
 )
-METERS = Table("meters", "Meters near the stops, with the stops that are about each", fields("meter_id stops"), "POINT")
+METERS = Table(
+    "meters", "Meters near the stops, with the stops that are about each", fields("meter_id stops address"), "POINT"
+)
 SUPPLIES = Table("supplies", "Transformers and feeder heads", fields("supply_id"), "POINT")
-CABLES = Table("cables", "Recorded lines near the stops", fields("line_id state length_m:REAL"), "LINESTRING")
+CABLES = Table(
+    "cables", "Recorded lines near the stops", fields("line_id state length_m:REAL main:BOOLEAN level"), "LINESTRING"
+)
+SWITCHES = Table("switches", "Switches near the stops", fields("switch_id cabinet_id caption state stops"), "POINT")
+ALTERNATIVES = Table(
+    "alternatives", "What a crew can name instead of the suggestion", fields("visit_id place:INTEGER asset_id caption")
+)
 ROADS = Table("roads", "Roads near the routes", {}, "LINESTRING")
 
 # Each from the top of the map down.
 OFFICE_LAYERS = (STOPS, DEPOT, ROUTES)
-PACKAGE_LAYERS = (VISITS, STOPS, DEPOT, SUPPLIES, METERS, CONNECTIONS, CABLES, ROUTES, ROADS)
+PACKAGE_LAYERS = (VISITS, STOPS, DEPOT, SUPPLIES, SWITCHES, METERS, CONNECTIONS, CABLES, ROUTES, ROADS, ALTERNATIVES)
 
 
 def file_stem(day: int, crew: int) -> str:

@@ -31,7 +31,11 @@ _BLUE, _RED, _GREEN, _AMBER, _PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00
 _ROUTE_COLOURS = (_BLUE, _RED, _GREEN, _PURPLE, "#332288", "#8a6d00", "#555555")  # all dark enough for white numbers
 _THIS_STOP = f'"stop" = coalesce(@{STOP_VARIABLE}, "stop")'
 _BADGE_MM = 5.8  # holds three digits
-_MAINS = '"length_m" > 25'  # the ids of services, which are shorter, would crowd out those of their meters
+_MAINS = '"main"'  # the ids of services would crowd out those of their meters
+_IN_QUESTION = (
+    f""""stops" IS NOT NULL AND (@{STOP_VARIABLE} IS NULL"""
+    f""" OR ',' || "stops" || ',' LIKE '%,' || @{STOP_VARIABLE} || ',%')"""
+)
 
 
 def layer_styles(route_names: Sequence[str]) -> dict[str, list[Xml]]:
@@ -47,6 +51,7 @@ def layer_styles(route_names: Sequence[str]) -> dict[str, list[Xml]]:
         "visits": _visits(),
         "connections": [renderer("line", _connections()), labelling(label('"line_id"', _THIS_STOP, on_line=True))],
         "meters": _meters(),
+        "switches": _switches(),
         "supplies": [
             renderer("marker", [("Transformer", "", [marker("triangle", INK, 4)])]),
             labelling(label('"supply_id"')),
@@ -102,20 +107,29 @@ def _connections() -> list[Rule]:
             line(_PURPLE, 1.2, dash="1;1"),
             midway(marker("cross_fill", _PURPLE, 5, angle=45)),
         ],
+        "inspect": [line(_AMBER, 2.6), line(INK, 0.35)],
     }
     return [(text, f""""action" = '{key}' AND {_THIS_STOP}""", lines[key]) for key, text in CONNECTIONS.items()]
 
 
 def _meters() -> list[Xml]:
-    here = f"""@{STOP_VARIABLE} IS NULL OR ',' || "stops" || ',' LIKE '%,' || @{STOP_VARIABLE} || ',%'"""
-    subject = f'"stops" IS NOT NULL AND ({here})'
     rules = [
-        ("Other meter", f"NOT ({subject})", [marker("circle", GREY, 1.4, outline=GREY)]),
-        ("Meter in question", subject, [marker("circle", _AMBER, 2.8, outline=INK)]),
+        ("Other meter", f"NOT ({_IN_QUESTION})", [marker("circle", GREY, 1.4, outline=GREY)]),
+        ("Meter in question", _IN_QUESTION, [marker("circle", _AMBER, 2.8, outline=INK)]),
     ]
-    in_question = label('"meter_id"', subject, distance_mm=4.8)
-    other = label('"meter_id"', f"NOT ({subject})", size=7, distance_mm=1, minor=True)
+    in_question = label('"meter_id"', _IN_QUESTION, distance_mm=4.8)
+    other = label('"meter_id"', f"NOT ({_IN_QUESTION})", size=7, distance_mm=1, minor=True)
     return [renderer("marker", rules, scale=4 * STREET_SCALE), labelling(in_question, other)]
+
+
+def _switches() -> list[Xml]:
+    rules = [
+        ("Switch, recorded closed", """"state" IS NOT 'open'""", [marker("square", INK, 1.8)]),
+        ("Switch, recorded open", """"state" = 'open'""", [marker("square", WHITE, 1.8, outline=INK)]),
+    ]
+    in_question = label('"caption"', _IN_QUESTION, distance_mm=4.8)
+    other = label('"switch_id"', f"NOT ({_IN_QUESTION})", size=7, distance_mm=1, minor=True)
+    return [renderer("marker", rules, scale=STREET_SCALE), labelling(in_question, other)]
 
 
 def _cables() -> list[Rule]:
@@ -124,6 +138,7 @@ def _cables() -> list[Rule]:
     width = computed(outlineWidth=f"if({near}, 0.35, 0.1)")
     link = symbol_layer("SimpleMarker", computed(enabled=near), name="square", color=WHITE, outline_color=INK, size=1.8)
     return [
-        ("Recorded cable", """"state" IS NOT 'open'""", [line(GREY, 0.35, width)]),
+        ("Recorded cable", """"state" IS NOT 'open' AND "level" IS NOT 'MV'""", [line(GREY, 0.35, width)]),
+        ("Medium voltage", """"state" IS NOT 'open' AND "level" = 'MV'""", [line(INK, 0.35, width, dash="4;1;0.5;1")]),
         ("Recorded cable, open", """"state" = 'open'""", [line(GREY, 0.35, width, dash="1.2;1"), midway(link)]),
     ]

@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-import uuid
-from collections import Counter
 from typing import Any
 
 import pandas as pd
 import shapely
 
-from ..results.contents import Contents
+from .briefs import VisitBriefs
 from .schedule import CrewShift
 from .schema import ROUTES, STOPS, VISITS
-from .wording import TASKS, TITLES, stop_title
-
-_VISIT_NAMESPACE = uuid.UUID("6f1d0c52-8a37-4c0e-9b55-3d2a7e41c9b8")
-_METERS_NAMED = 30  # more would crowd out the form; the map marks them all
+from .wording import TITLES, stop_title
 
 
 def route_table(shifts: list[CrewShift], travel: str, skills: list[list[str]]) -> pd.DataFrame:
@@ -28,12 +23,10 @@ def route_table(shifts: list[CrewShift], travel: str, skills: list[list[str]]) -
 
 
 def stop_and_visit_tables(
-    shifts: list[CrewShift], findings: pd.DataFrame, result: Contents, draft: bool
+    shifts: list[CrewShift], findings: pd.DataFrame, briefs: VisitBriefs, draft: bool
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """`findings` are the candidates that the shifts' stops refer to."""
     rows = list(findings.itertuples(index=False))
-    meters = result.by_finding("finding_meters")
-    answered = Counter(result.table("answers").finding_id)
     stops: list[dict[str, Any]] = []
     visits: list[dict[str, Any]] = []
     for route, shift in enumerate(shifts, 1):
@@ -42,11 +35,11 @@ def stop_and_visit_tables(
             shared = {"stop": len(stops) + 1, "route": route, "day": shift.day, "crew": shift.crew}
             times = {"arrive_min": round(arrive_min, 1), "site_min": site_min}
             title = stop_title(TITLES[finding.kind] for finding in here)
-            stops.append(shared | times | {"findings": len(here), "title": title, "geometry": here[0].geometry})
+            about = {"findings": len(here), "title": title, "address": here[0].address, "geometry": here[0].geometry}
+            stops.append(shared | times | about)
             for item, finding in enumerate(here, 1):
-                meter_ids = [row.meter_id for row in meters.get(finding.finding_id, [])]
-                visit = _visit(finding, meter_ids, answered[finding.finding_id])
-                visits.append(visit | shared | {"item": item, "review_before": "" if draft else finding.review})
+                review_before = "" if draft else finding.review
+                visits.append(briefs.of(finding) | shared | {"item": item, "review_before": review_before})
     return STOPS.rows(stops), VISITS.rows(visits)
 
 
@@ -63,22 +56,4 @@ def _route(number: int, shift: CrewShift) -> dict[str, Any]:
         "travel_min": round(shift.legs_min.sum(), 1),
         "site_min": shift.stops.site_min.sum(),
         "geometry": line,
-    }
-
-
-def _visit(finding: Any, meter_ids: list[str], times_answered: int) -> dict[str, Any]:
-    unnamed = len(meter_ids) - _METERS_NAMED
-    return {
-        # The same until the finding is answered, so that a device with an older copy of the plan still fits.
-        "visit_id": str(uuid.uuid5(_VISIT_NAMESPACE, f"{finding.finding_id}/{times_answered}")),
-        "finding_id": finding.finding_id,
-        "kind": finding.kind,
-        "title": TITLES[finding.kind],
-        "confidence": finding.confidence,
-        "task": TASKS[finding.kind],
-        "explanation": finding.explanation,
-        "suggestion": finding.suggestion,
-        "meter_ids": ", ".join(meter_ids[:_METERS_NAMED]) + (f" and {unnamed:,} more" if unnamed > 0 else ""),
-        "office_note": finding.note,
-        "geometry": finding.geometry,
     }

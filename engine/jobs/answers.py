@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,17 +11,30 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
-from ..fieldwork.answer_files import opened, read_visits
-from ..fieldwork.photos import keep_photo, photo_name
+from ..fieldwork.answer_files import opened
+from ..fieldwork.photos import keep_photo
 from ..fieldwork.replies import Reply, replies_in
-from ..fieldwork.wording import OUTCOMES
+from ..fieldwork.versions import AnswerVersions, stored_answers, verdict, wording
+from ..fieldwork.wording import OUTCOMES, answer_line
 from ..progress import SILENT, Progress
 from ..results.contents import Contents
-from ..results.store import read_contents
-from ..review.decisions import Answer, Decision, record_answers, save_decisions
+from ..results.schema import REPLACED, SWITCHES
+from ..results.store import read_contents, read_table
+from ..review.answers import Answer
+from ..review.decisions import Decision, record_answers
 from ..text import counted, some
 
-_NEEDED = ("findings", "corrections", "meters", "answers")
+_NEEDED = (
+    "findings",
+    "corrections",
+    "answers",
+    "answer_log",
+    "meters",
+    "stretches",
+    "supplies",
+    SWITCHES.name,
+    REPLACED.name,
+)
 
 
 @dataclass(frozen=True)
@@ -55,68 +68,78 @@ class AnswersRead:
 def read_answers(result: Path, answers: Path, progress: Progress = SILENT) -> AnswersRead:
     """Store what is new in `answers`: a plan's folder, a part or a zip of it, or a folder of several crews' copies."""
     contents = read_contents(result, _NEEDED)
+    versions = AnswerVersions(contents)
     with opened(answers) as files:
-        visits = pd.concat([frame for _, _, frame in files])
+        visits = pd.concat([file.visits for file in files])
         ours = visits.finding_id.isin(contents.table("findings").finding_id)
         if (visits.finding_id != "").any() and not ours.any():
             raise InputError(
                 f"None of the findings in {answers} is in {result}. Give the result that was planned from."
             )
         replies, notes = replies_in(files, contents)
-        new = _new(replies, contents)
-        stored = []
-        for done, reply in enumerate(new):
-            progress(done / len(new))
-            stored.append(replace(reply.answer, photo=keep_photo(reply.photo, result)))
-    if stored:
-        now = pd.Timestamp.now(tz="UTC")
-        record_answers(result, [replace(answer, answered_at=answer.answered_at or now) for answer in stored])
+        for done, reply in enumerate(replies):
+            progress(done / len(replies))
+            if not versions.is_logged(reply):
+                versions.add(replace(reply.answer, photo=keep_photo(reply.photo, result)))
+    stored = {answer.visit_id: answer for answer in stored_answers(contents.table("answers"))}
+    standing = {reply.answer.visit_id: versions.standing(reply.answer.visit_id) for reply in replies}
+    changed = [answer for visit_id, answer in standing.items() if answer != stored.get(visit_id)]
+    new = [answer for answer in changed if _is_news(answer, stored.get(answer.visit_id))]
+    if changed or versions.unlogged:
         review_before = visits[visits.review_before != ""].set_index("visit_id").review_before.to_dict()
-        save_decisions(result, _follow_up(stored, contents, review_before))
-    answered = {reply.answer.visit_id for reply in replies} | set(contents.table("answers").visit_id)
-    unanswered = len(set(visits.visit_id[ours]) - answered - {""})
+        record_answers(result, changed, _follow_up(new, stored, contents, review_before), versions.unlogged)
+    unanswered = set(visits.visit_id[ours]) - standing.keys() - stored.keys() - {""}
+    notes += [*_overruled(replies, standing), *_not_made_corrections(new, result)]
     if lost := [reply.place for reply in replies if reply.answer.photo and reply.photo is None]:
         notes.append(f"Photos that did not come back with their answers: {some(lost)}.")
-    return AnswersRead(tuple(stored), len(replies) - len(new), unanswered, tuple(notes))
+    return AnswersRead(tuple(new), len(standing) - len(new), len(unanswered), tuple(notes))
 
 
-def unread_answers(paths: Iterable[Path], contents: Contents) -> int:
-    """How many answers in these files would be lost with them."""
-    files = [(str(path), path.parent, read_visits(path)) for path in paths if path.exists()]
-    replies, _ = replies_in(files, contents, strangers=True)
-    return len(_new(replies, contents))
+def _is_news(answer: Answer, stored: Answer | None) -> bool:
+    return stored is None or wording(answer) != wording(stored) or Path(answer.photo).name != Path(stored.photo).name
 
 
-def _new(replies: Sequence[Reply], contents: Contents) -> list[Reply]:
-    stored = {row.visit_id: row for row in contents.table("answers").itertuples()}
-    return [reply for reply in replies if _is_news(reply, stored.get(reply.answer.visit_id))]
-
-
-def _is_news(reply: Reply, stored: Any) -> bool:
-    answer = reply.answer
-    if stored is None:
-        return True
-    if (answer.outcome == "not_checked") != (stored.outcome == "not_checked"):
-        return bool(stored.outcome == "not_checked")
-    if answer.answered_at is not None and answer.answered_at < stored.answered_at:
-        return False  # an old copy from a device
-    new_photo = reply.photo is not None and photo_name(reply.photo) != Path(stored.photo).name
-    return new_photo or (answer.outcome, answer.phase, answer.note) != (stored.outcome, stored.phase, stored.note)
-
-
-def _follow_up(answers: Sequence[Answer], before: Contents, review_before: dict[str, str]) -> dict[str, Decision]:
-    """Put each answer in its finding's note, and keep the reviews that an answer must not change."""
+def _follow_up(
+    new: Sequence[Answer], stored: Mapping[str, Answer], before: Contents, review_before: Mapping[str, str]
+) -> dict[str, Decision]:
+    """Put each answer in its finding's note, in place of the one it corrects. Keep the reviews that must not change."""
     findings = before.table("findings").set_index("finding_id")
     decisions: dict[str, Decision] = {}
-    for answer in answers:
+    for answer in new:
         review, note = findings.loc[answer.finding_id, ["review", "note"]]
         if answer.finding_id in decisions:
             note = decisions[answer.finding_id].note
-        seen = f" Phase seen: {answer.phase}." if answer.phase else ""
-        line = f"{answer.crew or 'Crew'}: {OUTCOMES[answer.outcome]}.{seen} {answer.note}".strip()
+        line, corrected = answer_line(answer), stored.get(answer.visit_id)
+        if corrected is not None and answer_line(corrected) in note:
+            note = line.join(note.rsplit(answer_line(corrected), 1))
+        elif not note.endswith(line):
+            note = f"{note}\n{line}".lstrip("\n")
         if answer.outcome == "not_checked" and review == "dispatched":
-            review = "accepted" if review_before.get(answer.visit_id) == "accepted" else "pending"
+            was = review_before.get(answer.visit_id)
+            review = was if was in ("accepted", "rejected") else "pending"
         elif answer.outcome != "not_checked" and review != "resolved":
-            review = None  # as the answer has set it
-        decisions[answer.finding_id] = Decision(review, note if note.endswith(line) else f"{note}\n{line}".lstrip("\n"))
+            review = None  # as the answer sets it
+        decisions[answer.finding_id] = Decision(review, note)
     return decisions
+
+
+def _overruled(replies: Sequence[Reply], standing: Mapping[str, Answer]) -> Iterator[str]:
+    for reply in replies:
+        stands = standing[reply.answer.visit_id]
+        if verdict(reply.answer) != verdict(stands) and reply.answer.outcome != "not_checked":
+            yield (
+                f"Not taken: {reply.place} ({OUTCOMES[reply.answer.outcome]}). A later answer stands"
+                f" ({OUTCOMES[stands.outcome]}), from {stands.source or 'an earlier reading'}. If that is wrong,"
+                " correct it there, or decide in the review panel."
+            )
+
+
+def _not_made_corrections(new: Sequence[Answer], result: Path) -> Iterator[str]:
+    if named := [answer for answer in new if answer.fed_from]:
+        findings = read_table(result, "findings").set_index("finding_id")
+        for answer in named:
+            if findings.choice_id[answer.finding_id] != answer.fed_from:
+                yield (
+                    f"{answer.finding_id} still waits: the crew named {answer.fed_from!r}, which is not on record or"
+                    " does not suit this finding. Correct the answer, or use Change in the review panel."
+                )

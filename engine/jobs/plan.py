@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,10 @@ import shapely
 from ... import __version__
 from ..arrays import Floats, Shapes
 from ..fieldwork import schema
+from ..fieldwork.alternatives import alternatives
+from ..fieldwork.answer_sheet import answer_sheet
+from ..fieldwork.assets import ID_FIELDS
+from ..fieldwork.briefs import VisitBriefs
 from ..fieldwork.candidates import candidates
 from ..fieldwork.folder import findings_held, replacing, write_files
 from ..fieldwork.options import PlanOptions
@@ -23,17 +27,19 @@ from ..fieldwork.skills import able_crews, crew_skills
 from ..fieldwork.stops import gather
 from ..fieldwork.surroundings import surroundings
 from ..fieldwork.tables import route_table, stop_and_visit_tables
+from ..fieldwork.units import in_units, is_in_feet
 from ..fieldwork.wording import hours_and_minutes
 from ..io.outputs import check_output
 from ..network.layers.layer import Layer
 from ..network.plane import Plane
 from ..progress import SILENT, Progress
 from ..results.contents import Contents
+from ..results.schema import REPLACED
 from ..results.store import read_contents
 from ..review.decisions import Decision, save_decisions
 from ..text import counted
 
-_NEEDED = ("findings", "finding_meters", "corrections", "answers", "meters", "records", "supplies")
+_NEEDED = ("findings", "finding_meters", "corrections", "answers", "answer_log", "stretches", REPLACED.name, *ID_FIELDS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,10 @@ class Plan:
     findings_wanted: int
     share_of_worth: float
     notes: tuple[str, ...]
+
+    @property
+    def feet(self) -> bool:
+        return bool(self.tables["plan"].units[0] == "feet")
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -72,9 +82,8 @@ class Plan:
                 for route in self.tables["routes"].itertuples()
             ),
             f"Review:    {'unchanged, as this is a draft' if self.options.draft else 'these are now dispatched'}",
-            f"Folder:    {self.folder}",
         ]
-        return "\n".join(lines + notes)
+        return "\n".join([*(in_units(line, self.feet) for line in lines), f"Folder:    {self.folder}", *notes])
 
 
 Draw = Callable[[Plan, Path, Progress], None]  # adds work sheets to the folder that a plan is being written in
@@ -105,18 +114,26 @@ def plan_fieldwork(
     routed = 0.8 if draw is None else 0.2
     routing = progress.part(0, routed, "Choosing routes")
     plan = _make_plan(contents, result, output, options, lines, polygons, reproject, routing)
+    sheet = answer_sheet(plan.tables["visits"], output / schema.ANSWERS_FILE)
     with replacing(output, plan.tables, contents.run.crs) as staging:
-        write_files(staging, plan.tables, contents.run.crs, reproject)
+        write_files(staging, plan.tables, sheet, contents.run.crs, reproject)
         if draw is not None:
             draw(plan, staging, progress.part(routed, 1, "Drawing work sheets"))
         progress(1)
     reviews = released | dict.fromkeys([] if options.draft else plan.tables["visits"].finding_id, "dispatched")
     if reviews:
         save_decisions(result, {finding_id: Decision(review) for finding_id, review in reviews.items()})
-    replaced = (
-        f"This replaces the folder's earlier plan, whose {counted(len(released), 'unanswered finding')} it took back."
-    )
-    return replace(plan, notes=(*plan.notes, replaced)) if released else plan
+    return replace(plan, notes=(*plan.notes, *_notes_on_replacing(len(released), sheet.kept_as)))
+
+
+def _notes_on_replacing(released: int, kept_sheet: Path | None) -> Iterator[str]:
+    if released:
+        yield f"This replaces the folder's earlier plan, whose {counted(released, 'unanswered finding')} it took back."
+    if kept_sheet is not None:
+        yield (
+            f"The earlier {schema.ANSWERS_FILE} is kept as {kept_sheet.name}: your own columns have entries for"
+            " findings that this plan does not visit."
+        )
 
 
 def _make_plan(
@@ -142,17 +159,23 @@ def _make_plan(
     shifts, notes = schedule(stops, depot, roads, options, progress)
     travel = "straight line" if roads is None else "road"
     about = {"format_version": schema.FORMAT_VERSION, "product_version": __version__, "result": result.name}
+    feet = options.units == "feet" or (options.units == "auto" and is_in_feet(crs))
+    about |= {"travel": travel, "units": "feet" if feet else "metres", "misfits": "\n".join(contents.run.misfits)}
     tables = {
-        "plan": schema.PLAN.rows([about | {"travel": travel}]),
+        "plan": schema.PLAN.rows([about]),
         "routes": route_table(shifts, travel, crew_skills(options)),
     }
     tables["depot"] = schema.DEPOT.rows([{"geometry": shapely.Point(depot)}])
-    tables["stops"], tables["visits"] = stop_and_visit_tables(shifts, findings, contents, options.draft)
-    tables = _moved(tables | surroundings(contents, tables["visits"], tables["routes"], roads), plane.shapes_to_crs)
+    briefs = VisitBriefs(contents, feet)
+    tables["stops"], tables["visits"] = stop_and_visit_tables(shifts, findings, briefs, options.draft)
+    tables |= surroundings(contents, tables["visits"], briefs.named, tables["routes"], roads)
+    tables["alternatives"] = alternatives(tables, briefs.choices, feet)
+    tables = _moved(tables, plane.shapes_to_crs)
     for name in ("stops", "depot"):
         tables[name][["longitude", "latitude"]] = in_degrees(_xy(tables[name]), crs, reproject)
     share = sum(shift.stops.worth.sum() for shift in shifts) / findings.worth.sum() if len(findings) else 0.0
-    return Plan(output, tables, options, len(findings), float(share), (*left_out, *notes, *_notes(tables, options)))
+    notes = [*contents.run.misfits, *left_out, *notes, *_notes(tables, options)]
+    return Plan(output, tables, options, len(findings), float(share), tuple(notes))
 
 
 def _notes(tables: dict[str, pd.DataFrame], options: PlanOptions) -> list[str]:

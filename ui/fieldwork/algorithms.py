@@ -16,6 +16,7 @@ from qgis.core import (
     QgsProcessingOutputNumber,
     QgsProcessingOutputVectorLayer,
     QgsProcessingParameterBoolean,
+    QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterFile,
     QgsProcessingParameterFolderDestination,
@@ -29,9 +30,12 @@ from ..processing.base import Algorithm
 from ..processing.job import Job
 from ..processing.loading import load_layer
 from ..text import tr
+from .settings import last_plan, measures_in_feet, remember_plan
 
 if TYPE_CHECKING:
     from ...engine.arrays import Floats
+    from ...engine.jobs.plan import Draw
+    from ...engine.network.layers.layer import Crs, Layer
 
 
 class PlanFieldwork(Algorithm):
@@ -45,6 +49,7 @@ class PlanFieldwork(Algorithm):
             "Picks the findings that settle most for the crews' time, and orders each crew's day: by road if a road"
             " layer is given, else by straight line. The folder gets routes and numbered stops, PDF work sheets, GPX"
             " files and a QField project. The planned findings become dispatched.\n\n"
+            "To plan only some, pick them in the review panel first, or give an area.\n\n"
             "Planning again into the same folder replaces its plan, unless it holds answers that were not read back."
         )
 
@@ -62,10 +67,23 @@ class PlanFieldwork(Algorithm):
             QgsProcessingParameterFeatureSource("ROADS", tr("Roads"), lines, optional=True),
             tr("Road centre lines, all taken as two-way. Without them, travel is by straight line."),
         )
+        self.add(
+            QgsProcessingParameterExtent("EXTENT", tr("Only within this extent"), optional=True),
+            tr("Draw it on the map, or take the map's own."),
+        )
+        polygons = [QgsProcessing.SourceType.TypeVectorPolygon]
+        self.add(
+            QgsProcessingParameterFeatureSource("AREA", tr("Or only within these polygons"), polygons, optional=True),
+            tr("A layer of districts, for example, with the one to plan selected."),
+        )
         self.add_options(PlanOptions, skip=("depot",))
         self.add(
             QgsProcessingParameterBoolean("SHEETS", tr("Draw PDF work sheets"), True),
             tr("A PDF for each crew's day, with a sheet for each stop. They take most of the time."),
+        )
+        self.add(
+            QgsProcessingParameterBoolean("BASE_MAP", tr("With the project's base map"), True),
+            tr("The layers that are ticked in the project are drawn, faded, under the work sheets' maps."),
         )
         self.add(
             QgsProcessingParameterFolderDestination("OUTPUT", tr("Plan folder")),
@@ -82,11 +100,12 @@ class PlanFieldwork(Algorithm):
         from ...engine.jobs.plan import plan_fieldwork
         from ...engine.results.store import read_run
         from ..crs import qgis_crs
-        from .sheets import draw_sheets
 
         result, folder = job.required_path("RESULT"), job.required_destination("OUTPUT")
-        crs = qgis_crs(read_run(result).crs)
-        values = job.values(PlanOptions) | {"depot": self._depot(job, crs)}
+        crs = read_run(result).crs
+        values = job.values(PlanOptions) | {"depot": self._depot(job, qgis_crs(crs))}
+        if values["units"] in (None, "auto") and measures_in_feet(job.context.project()):
+            values["units"] = "feet"
         plan = plan_fieldwork(
             result,
             folder,
@@ -94,14 +113,42 @@ class PlanFieldwork(Algorithm):
             job.layer("ROADS"),
             job.progress,
             reproject=partial(_reproject, job.context.transformContext()),
-            draw=draw_sheets if self.parameterAsBoolean(job.parameters, "SHEETS", job.context) else None,
+            area=self._area(job, crs),
+            draw=self._drawer(job),
         )
+        remember_plan(result, folder)
         sources = {
             table.name: f"{folder / schema.ROUTES_FILE}|layername={table.name}" for table in schema.OFFICE_LAYERS
         }
         _load_afterwards(job, sources, tr("Field work: {folder}").format(folder=folder.name))
         files = {"OUTPUT": str(folder), "PROJECT": str(folder / schema.PROJECT_FILE)}
         return {**files, "ROUTES": sources["routes"], "STOPS": sources["stops"], **job.summary(plan.summary())}
+
+    def _area(self, job: Job, crs: Crs) -> Layer | None:
+        import numpy as np
+        import pandas as pd
+        import shapely
+
+        from ...engine.network.layers.layer import Layer
+        from ..crs import qgis_crs
+
+        if not job.parameters.get("EXTENT"):
+            return job.layer("AREA")
+        if job.source("AREA") is not None:
+            raise InputError(tr("Give either an extent (EXTENT) or polygons (AREA) to plan within, and not both."))
+        extent = self.parameterAsExtentGeometry(job.parameters, "EXTENT", job.context, qgis_crs(crs))
+        outline = None if extent.isEmpty() else shapely.from_wkb(bytes(extent.asWkb()))
+        return Layer(tr("The extent"), pd.DataFrame(index=[0]), np.array([outline]), crs)
+
+    def _drawer(self, job: Job) -> Draw | None:
+        from .base_map import BaseMap, base_map
+        from .sheets import draw_sheets
+
+        if not self.parameterAsBoolean(job.parameters, "SHEETS", job.context):
+            return None
+        project = job.context.project()
+        has_base = project is not None and self.parameterAsBoolean(job.parameters, "BASE_MAP", job.context)
+        return partial(draw_sheets, base_map(project) if has_base else BaseMap())
 
     def _depot(self, job: Job, crs: QgsCoordinateReferenceSystem) -> str | None:
         """As the engine's option takes it."""
@@ -120,8 +167,9 @@ class ReadAnswers(Algorithm):
     def shortHelpString(self) -> str:
         return tr(
             "Reads what the crews entered in QField or in answers.csv. A finding that they found right becomes"
-            " accepted, one that they found wrong becomes rejected, and the rest go back to pending. The next estimate"
-            " takes what they saw as known. Reading the same answers again changes nothing."
+            " accepted, and one that they found wrong becomes rejected. Where they named another cable, transformer or"
+            " phase, that becomes the correction. The rest go back to pending. Answers can be read any number of times,"
+            " in any order."
         )
 
     def initAlgorithm(self, configuration: Any = None) -> None:
@@ -134,8 +182,10 @@ class ReadAnswers(Algorithm):
         kinds = tr("Answers (*.gpkg *.zip *.csv *.xlsx)")
         self.add(
             QgsProcessingParameterFile("ANSWERS_FILE", tr("Or a file with answers"), optional=True, fileFilter=kinds),
-            tr("A zip of such a folder, its fieldwork.gpkg, or the filled-in answers.csv."),
+            tr("A zip of such a folder, its fieldwork.gpkg, or answers.csv. It is read instead of the folder."),
         )
+        for key, path in zip(("RESULT", "ANSWERS"), last_plan()):  # offered in the dialog, and never to a script
+            self.parameterDefinition(key).setGuiDefaultValueOverride(path or None)
         self.add_outputs(
             QgsProcessingOutputFile("UPDATED", tr("Updated result")),
             QgsProcessingOutputNumber("NEW_ANSWERS", tr("New answers")),
@@ -144,11 +194,11 @@ class ReadAnswers(Algorithm):
     def run_job(self, job: Job) -> dict[str, Any]:
         from ...engine.jobs.answers import read_answers
 
-        given = [path for key in ("ANSWERS", "ANSWERS_FILE") if (path := job.path(key))]
-        if len(given) != 1:
+        given = job.path("ANSWERS_FILE") or job.path("ANSWERS")  # the dialog fills in the folder by itself
+        if given is None:
             raise InputError(tr("Give either a folder (ANSWERS) or a file (ANSWERS_FILE) with answers."))
         result = job.required_path("RESULT")
-        read = read_answers(result, given[0], job.progress)
+        read = read_answers(result, given, job.progress)
         return {"UPDATED": str(result), "NEW_ANSWERS": len(read.new), **job.summary(read.summary())}
 
 

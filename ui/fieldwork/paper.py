@@ -31,16 +31,20 @@ from qgis.core import (
     QgsTextFormat,
     QgsTextRenderer,
 )
+from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor, QFont
 
 from ...engine.errors import Cancelled, InputError
+from ...engine.fieldwork.units import METRES_A_FOOT
 from ...engine.progress import Progress
 from ..text import tr
 
 LEFT, WIDTH = 14.0, 182.0
-_A4 = (210, 297)
-_TOP, _BOTTOM = 12.0, 274.0  # with the footer, within the height of US Letter too
+_A4, _LETTER = (210, 297), (215.9, 279.4)
+_TOP, _BOTTOM = 12.0, 269.0  # with the footer, within the height of US Letter too
 _LEGEND_HEIGHT = 18.0  # three rows
+_UNDERLAY_OPACITY = 0.6
+_IMAGE_DPI = 150  # of a base map: sharp enough, with a quarter of the tiles to fetch
 _LONG_WORD = re.compile(r"\S{50}")  # QGIS wraps only at spaces
 
 
@@ -60,14 +64,15 @@ class Font:
         return text_format
 
 
-BODY, SMALL = Font(), Font(8, colour="#555555")
+BODY, SMALL, _CREDIT = Font(), Font(8, colour="#555555"), Font(6, colour="#555555")
 
 
 class Paper:
     """Each page is a layout of its own: an export can be cancelled between layouts, but not within one."""
 
-    def __init__(self, project: QgsProject, footer: str) -> None:
-        self._project, self._footer = project, footer
+    def __init__(self, project: QgsProject, footer: str, feet: bool) -> None:
+        """Those who work in `feet` print on US Letter."""
+        self._project, self._footer, self._feet = project, footer, feet
         self._pages: list[QgsPrintLayout] = []
         self.new_page()
 
@@ -75,7 +80,7 @@ class Paper:
         self.layout = QgsPrintLayout(self._project)
         self.layout.undoStack().blockCommands(True)
         page = QgsLayoutItemPage(self.layout)
-        page.setPageSize(QgsLayoutSize(*_A4))
+        page.setPageSize(QgsLayoutSize(*(_LETTER if self._feet else _A4)))
         self.layout.pageCollection().addPage(page)
         self._pages.append(self.layout)
         self._context = QgsLayoutUtils.createRenderContextForLayout(self.layout, None, 600)
@@ -126,16 +131,33 @@ class Paper:
         self.y += height
         return item
 
+    def underlay(self, item: QgsLayoutItemMap, layers: Sequence[QgsMapLayer], credit: str) -> None:
+        """Draw these layers under the map `item`, faded so that its own marks stand out."""
+        under = QgsLayoutItemMap(self.layout)
+        self._place(under, LEFT, item.pos().y(), WIDTH, item.rect().height())
+        under.setLayers(list(layers))
+        under.setKeepLayerSet(True)
+        under.setCrs(item.crs())
+        under.setExtent(item.extent())
+        under.setItemOpacity(_UNDERLAY_OPACITY)
+        self.layout.moveItemToBottom(under)
+        item.setBackgroundEnabled(False)
+        if credit:
+            bottom, self.y = self.y, self.y - 0.5 - self.height_of(credit, _CREDIT, WIDTH - 55)
+            self.text(credit, _CREDIT, LEFT + 52, WIDTH - 55)
+            self.y = bottom
+
     def scale_bar(self, item: QgsLayoutItemMap) -> None:
         bar = QgsLayoutItemScaleBar(self.layout)
         bar.setStyle("Line Ticks Up")
         bar.setLinkedMap(item)
         bar.setTextFormat(Font(7).format())
-        bar.setUnits(Qgis.DistanceUnit.Meters)
-        bar.setUnitLabel(tr("m"))
+        bar.setUnits(Qgis.DistanceUnit.Feet if self._feet else Qgis.DistanceUnit.Meters)
+        bar.setUnitLabel(tr("ft") if self._feet else tr("m"))
         bar.setNumberOfSegmentsLeft(0)
         bar.setNumberOfSegments(1)
-        bar.setUnitsPerSegment(_round_length(item.scale() * 0.04))  # up to 40 mm on the page
+        longest_m = item.scale() * 0.04  # 40 mm on the page
+        bar.setUnitsPerSegment(_round_length(longest_m / METRES_A_FOOT if self._feet else longest_m))
         bar.setHeight(1.5)
         bar.setLabelBarSpace(0.8)
         bar.setBackgroundEnabled(True)
@@ -167,11 +189,17 @@ class Paper:
     def export(self, path: Path, progress: Progress) -> None:
         settings = QgsLayoutExporter.PdfExportSettings()
         settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText  # so that ids can be searched for and copied
+        settings.dpi = _IMAGE_DPI
         settings.appendGeoreference = settings.exportMetadata = False
         outcome, _ = QgsLayoutExporter.exportToPdf(_InTurn(self._pages, progress), str(path), settings)
         progress.check()
         if outcome != QgsLayoutExporter.ExportResult.Success:
             raise InputError(tr("{path} cannot be written. Check the space on its disk.").format(path=path))
+
+    def discard(self) -> None:
+        """Now, and not whenever the garbage collector finds the pages."""
+        while self._pages:
+            sip.delete(self._pages.pop())
 
     def _wrapped(self, text: str, font: Font, width: float) -> tuple[list[str], float]:
         text_format, per_mm = font.format(), self._context.scaleFactor()
@@ -214,5 +242,5 @@ class _InTurn(QgsAbstractLayoutIterator):
         return self._place < len(self._layouts)
 
 
-def _round_length(most_m: float) -> int:
-    return max((step * 10**power for power in range(7) for step in (1, 2, 5) if step * 10**power <= most_m), default=1)
+def _round_length(most: float) -> int:
+    return max((step * 10**power for power in range(7) for step in (1, 2, 5) if step * 10**power <= most), default=1)

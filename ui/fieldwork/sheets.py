@@ -21,24 +21,35 @@ from ...engine.errors import InputError
 from ...engine.fieldwork import schema
 from ...engine.fieldwork.project import layer_id
 from ...engine.fieldwork.styles import ROUTE_VARIABLE, STOP_VARIABLE
-from ...engine.fieldwork.wording import OUTCOMES, PHASES, hours_and_minutes, stop_title
+from ...engine.fieldwork.units import in_units
+from ...engine.fieldwork.wording import OUTCOMES, PHASES, QUESTIONS, hours_and_minutes, stop_title
 from ...engine.io.geopackage.table import Table
 from ...engine.jobs.plan import Plan
 from ...engine.progress import Progress
 from ..review.words import percent
 from ..text import tr
+from .base_map import BaseMap
 from .paper import BODY, LEFT, SMALL, WIDTH, Font, Paper
 
 _TITLE, _HEADING, _STRONG = Font(16, bold=True), Font(11.5, bold=True), Font(bold=True)
+_WARNING = Font(bold=True, colour="#a33c00")
 _ROUTE_LAYERS = (schema.STOPS, schema.DEPOT, schema.ROUTES, schema.CABLES, schema.ROADS)
-_STOP_LAYERS = (schema.VISITS, schema.SUPPLIES, schema.METERS, schema.CONNECTIONS, schema.CABLES, schema.ROADS)
+_STOP_LAYERS = (
+    schema.VISITS,
+    schema.SUPPLIES,
+    schema.SWITCHES,
+    schema.METERS,
+    schema.CONNECTIONS,
+    schema.CABLES,
+    schema.ROADS,
+)
 _CLOSEST_SCALE = 750  # shows the neighbouring houses
 _CAPTION_MM = 24.0
 _HEADING_MM, _TICKS_MM, _NOTE_MM, _SKETCH_MM, _SIGNATURE_MM = 9.0, 7.0, 14.0, 45.0, 11.0
 _MOST_CHARACTERS, _MOST_LINES = 700, 6  # of one text, so that a finding always fits on a page
 
 
-def draw_sheets(plan: Plan, folder: Path, progress: Progress) -> None:
+def draw_sheets(base: BaseMap, plan: Plan, folder: Path, progress: Progress) -> None:
     """Draw from the QField project in `folder`, so that paper and device show the same."""
     project = QgsProject()
     try:
@@ -48,46 +59,55 @@ def draw_sheets(plan: Plan, folder: Path, progress: Progress) -> None:
         routes = plan.tables["routes"]
         for done, route in enumerate(routes.itertuples()):
             path = folder / schema.SHEETS_FOLDER / f"{schema.file_stem(route.day, route.crew)}.pdf"
-            _Booklet(project, plan, route).save(path, progress.part(done / len(routes), (done + 1) / len(routes)))
+            _Booklet(project, base, plan, route).save(path, progress.part(done / len(routes), (done + 1) / len(routes)))
     finally:
         project.clear()  # lets go of the files
 
 
 class _Booklet:
-    def __init__(self, project: QgsProject, plan: Plan, route: Any) -> None:
-        self.project, self.tables, self.route = project, plan.tables, route
+    def __init__(self, project: QgsProject, base: BaseMap, plan: Plan, route: Any) -> None:
+        self.project, self.base, self.tables, self.feet, self.route = project, base, plan.tables, plan.feet, route
         self.name = tr("Day {day}, crew {crew}").format(day=route.day, crew=route.crew)
         if plan.options.draft:
             self.name = tr("{route} (draft)").format(route=self.name)
         self.stops = self.tables["stops"][self.tables["stops"].route == route.route]
         meters = self.tables["meters"]
         self.subjects = meters.assign(stop=[stops.split(",") for stops in meters.stops]).explode("stop")
-        self.paper = Paper(project, self.name)
+        self.paper = Paper(project, self.name, plan.feet)
 
     def save(self, path: Path, progress: Progress) -> None:
-        self._route_page()
-        for done, stop in enumerate(self.stops.itertuples()):
-            progress(0.2 * done / len(self.stops))
-            self._stop_page(stop)
-        self.paper.export(path, progress.part(0.2, 1))
+        try:
+            self._route_page()
+            for done, stop in enumerate(self.stops.itertuples()):
+                progress(0.2 * done / len(self.stops))
+                self._stop_page(stop)
+            self.paper.export(path, progress.part(0.2, 1))
+        finally:
+            self.paper.discard()
 
     def _route_page(self) -> None:
         paper, route = self.paper, self.route
-        paper.line(self.name, _TITLE)
+        paper.line(f"{self.name}: {route.skills}" if route.skills else self.name, _TITLE)
+        if misfits := self.tables["plan"].misfits[0]:
+            paper.line(_shortened(misfits), _WARNING)
         distance = tr("{km} km by road") if route.travel == "road" else tr("{km} km by straight line")
         facts = [
             tr("Stops: {count}").format(count=route.stops),
-            distance.format(km=f"{route.distance_km:.1f}"),
+            in_units(distance.format(km=f"{route.distance_km:.1f}"), self.feet),
             tr("{time} of travel").format(time=hours_and_minutes(route.travel_min)),
             tr("{time} on site").format(time=hours_and_minutes(route.site_min)),
         ]
         paper.line("  ·  ".join(facts), gap=3)
         self._map(_ROUTE_LAYERS, [route.geometry], 150, {ROUTE_VARIABLE: route.route})
         paper.y += 3
-        self._row([tr("Stop"), tr("Arrive after"), tr("On site"), tr("What"), tr("Latitude, longitude")], _STRONG)
+        self._row(
+            [tr("Stop"), tr("Arrive after"), tr("On site"), tr("What and where"), tr("Latitude, longitude")], _STRONG
+        )
         for stop in self.stops.itertuples():
             times = map(hours_and_minutes, (stop.arrive_min, stop.site_min))
-            self._row([str(stop.stop), *times, self._title(stop), _position(stop)], BODY)
+            self._row(
+                [str(stop.stop), *times, _shortened(f"{self._title(stop)}\n{stop.address}"), _position(stop)], BODY
+            )
         back = hours_and_minutes(route.travel_min + route.site_min)
         self._row(["D", back, "", tr("Back at the depot"), _position(self.tables["depot"].iloc[0])], BODY)
 
@@ -104,25 +124,30 @@ class _Booklet:
         meters = meters[meters.stop == str(stop.stop)]
         paper.new_page()
         paper.line(tr("Stop {stop}: {title}").format(stop=stop.stop, title=self._title(stop)), _TITLE)
+        if stop.address:
+            paper.line(_shortened(stop.address), _HEADING, gap=1)
         facts = [self.name, tr("{time} on site").format(time=hours_and_minutes(stop.site_min)), _position(stop)]
         paper.line("  ·  ".join(filter(None, facts)), gap=3)
         # A few meters are places to visit. A whole feeder's would shrink the map until no cabinet could be found.
         shown = [*visits.geometry, *connections.geometry, *(meters.geometry if len(meters) <= 2 * len(visits) else [])]
-        item = self._map(_STOP_LAYERS, shown, 120 if len(visits) == 1 else 84, {STOP_VARIABLE: stop.stop})
+        item = self._map(_STOP_LAYERS, shown, 110 if len(visits) == 1 else 80, {STOP_VARIABLE: stop.stop})
         listed = tuple(table for table in _STOP_LAYERS[1:] if len(connections) or table is not schema.CONNECTIONS)
         paper.legend(item, self._layers(listed))
         for visit in visits.itertuples():
-            self._visit(visit, is_last=visit.item == len(visits))
+            self._visit(visit, stop.address, is_last=visit.item == len(visits))
         paper.y += 2
         paper.text(tr("Checked by:") + " " + "_" * 40 + "    " + tr("Date:") + " " + "_" * 20)
 
-    def _visit(self, visit: Any, is_last: bool) -> None:
+    def _visit(self, visit: Any, stop_address: str, is_last: bool) -> None:
         paper, width = self.paper, WIDTH - _CAPTION_MM
         texts = {
+            tr("Address"): "" if visit.address == stop_address else visit.address,
             tr("Check"): tr(visit.task),
             tr("Meters"): visit.meter_ids,
+            tr("Equipment"): visit.equipment,
             tr("Suggested"): visit.suggestion,
             tr("Why"): visit.explanation,
+            tr("Second visit"): visit.conflict,
             tr("Office note"): visit.office_note,
         }
         texts = {caption: _shortened(text) for caption, text in texts.items() if text}
@@ -132,7 +157,11 @@ class _Booklet:
                 [tr("Phase seen: {phase}").format(phase=f"{phase} (L{n})") for n, phase in enumerate(PHASES, 1)]
             )
         tall = sum(paper.height_of(text, BODY, width) + 1 for text in texts.values())
-        if paper.room < _HEADING_MM + tall + _TICKS_MM * len(ticks) + _NOTE_MM + _SIGNATURE_MM * is_last:
+        question = tr(QUESTIONS[visit.question]) if visit.question else ""
+        if (
+            paper.room
+            < _HEADING_MM + tall + _TICKS_MM * (len(ticks) + bool(question)) + _NOTE_MM + _SIGNATURE_MM * is_last
+        ):
             paper.new_page()
             paper.line(tr("Stop {stop}, continued").format(stop=visit.stop), _TITLE, gap=4)
         sure = tr("{finding}, confidence {percent}").format(finding=visit.finding_id, percent=percent(visit.confidence))
@@ -141,15 +170,18 @@ class _Booklet:
         for caption, text in texts.items():
             paper.text(caption, _STRONG, LEFT, _CAPTION_MM)
             paper.y += paper.text(text, BODY, LEFT + _CAPTION_MM, width) + 1
-        self._answer(ticks, is_last)
+        self._answer(ticks, question, is_last)
 
-    def _answer(self, ticks: list[list[str]], is_last: bool) -> None:
+    def _answer(self, ticks: list[list[str]], question: str, is_last: bool) -> None:
         paper, step = self.paper, WIDTH / len(OUTCOMES)
         paper.y += 2
         for captions in ticks:
             for place, caption in enumerate(captions):
                 paper.box(LEFT + place * step, 4, 4)
                 paper.text(caption, Font(9), LEFT + place * step + 5.5, step - 6)
+            paper.y += _TICKS_MM
+        if question:
+            paper.text(tr("If neither: {question} (give its id)").format(question=question) + "  " + "_" * 36, Font(9))
             paper.y += _TICKS_MM
         height = min(paper.room - _SIGNATURE_MM, _SKETCH_MM) if is_last else _NOTE_MM
         paper.box(LEFT, WIDTH, height)
@@ -162,6 +194,8 @@ class _Booklet:
         extent = QgsRectangle(west, south, east, north).buffered(1e-6)
         item = self.paper.map(self._layers(tables), self._true_to_scale(extent), height, variables)
         item.setScale(max(1.25 * item.scale(), _CLOSEST_SCALE))
+        if self.base.layers:
+            self.paper.underlay(item, self.base.layers, self.base.credit)
         self.paper.scale_bar(item)
         return item
 

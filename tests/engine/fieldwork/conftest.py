@@ -12,8 +12,8 @@ from shapely import LineString, Point
 from gridlasso.engine.network.layers.layer import Crs
 from gridlasso.engine.results import schema
 from gridlasso.engine.results.contents import Run
-from gridlasso.engine.results.result import Result
 from gridlasso.engine.results.store import read_table
+from gridlasso.engine.review.result import Result
 
 EAST, NORTH = 500_000, 5_400_000  # on the central meridian of UTM 32, at 9 degrees east
 HOSTILE = "=1+1 <script>alert('x')</script> \"q\" [% 6*7 %] & ]]>"
@@ -49,13 +49,21 @@ class Street:
         found = found.assign(geometry=found.east.map(self.at), meters=1, current=True, recorded_phase="A")
         found.loc[0, "note"] = HOSTILE
         found.loc[5, "quality"] = "repaired"
-        service = LineString([self.at(1000), self.at(1000, 15)])
+        found["address"] = [f"{number} Mill Lane" for number in range(1, 7)]
+        found.loc[0, "explanation"] = "It is 100 m from line L193."
+        recorded, service = (LineString([self.at(1000, north), self.at(1000)]) for north in (-10, 15))
+        lines = {"line_id": ["S1", "L7", "L118", "L193"], "kind": ["service", "main", "main", "main"]}
+        lines["geometry"] = [recorded, *(LineString([self.at(0, y), self.at(1100, y)]) for y in (-10, 15, 30))]
+        lines = pd.DataFrame(lines).assign(state="closed", level="LV", in_service=True)
+        lines = lines.assign(from_id=["j1", "T1", "T2", "T3"], to_id=[HOSTILE, "j1", "j2", "j3"])
         edits = [
+            {"finding_id": "supply", "action": "remove_line", "line_id": "S1", "geometry": recorded},
             {"finding_id": "supply", "action": "add_line", "geometry": service},
             {"finding_id": "phase", "action": "set_field", "meter_id": "007", "field": "phase", "value": "B"},
         ]
         tables = {name: table.frame({}) for name, table in schema.TABLES.items() if name != "run"}
         tables |= {name: schema.TABLES[name].frame(found) for name in ("findings", "finding_meters", "meters")}
+        tables |= {name: schema.TABLES[name].frame(lines) for name in ("records", "stretches")}
         tables["corrections"] = schema.CORRECTIONS.rows(edits)
         for frame in (frame for frame in tables.values() if "geometry" in frame):
             frame["geometry"] = move(frame.geometry.to_numpy())
@@ -68,11 +76,13 @@ class Street:
     def column(self, name):
         return read_table(self.result, "findings").set_index("finding_id")[name].to_dict()
 
-    def answer(self, finding_id, outcome=None, phase=None, note=None, photo=None, at="2025-03-02T10:00:00.000Z"):
-        statement = (
-            "UPDATE visits SET outcome = ?, phase = ?, note = ?, photo = ?, answered_at = ? WHERE finding_id = ?"
+    def answer(
+        self, finding_id, outcome=None, phase=None, note=None, photo=None, fed_from=None, at="2025-03-02T10:00:00.000Z"
+    ):
+        statement = "UPDATE visits SET outcome = ?, phase = ?, note = ?, photo = ?, fed_from = ?, answered_at = ?"
+        self.execute(
+            self.package, statement + " WHERE finding_id = ?", outcome, phase, note, photo, fed_from, at, finding_id
         )
-        self.execute(self.package, statement, outcome, phase, note, photo, at, finding_id)
 
     def execute(self, path, statement, *values):
         with closing(self.connect(path)) as connection, connection:

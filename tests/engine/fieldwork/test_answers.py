@@ -1,5 +1,9 @@
+import os
 import shutil
+import zipfile
 from contextlib import closing
+from itertools import permutations
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -81,6 +85,115 @@ def test_the_latest_of_several_copies_wins_in_any_order(planned, tmp_path):
     assert stored(planned).outcome["supply"] == "confirmed"
 
 
+def save(frame, path, day):
+    frame.to_csv(path, index=False)
+    os.utime(path, (pd.Timestamp(f"2025-03-{day:02}").timestamp(),) * 2)
+    return path
+
+
+def outcome_of(street):
+    return (
+        stored(street).sort_index().to_csv(),
+        street.column("review"),
+        street.column("note"),
+        street.column("choice_id"),
+    )
+
+
+def test_a_corrected_answer_stands_in_any_order_however_often_it_is_read(planned, tmp_path):
+    planned.answer("meter", "refuted", note="sound")
+    save(sheet(planned, supply=["1", "", "first look"], accepted=["4", "", ""]), planned.folder / "answers.csv", 3)
+    later = save(sheet(planned, supply=["2", "", "traced"], meter=["1", "", ""]), tmp_path / "later.csv", 4)
+    last = save(sheet(planned, supply=["Neither: it is fed from L193", "", ""]), tmp_path / "last.csv", 5)
+    before, outcomes = planned.result.read_bytes(), []
+    for order in permutations([planned.folder, later, last]):
+        planned.result.write_bytes(before)
+        for path in (*order, order[0]):
+            read_answers(planned.result, path)
+        outcomes.append(outcome_of(planned))
+    assert all(outcome == outcomes[0] for outcome in outcomes)
+    assert stored(planned).outcome.to_dict() == {"supply": "different", "meter": "confirmed", "accepted": "not_checked"}
+    assert planned.column("note")["meter"] == "Crew 1: The finding is right."
+
+
+def test_an_old_answer_does_not_come_back_when_its_sheet_is_saved_again_or_copied(planned, tmp_path):
+    own = save(sheet(planned, supply=["1", "", ""]), planned.folder / "answers.csv", 3)
+    read_answers(planned.result, planned.folder)
+    read_answers(planned.result, save(sheet(planned, supply=["2", "", ""]), tmp_path / "later.csv", 4))
+    save(sheet(planned, meter=["1", "", ""]), own, 5)
+    assert "A later answer stands (The records are right), from" in read_answers(planned.result, own).summary()
+    assert not read_answers(planned.result, save(sheet(planned), tmp_path / "copy.csv", 6)).new
+    assert [planned.column("review")[name] for name in ("supply", "meter")] == ["rejected", "accepted"]
+
+
+def test_an_answer_can_be_changed_back_in_its_own_sheet(planned):
+    for day, (outcome, review) in enumerate([("1", "accepted"), ("2", "rejected"), ("1", "accepted")], 3):
+        read_answers(
+            planned.result, save(sheet(planned, supply=[outcome, "", ""]), planned.folder / "answers.csv", day)
+        )
+        assert planned.column("review")["supply"] == review
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        {"outcome": "3", "fed_from": "l193"},
+        {"fed_from": "cable L193"},
+        {"outcome": "Neither: it is fed from L193"},
+        {"outcome": "Neither: see the note", "note": "Fed from line L193."},
+    ],
+)
+def test_neither_with_a_cable_on_paper_becomes_the_correction(planned, cells):
+    frame = sheet(planned)
+    frame.loc[frame.finding_id == "supply", list(cells)] = list(cells.values())
+    read_answers(planned.result, save(frame, planned.folder / "answers.csv", 3))
+    assert (planned.column("review")["supply"], planned.column("choice_id")["supply"]) == ("accepted", "L193")
+    (added,) = read_table(planned.result, "corrections", action="add_line").geometry
+    assert added.intersects(planned.at(1000, 30))
+
+
+@pytest.mark.parametrize(
+    ("answer", "review", "words"),
+    [
+        ({"outcome": "different", "fed_from": "L999"}, "pending", "the crew named 'L999', which is not on record"),
+        ({"outcome": "different", "note": "not fed from L193"}, "pending", "Neither: 1"),
+        ({"outcome": "refuted", "fed_from": "L193"}, "rejected", "The records are right: 1"),
+    ],
+)
+def test_a_cable_that_is_unknown_or_only_mentioned_changes_no_correction(planned, answer, review, words):
+    planned.answer("supply", **answer)
+    assert words in read_answers(planned.result, planned.folder).summary()
+    assert (planned.column("review")["supply"], planned.column("choice_id")["supply"]) == (review, "")
+
+
+def test_a_users_column_in_the_sheet_survives_a_new_plan(planned):
+    frame = sheet(planned).assign(**{"Work order": lambda rows: "WO-" + rows.finding_id})
+    frame.to_csv(planned.folder / "answers.csv", index=False, sep=";")
+    assert "is kept as" not in plan(planned).summary()
+    assert sheet(planned)["Work order"].tolist() == ("WO-" + sheet(planned).finding_id).tolist()
+    before = (planned.folder / "answers.csv").read_bytes()
+    fewer = plan_fieldwork(planned.result, planned.folder, PlanOptions(findings="phase"))
+    assert "is kept as answers-replaced-1.csv" in fewer.summary()
+    assert (planned.folder / "answers-replaced-1.csv").read_bytes() == before
+    assert sheet(planned)["Work order"].tolist() == ["WO-phase"]
+
+
+def test_a_result_and_a_package_of_format_1_open_whole(street):
+    with zipfile.ZipFile(Path(__file__).with_name("format-1.zip")) as archive:
+        archive.extractall(street.result.parent)
+    read = read_answers(street.result, street.folder)
+    assert (len(read.new), read.read_before, read.unanswered) == (3, 1, 1)
+    assert stored(street)[["outcome", "phase", "note"]].T.to_dict("list") == {
+        "rejected": ["refuted", "", "seen at the joint"],
+        "supply": ["confirmed", "", "fed from no. 12"],
+        "accepted": ["different", "", "by the barn"],
+        "phase": ["confirmed", "B", "on paper"],
+    }
+    assert (street.result.parent / stored(street).photo["supply"]).read_bytes() == b"picture"
+    assert street.column("note")["rejected"] == "Crew 1: The records are right. seen at the joint"
+    assert "whose 1 unanswered finding it took back" in plan(street).summary()
+
+
 @pytest.mark.parametrize("photo", ["DCIM/a.jpg", "DCIM\\a.jpg", "/storage/emulated/0/qfield/DCIM/a.jpg"])
 def test_photos_in_a_zip_are_kept_beside_the_result(planned, tmp_path, photo):
     (planned.package.parent / "DCIM" / "a.jpg").write_bytes(b"picture")
@@ -134,12 +247,11 @@ def test_a_sheet_as_people_save_it(planned, name):
 
 
 def test_every_unclear_answer_is_named_and_none_is_stored(planned):
-    planned.answer("meter", "confirmed")
     frame = sheet(planned, supply=["maybe", "", ""], phase=["1", "A", ""], meter=["2", "", ""], accepted=["1", "", ""])
-    frame.to_csv(planned.folder / "answers.csv")
+    pd.concat([frame, frame[frame.finding_id == "meter"].assign(outcome="1")]).to_csv(planned.folder / "answers.csv")
     with pytest.raises(InputError) as raised:
         read_answers(planned.result, planned.folder)
-    for words in ("answers.csv, stop", "'maybe'", "the phase seen is A", "differs from that in"):
+    for words in ("answers.csv, stop", "'maybe'", "the phase seen is A", "two different answers"):
         assert words in str(raised.value)
     assert stored(planned).empty
 

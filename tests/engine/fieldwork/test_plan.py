@@ -12,6 +12,7 @@ import pytest
 import shapely
 
 from gridlasso.engine.errors import Cancelled, InputError
+from gridlasso.engine.fieldwork.folder import latest_plan
 from gridlasso.engine.fieldwork.options import PlanOptions
 from gridlasso.engine.fieldwork.places import with_pyproj
 from gridlasso.engine.fieldwork.skills import SKILLS
@@ -106,6 +107,35 @@ def test_a_meter_and_a_cable_next_door_go_to_the_crews_with_the_skills(street):
     assert visits.crew.to_dict() == {"supply": 2, "phase": 1, "meter": 1}
     assert set(visits.day) == {1}
     assert made.tables["routes"].skills.tolist() == ["meters", "cables, switches"]
+
+
+def test_a_visit_has_its_address_and_the_nearest_mains_to_choose_from(street):
+    made = plan(street, findings="supply", units="feet")
+    (visit,) = made.tables["visits"].itertuples()
+    assert (visit.address, visit.question, visit.explanation) == (
+        "1 Mill Lane",
+        "fed_from",
+        "It is 328 ft from line L193.",
+    )
+    assert made.tables["alternatives"].caption.tolist() == [
+        f"It is fed from cable {name} ({feet} ft away)" for name, feet in (("L7", 33), ("L118", 49), ("L193", 98))
+    ]
+    assert "1.2 mi" in made.summary()
+    assert "1 Mill Lane" in (street.folder / "gpx" / "day1-crew1.gpx").read_text(encoding="utf-8")
+
+
+def test_layers_in_feet_get_a_plan_in_feet(street):
+    assert not plan(street, draft=True).feet
+    assert plan(street.write(street.crs("EPSG:2263"))).feet
+
+
+def test_the_newest_plan_for_these_findings_is_found(street):
+    folders = [street.folder.with_name(name) for name in ("new", "old", "foreign", "none")]
+    for age, street.folder in enumerate(folders[:3]):
+        plan(street, draft=True, findings="meter" if age == 2 else "supply")
+        os.utime(street.folder / "routes.gpkg", ([2e9, 1e9, 2.1e9][age],) * 2)
+    assert latest_plan(folders, pd.DataFrame({"finding_id": ["supply"]})) == folders[0]
+    assert latest_plan(folders, pd.DataFrame({"finding_id": ["other"]})) is None
 
 
 def test_every_kind_has_a_title_a_task_and_a_skill():

@@ -107,7 +107,8 @@ def test_plan_answer_and_read_back(district, result, tmp_path):
     assert abs(answer.answered_at - pd.Timestamp.now(tz="UTC")) < pd.Timedelta(days=1)
 
     again = estimate_topology(*district, EstimateOptions(), earlier=result)
-    assert "from crews' answers: stretches 0, phases 1, corrections not yet in the records 1" in again.summary()
+    assert "Taken as known from crews' answers" in again.summary()
+    assert again.findings.set_index("finding_id").review[[right, wrong]].tolist() == ["accepted", "rejected"]
 
 
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler's pdftotext")

@@ -1,0 +1,71 @@
+"""What a crew is told about each finding, on paper and in the form."""
+
+from __future__ import annotations
+
+import uuid
+from collections import Counter
+from typing import Any
+
+from ..results.contents import Contents
+from ..review.choices import choices
+from .alternatives import question_for
+from .assets import METERS, SWITCHES, Asset, Assets, fields_text
+from .units import in_units
+from .wording import TASKS, TITLES, TRANSFORMER_PHASE_TASK, TRANSFORMER_TASK
+
+_VISIT_NAMESPACE = uuid.UUID("6f1d0c52-8a37-4c0e-9b55-3d2a7e41c9b8")
+_METERS_NAMED = 30  # more would crowd out the form; the map marks them all
+
+
+class VisitBriefs:
+    def __init__(self, result: Contents, feet: bool) -> None:
+        self._result, self._feet, self._assets = result, feet, Assets(result)
+        self._meters, self._corrections = result.by_finding("finding_meters"), result.by_finding("corrections")
+        self._times_answered = Counter(result.table("answers").finding_id)
+        # Both by finding, for those that were briefed.
+        self.choices: dict[str, tuple[str, ...]] = {}
+        self.named: dict[str, list[Asset]] = {}
+
+    def of(self, finding: Any) -> dict[str, Any]:
+        """Fields of the finding's visit."""
+        key = finding.finding_id
+        meter_ids = [row.meter_id for row in self._meters.get(key, [])]
+        corrections = self._corrections.get(key, [])
+        self.choices[key] = choices(self._result, key)
+        self.named[key] = self._assets.named_by(finding, corrections, meter_ids)
+        unnamed = len(meter_ids) - _METERS_NAMED
+        return {
+            # The same until the finding is answered, so that a device with an older copy of the plan still fits.
+            "visit_id": str(uuid.uuid5(_VISIT_NAMESPACE, f"{key}/{self._times_answered[key]}")),
+            "finding_id": key,
+            "kind": finding.kind,
+            "title": TITLES[finding.kind],
+            "confidence": finding.confidence,
+            "address": finding.address,
+            "task": _task(finding.kind, corrections, self.choices[key]),
+            "explanation": in_units(finding.explanation, self._feet),
+            "suggestion": in_units(finding.suggestion, self._feet),
+            "conflict": finding.conflict,
+            "meter_ids": ", ".join(meter_ids[:_METERS_NAMED]) + (f" and {unnamed:,} more" if unnamed > 0 else ""),
+            "equipment": "\n".join(filter(None, map(_equipment, self.named[key]))),
+            "office_note": finding.note,
+            "level": self._assets.level_of(corrections),
+            "question": question_for(finding.kind, self.choices[key]),
+            "geometry": finding.geometry,
+        }
+
+
+def _task(kind: str, corrections: list[Any], choices: tuple[str, ...]) -> str:
+    if kind == "wrong_supply" and "transformer" in choices and "line" not in choices:
+        return TRANSFORMER_TASK
+    if kind == "wrong_phase" and any(correction.supply_id for correction in corrections):
+        return TRANSFORMER_PHASE_TASK
+    return TASKS[kind]
+
+
+def _equipment(asset: Asset) -> str:
+    """A switch with its cabinet, or anything that has fields of the user's. A meter's are in the address."""
+    name = f"Switch {asset.caption}" if asset.table == SWITCHES else asset.caption
+    if asset.fields and asset.table != METERS:
+        return f"{name} ({fields_text(asset.fields)})"
+    return name if asset.table == SWITCHES else ""
