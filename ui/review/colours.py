@@ -1,6 +1,8 @@
-"""The colours of the panel, its plot and its highlights: Okabe and Ito's, which colour-blind readers tell apart."""
+"""The colours of the panel, its plot and its marks on the map."""
 
-RECORDED = "#d55e00"
-ESTIMATED = "#0072b2"
-AFFECTED = "#f0e442"
-VERDICTS = {"confirmed": ESTIMATED, "unverified": "#bbbbbb", "contradicted": RECORDED}
+# No style of the result uses magenta or violet, so a mark is never taken for an entry of the legend.
+RECORDED = "#e0008f"
+ESTIMATED = "#5f27f0"
+# As on the map: Okabe and Ito's hues, which colour-blind readers tell apart.
+VERDICTS = {"confirmed": "#0072b2", "unverified": "#bbbbbb", "contradicted": "#d55e00"}
+WARNING, ON_WARNING = "#ffe9c7", "#4a2c00"

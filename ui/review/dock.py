@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from qgis.core import QgsProject
 from qgis.gui import QgsDockWidget, QgsMapCanvas
@@ -11,6 +13,7 @@ from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QAction,
     QComboBox,
+    QGridLayout,
     QHBoxLayout,
     QLabel,
     QPushButton,
@@ -21,29 +24,36 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ...engine.errors import GridLassoError
+from ...engine.results.styles import VIEWS
 from .. import result_layers
+from ..fieldwork.steps import answers_parameters, plan_parameters
 from ..messages import errors_shown
 from ..text import as_html, tr
+from .click_tool import ClickTool
+from .comparison import ComparisonDialog
 from .opened import OpenedResult
 from .panel import ReviewPanel
-from .supply_tool import SupplyTool
 from .words import view_names
 
 _LOOK_EVERY_MS = 1500  # at the file's time stamp; a file watcher misses changes on network shares
+_STEPS_A_ROW = 4
 
 
 class ReviewDock(QgsDockWidget):
-    step_wanted = pyqtSignal(str)  # apply, plan, answers or estimate
+    step_wanted = pyqtSignal(str)  # plan, answers, apply, estimate, compare, report or export
 
     def __init__(self, canvas: QgsMapCanvas, trace_action: QAction, parent: QWidget) -> None:
         super().__init__(tr("GridLasso Review"), parent)
         self.setObjectName("GridLassoReview")
         self._canvas = canvas
         self.panel = ReviewPanel(canvas)
-        self.tool = SupplyTool(canvas)
+        self.tool = ClickTool(canvas)
         self.tool.setAction(trace_action)
         self.tool.clicked.connect(self.panel.trace)
         self.tool.dismissed.connect(self.panel.describe)
+        self.comparison = ComparisonDialog(self)
+        self.comparison.picked.connect(self.panel.pick)
+        self.comparison.map_wanted.connect(partial(self.step_wanted.emit, "compare"))
         self.results, self.views, self.notice = QComboBox(), QComboBox(), QLabel()
         self.steps: dict[str, QPushButton] = {}
         self._pages = QStackedWidget()
@@ -75,10 +85,24 @@ class ReviewDock(QgsDockWidget):
             return
         if path != self.path:
             self.panel.filters.clear()
+            self.comparison.close()
         self.panel.review(result)
         self._list_results()
         self.views.setCurrentIndex(self.views.findData(result_layers.current_view(path)))
         self._pages.setCurrentIndex(1)
+
+    def parameters(self, step: str) -> dict[str, Any]:
+        """What the panel knows for the step's algorithm."""
+        result = self.panel.result
+        if result is None:
+            return {}
+        if step == "plan":
+            return plan_parameters(result.path, result.findings.loc[self.panel.list.picked()])
+        if step == "answers":
+            return answers_parameters(result.path, result.findings)
+        if step == "compare":
+            return {"BEFORE": self.comparison.earlier.filePath(), "AFTER": str(result.path)}
+        return {"RESULT": str(result.path)}
 
     def follow_project(self) -> None:
         paths = list(result_layers.results_in_project())
@@ -111,6 +135,7 @@ class ReviewDock(QgsDockWidget):
         self.closed.disconnect(self._put_away)
         self._put_away()
         self.panel.highlight.remove()
+        self.panel.changes.remove_tool()
         sip.delete(self.tool)
 
     def _follow_soon(self) -> None:
@@ -119,11 +144,13 @@ class ReviewDock(QgsDockWidget):
     def _put_away(self) -> None:
         self.panel.bar.commit_note()
         self.panel.list.pick(())
-        self.panel.highlight.clear()
+        self.panel.describe()
+        self.comparison.close()
         self._canvas.unsetMapTool(self.tool)
 
     def _show_notice(self, text: str) -> None:
         self.panel.review(None)
+        self.comparison.close()
         self.notice.setText(as_html(text))
         self._pages.setCurrentIndex(0)
 
@@ -157,8 +184,8 @@ class ReviewDock(QgsDockWidget):
         self.results.setToolTip(tr("The result under review"))
         self.results.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.views.setToolTip(tr("What the map's colours show"))
-        for view, name in view_names().items():
-            self.views.addItem(name, view)
+        for view in VIEWS:
+            self.views.addItem(view_names()[view], view)
         trace = QToolButton()
         trace.setDefaultAction(trace_action)
         row = QHBoxLayout()
@@ -166,16 +193,28 @@ class ReviewDock(QgsDockWidget):
             row.addWidget(widget, int(widget is self.results))
         return row
 
-    def _next_steps(self) -> QHBoxLayout:
-        row = QHBoxLayout()
-        for step, text, tip in (
-            ("apply", tr("Apply…"), tr("Write a corrected copy of the records, from the accepted findings")),
-            ("plan", tr("Plan visits…"), tr("Plan site visits for field crews")),
+    def _next_steps(self) -> QGridLayout:
+        steps = (
+            ("plan", tr("Plan visits…"), tr("Plan site visits: for the findings that are picked, or all that wait")),
             ("answers", tr("Read answers…"), tr("Read back what the crews saw on site")),
+            ("apply", tr("Apply…"), tr("Write a corrected copy of the records, from the accepted findings")),
             ("estimate", tr("Run again…"), tr("Run again with new readings or corrected records. Decisions are kept.")),
-        ):
+            ("compare", tr("Compare…"), tr("What is new, what is fixed, and what still awaits its edit")),
+            ("report", tr("Report…"), tr("Write one page for a manager")),
+            ("export", tr("Export model…"), tr("Write a power-flow model, for OpenDSS or pandapower")),
+        )
+        grid = QGridLayout()
+        grid.setSpacing(3)
+        for place, (step, text, tip) in enumerate(steps):
             button = self.steps[step] = QPushButton(text)
             button.setToolTip(tip)
-            button.clicked.connect(lambda _, step=step: self.step_wanted.emit(step))
-            row.addWidget(button)
-        return row
+            button.clicked.connect(lambda _, step=step: self._take(step))
+            grid.addWidget(button, *divmod(place, _STEPS_A_ROW))
+        return grid
+
+    def _take(self, step: str) -> None:
+        self.panel.bar.commit_note()
+        if step != "compare":
+            self.step_wanted.emit(step)
+        elif self.panel.result is not None:
+            self.comparison.offer(self.panel.result)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from qgis.PyQt.QtCore import QAbstractTableModel, QEvent, QItemSelection, QItemSelectionModel, QModelIndex, Qt
+from qgis.PyQt.QtCore import QAbstractTableModel, QEvent, QItemSelection, QItemSelectionModel, QModelIndex, QObject, Qt
 from qgis.PyQt.QtGui import QKeyEvent, QKeySequence, QResizeEvent
-from qgis.PyQt.QtWidgets import QAbstractItemView, QTableView
+from qgis.PyQt.QtWidgets import QAbstractItemView, QApplication, QTableView
 
 from ..icons import icon
 from ..text import as_html, tr
@@ -19,6 +19,8 @@ from .words import kind_names, percent, review_names
 
 _COLUMNS = ("rank", "kind", "subject", "confidence", "meters", "review")
 _NUMBERS = ("rank", "confidence", "meters")
+CONFLICT = "conflict"  # shown in place of the review, which is pending
+_ICONS = {"accepted": "accept", "rejected": "reject", CONFLICT: "conflict"}
 
 
 @dataclass(frozen=True)
@@ -29,14 +31,22 @@ class Filter:
     least_confidence: float = 0.0
 
 
-def ranked(findings: pd.DataFrame) -> pd.DataFrame:
-    """By confidence times meters affected, with those that are resolved last.
+def statuses() -> dict[str, str]:
+    return {**review_names(), CONFLICT: tr("Conflict")}
 
-    Confidence counts to the nearest tenth, so that a cable to dig for comes before a phase that is a little surer.
+
+def ranked(findings: pd.DataFrame) -> pd.DataFrame:
+    """Joints that may overheat first, then conflicts, then by confidence times meters affected.
+
+    Those that are resolved, or that the latest run did not find, come last. Confidence counts to the nearest tenth,
+    so that a cable to dig for comes before a phase that is a little surer.
     """
     keys = pd.DataFrame(
         {
             "resolved": findings.review == "resolved",
+            "past": ~findings.current,
+            "safe": findings.kind != "high_resistance",
+            "undisputed": findings.conflict == "",
             "weight": -findings.confidence.round(1) * findings.meters.clip(lower=1),
             "kind": findings.kind.map({kind: place for place, kind in enumerate(kind_names())}),
             "confidence": -findings.confidence,
@@ -48,12 +58,11 @@ def ranked(findings: pd.DataFrame) -> pd.DataFrame:
 class FindingsModel(QAbstractTableModel):
     """Filters and sorts whole columns at once: Qt's proxy would call into Python for every row."""
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
         self._filter = Filter()
         self._order = ("rank", True)
-        self._icons = {"accepted": icon("accept"), "rejected": icon("reject")}
-        self._names = {"kind": kind_names(), "review": review_names()}
+        self._names = {"kind": kind_names(), "review": statuses()}
         self._result: OpenedResult | None = None
         self._all = pd.DataFrame()
         self._rows: list[Any] = []
@@ -67,12 +76,12 @@ class FindingsModel(QAbstractTableModel):
         self._result = result
         if result is not None:
             self._all = table = ranked(result.findings).drop(columns="geometry")
-            meter_ids = [result.meter_ids(finding_id) for finding_id in table.index]
             table["rank"] = np.arange(1, len(table) + 1)
-            table["subject"] = [_subject(result, *pair) for pair in zip(table.index, meter_ids)]
+            table["subject"] = list(map(result.subject, table.index))
             kinds = table.kind.map(self._names["kind"])
+            meter_ids = [" ".join(result.meter_ids(finding_id)) for finding_id in table.index]
             texts = zip(
-                table.index, kinds, table.subject, table.explanation, table.suggestion, map(" ".join, meter_ids)
+                table.index, kinds, table.subject, table.address, table.explanation, table.suggestion, meter_ids
             )
             table["text"] = [" ".join(map(str, parts)).casefold() for parts in texts]
         self.refresh()
@@ -91,15 +100,17 @@ class FindingsModel(QAbstractTableModel):
         """Show new notes and leave the rows where they are: a note is saved in the middle of a click on another."""
         if self._result is not None and self._rows:
             notes = self._result.findings.note.to_dict()
-            self._rows = [row._replace(note=notes[row.finding_id]) for row in self._rows]
+            self._rows = [row._replace(note=notes.get(row.finding_id, "")) for row in self._rows]
             self.dataChanged.emit(self.index(0, 0), self.index(len(self._rows) - 1, len(_COLUMNS) - 1))
 
     def _shown(self, result: OpenedResult) -> pd.DataFrame:
-        table, wanted = self._all.assign(review=result.findings.review, note=result.findings.note), self._filter
+        findings, wanted = result.findings, self._filter
+        table = self._all.assign(review=findings.review, note=findings.note, conflict=findings.conflict)
+        table["review"] = table.review.fillna("").where(table.conflict.fillna("") == "", CONFLICT)
         keep = table.confidence.fillna(0).to_numpy() >= wanted.least_confidence
         for field, value in (("kind", wanted.kind), ("review", wanted.review)):
             if value:
-                keep = keep & (table[field] == value).to_numpy()
+                keep = keep & table[field].isin([value, CONFLICT] if value == "pending" else [value]).to_numpy()
         for word in wanted.words.casefold().split():
             found = [word in text or word in note.casefold() for text, note in zip(table.text, table.note)]
             keep = keep & np.array(found, bool)
@@ -119,9 +130,9 @@ class FindingsModel(QAbstractTableModel):
         titles = {
             Qt.ItemDataRole.DisplayRole: ("#", tr("Finding"), tr("At"), tr("Sure"), tr("Meters"), tr("Review")),
             Qt.ItemDataRole.ToolTipRole: (
-                tr("Rank, by confidence times meters affected"),
+                tr("Rank: joints that may overheat, conflicts, then by confidence times meters affected"),
                 tr("The kind of finding"),
-                tr("Its meters or lines"),
+                tr("Its address, meters, switches or lines"),
                 tr("Confidence: the chance that the finding is right"),
                 tr("Meters affected"),
                 tr("What was decided. A pencil marks a note."),
@@ -136,19 +147,15 @@ class FindingsModel(QAbstractTableModel):
             text = percent(value) if column == "confidence" else self._names.get(column, {}).get(value, str(value))
             return text + " ✎" if column == "review" and row.note else text
         if role == Qt.ItemDataRole.ToolTipRole:
-            return as_html(row.note if column == "review" and row.note else row.explanation)
-        if role == Qt.ItemDataRole.DecorationRole and column == "review":
-            return self._icons.get(row.review)
+            tips = {"review": row.conflict or row.note, "subject": row.subject}
+            return as_html(tips.get(column) or row.explanation)
+        if role == Qt.ItemDataRole.DecorationRole and column == "review" and row.review in _ICONS:
+            return icon(_ICONS[row.review])  # made anew, so that no Qt object is left for a garbage collector
+        if role == Qt.ItemDataRole.ForegroundRole and not row.current:
+            return QApplication.palette().placeholderText()
         if role == Qt.ItemDataRole.TextAlignmentRole and column in _NUMBERS:
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         return None
-
-
-def _subject(result: OpenedResult, finding_id: str, meter_ids: list[str]) -> str:
-    """What tells a finding from others of its kind: its one meter, else its lines, else its first meters."""
-    lines = dict.fromkeys(edit.line_id for edit in result.edits.get(finding_id, ()) if edit.line_id)
-    names = meter_ids if len(meter_ids) == 1 or not lines else list(lines)
-    return ", ".join(names[:3]) + ("…" if len(names) > 3 else "")
 
 
 class FindingsList(QTableView):
@@ -156,7 +163,7 @@ class FindingsList(QTableView):
         """`keys` gives what each key does, as "A" or "Ctrl+Z"."""
         super().__init__()
         self._keys = {"Ctrl+A": self.selectAll, **keys}
-        self.findings = FindingsModel()
+        self.findings = FindingsModel(self)
         self.setModel(self.findings)
         self.setAccessibleName(tr("Findings"))
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)

@@ -2,16 +2,30 @@
 
 from __future__ import annotations
 
+import textwrap
+
 from qgis.gui import QgsFilterLineEdit
 from qgis.PyQt.QtCore import QRectF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QPainter, QPaintEvent
 from qgis.PyQt.QtWidgets import QComboBox, QGridLayout, QLabel, QVBoxLayout, QWidget
 
-from ..text import tr
+from ..flags import without_flags
+from ..text import as_html, tr
 from . import colours
-from .findings_list import Filter
+from .findings_list import Filter, statuses
 from .opened import OpenedResult
 from .words import kind_names, percent, review_names, verdict_names
+
+_MOST_CHARACTERS = 260  # four lines of a dock
+
+
+def banner() -> QLabel:
+    """For what must be read first. It is hidden until it has a text."""
+    label = QLabel()
+    label.setWordWrap(True)
+    label.setStyleSheet(f"background: {colours.WARNING}; color: {colours.ON_WARNING}; padding: 4px")
+    label.hide()
+    return label
 
 
 class _Bar(QWidget):
@@ -27,13 +41,15 @@ class _Bar(QWidget):
             left += share * self.width()
 
 
-class Summary(QWidget):
+class RunSummary(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self._bar, self.network, self.waiting = _Bar(), QLabel(), QLabel()
+        self.warning = banner()
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(3)
+        layout.addWidget(self.warning)
         layout.addWidget(self._bar)
         for label in (self.network, self.waiting):
             label.setTextFormat(Qt.TextFormat.RichText)
@@ -41,6 +57,8 @@ class Summary(QWidget):
             layout.addWidget(label)
 
     def describe(self, result: OpenedResult) -> None:
+        self.warning.setText(as_html(_misfit(result)))
+        self.warning.setVisible(bool(result.contents.run.misfits))
         lengths_m = result.figures["recorded_length_m"]
         total_m = sum(lengths_m.values())
         self._bar.shares = {verdict: length / total_m for verdict, length in lengths_m.items() if total_m}
@@ -51,10 +69,18 @@ class Summary(QWidget):
             + f"{100 * share:.1f} % {verdict_names()[verdict]}".replace(" ", "&nbsp;")
             for verdict, share in self._bar.shares.items()
         ]
-        recorded = tr("{km:,.1f} km on record:").format(km=total_m / 1000)
+        recorded = result.in_units(tr("{km:,.1f} km on record:").format(km=total_m / 1000))
         unrecorded = tr("No cables on record. {count:,} branches estimated.").format(count=result.figures["branches"])
         self.network.setText(" ".join([recorded, *parts]) if total_m else unrecorded)
         self.waiting.setText(_waiting(result))
+
+
+def _misfit(result: OpenedResult) -> str:
+    """In short: the account of the run has each in full."""
+    misfits = result.contents.run.misfits
+    first = textwrap.shorten(without_flags(misfits[0]), _MOST_CHARACTERS, placeholder="…") if misfits else ""
+    more = tr("Further areas that do not fit: {count:,}. See “About this run”.").format(count=len(misfits) - 1)
+    return f"{first} {more}" if len(misfits) > 1 else first
 
 
 def _waiting(result: OpenedResult) -> str:
@@ -64,7 +90,9 @@ def _waiting(result: OpenedResult) -> str:
     text = tr("Findings waiting: {count:,} of {total:,}").format(count=counts.get("pending", 0), total=counts.sum())
     names = review_names()
     decided = [f"{counts[key]:,} {names[key].lower()}" for key in list(names)[1:] if key in counts]
-    return " · ".join([f"<b>{text}</b>", *decided])
+    conflicts = int((result.findings.conflict != "").sum())
+    disputed = ["<b>" + tr("{count:,} in conflict").format(count=conflicts) + "</b>"] if conflicts else []
+    return " · ".join([f"<b>{text}</b>", *disputed, *decided])
 
 
 class Filters(QWidget):
@@ -74,11 +102,11 @@ class Filters(QWidget):
         super().__init__()
         self.search = QgsFilterLineEdit()
         self.search.setShowSearchIcon(True)
-        self.search.setPlaceholderText(tr("Search ids, explanations and notes"))
+        self.search.setPlaceholderText(tr("Search ids, addresses, explanations and notes"))
         self.search.textChanged.connect(self.changed)
         sure = {share: tr("{share} or more").format(share=percent(share)) for share in (0.5, 0.7, 0.9, 0.99)}
         self.kind = self._choice({"": tr("All kinds"), **kind_names()})
-        self.review = self._choice({"": tr("Any review"), **review_names()})
+        self.review = self._choice({"": tr("Any review"), **statuses()})
         self.confidence = self._choice({0.0: tr("Any confidence"), **sure})
         layout = QGridLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)

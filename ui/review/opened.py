@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from qgis.core import QgsApplication, QgsProject
 
+from ...engine.fieldwork.assets import Asset, Assets
+from ...engine.fieldwork.units import in_units, is_in_feet
+from ...engine.results.schema import ANSWER_LOG, CORRECTIONS, EVIDENCE, FINDINGS, HISTORY, REPLACED, TABLES
 from ...engine.results.store import read_contents
 from ...engine.results.summary import summary_figures
 from ...engine.review.decisions import Decision, save_decisions
+from ..fieldwork.settings import measures_in_feet
 from .tracer import Tracer
 
-_TABLES = ("findings", "finding_meters", "corrections", "answers", "meters", "supplies", "branches", "stretches")
+_TABLES = [name for name in TABLES if name not in (EVIDENCE.name, ANSWER_LOG.name)]
+_DECIDED = [table.name for table in (FINDINGS, CORRECTIONS, REPLACED, HISTORY)]  # what a decision changes
+_DECISION_FIELDS = ["review", "note", "choice_id"]
 Decisions = dict[str, Decision]
 
 
@@ -26,13 +34,21 @@ class OpenedResult:
         self._stamp = _stamp(path)
         self.contents = read_contents(path, _TABLES)
         self.figures = summary_figures(self.contents)
-        self.findings = self.contents.table("findings").set_index("finding_id", drop=False)
         self.meters = self.contents.table("meters").set_index("meter_id", drop=False)
-        self.edits = self.contents.by_finding("corrections")
         self.answers = self.contents.by_finding("answers")
         self._affected = self.contents.by_finding("finding_meters")
+        self._index_decisions()
         self.undoable: list[Decisions] = []
         self.redoable: list[Decisions] = []
+
+    def _index_decisions(self) -> None:
+        self.findings = self.contents.table("findings").set_index("finding_id", drop=False)
+        self.edits = self.contents.by_finding("corrections")
+        self._addresses = self.findings.address.to_dict()
+
+    @cached_property
+    def assets(self) -> Assets:
+        return Assets(self.contents)
 
     @cached_property
     def tracer(self) -> Tracer:
@@ -45,6 +61,27 @@ class OpenedResult:
         ids = {meter_id for finding_id in finding_ids for meter_id in self.meter_ids(finding_id)}
         return self.meters[self.meters.index.isin(ids)]
 
+    def named_by(self, finding_id: str) -> list[Asset]:
+        finding = self.findings.loc[finding_id]
+        return self.assets.named_by(finding, self.edits.get(finding_id, ()), self.meter_ids(finding_id))
+
+    def subject(self, finding_id: str) -> str:
+        """What tells a finding from others of its kind: its one meter, else its switches or lines, else its meters."""
+        meter_ids, address = self.meter_ids(finding_id), self._addresses[finding_id]
+        changed = [edit.switch_id or edit.supply_id or edit.line_id for edit in self.edits.get(finding_id, ())]
+        if len(meter_ids) == 1:
+            return address or meter_ids[0]
+        names = list(dict.fromkeys(filter(None, changed))) or meter_ids
+        return ", ".join(names[:3]) + ("…" if len(names) > 3 else "") or address
+
+    def history(self, finding_id: str) -> pd.DataFrame:
+        history = self.contents.table(HISTORY.name)
+        return history[history.finding_id == finding_id]
+
+    def in_units(self, sentence: str) -> str:
+        """In feet, if the layers or the project use them."""
+        return in_units(sentence, is_in_feet(self.contents.run.crs) or measures_in_feet(QgsProject.instance()))
+
     def is_stale(self) -> bool:
         """Whether another program has changed the file, and has finished."""
         return _stamp(self.path) != self._stamp and not Path(f"{self.path}-journal").exists()
@@ -53,12 +90,12 @@ class OpenedResult:
         """The file as it is now. Undo goes on working unless a decision was changed elsewhere."""
         self._stamp = _stamp(self.path)  # a file that cannot be read is tried once for each change
         fresh = OpenedResult(self.path)
-        if fresh.findings[["review", "note"]].equals(self.findings[["review", "note"]]):
+        if fresh.findings[_DECISION_FIELDS].equals(self.findings[_DECISION_FIELDS]):
             fresh.undoable, fresh.redoable = self.undoable, self.redoable
         return fresh
 
-    def decide(self, finding_ids: Iterable[str], review: str | None = None, note: str | None = None) -> None:
-        self.undoable.append(self._save(dict.fromkeys(finding_ids, Decision(review, note))))
+    def decide(self, finding_ids: Iterable[str], decision: Decision) -> None:
+        self.undoable.append(self._save(dict.fromkeys(finding_ids, decision)))
         self.redoable.clear()
 
     def undo(self) -> list[str]:
@@ -76,12 +113,12 @@ class OpenedResult:
 
     def _save(self, decisions: Decisions) -> Decisions:
         was_stale = self.is_stale()
-        replaced = save_decisions(self.path, decisions)
+        replaced = save_decisions(self.path, decisions, QgsApplication.userFullName() or QgsApplication.userLoginName())
         if not was_stale:
             self._stamp = _stamp(self.path)
-        for field in ("review", "note"):
-            values = {key: value for key, item in decisions.items() if (value := getattr(item, field)) is not None}
-            self.findings.loc[list(values), field] = list(values.values())
+        decided = read_contents(self.path, _DECIDED)
+        self.contents = replace(self.contents, tables={**self.contents.tables, **decided.tables})
+        self._index_decisions()
         return replaced
 
 

@@ -7,24 +7,29 @@ from contextlib import contextmanager
 from functools import partial
 
 import pandas as pd
-import shapely
-from qgis.core import QgsCoordinateTransform, QgsCsException, QgsProject, QgsRectangle
+from qgis.core import QgsRectangle
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import QSplitter, QTextBrowser, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QPushButton, QSplitter, QTextBrowser, QVBoxLayout, QWidget
 
 from ...engine.results.evidence import read_evidence
-from ..crs import qgis_crs
+from ...engine.review.choices import Choice
+from ...engine.review.decisions import Decision
 from ..messages import errors_shown
 from ..result_layers import layers_of
 from ..text import as_html, tr
 from . import accounts
+from .click_tool import click_in
+from .correction_menu import CorrectionMenu
+from .customers import export_customers, select_customers
 from .decision_bar import DecisionBar
 from .findings_list import FindingsList
-from .header import Filters, Summary
-from .highlight import Highlight, marks_of_findings, marks_of_trace
+from .header import Filters, RunSummary, banner
+from .highlight import Highlight
+from .marks import marks_of_findings, marks_of_trace
 from .opened import OpenedResult
 from .plot import EvidencePlot
+from .tracer import Traced
 
 
 class ReviewPanel(QWidget):
@@ -34,7 +39,10 @@ class ReviewPanel(QWidget):
         self._canvas = canvas
         self._following = True  # whether a change of selection is the user's
         self.highlight = Highlight(canvas)
-        self.summary, self.filters, self.bar = Summary(), Filters(), DecisionBar()
+        self.summary, self.filters, self.bar = RunSummary(), Filters(), DecisionBar()
+        self.changes, self.prompt = CorrectionMenu(canvas, self), banner()
+        self.export = QPushButton(tr("Export these customers…"))
+        self._traced: Traced | None = None
         self.account, self.plot = QTextBrowser(), EvidencePlot()
         self.list = FindingsList(self._connect_decisions())
         self.list.selectionModel().selectionChanged.connect(self._follow)
@@ -43,6 +51,10 @@ class ReviewPanel(QWidget):
         self.filters.changed.connect(self._filter)
         self.filters.search.returnPressed.connect(self._enter_list)
         self.bar.note.returnPressed.connect(self.list.setFocus)
+        self.bar.change.setMenu(self.changes)
+        self.changes.chosen.connect(self._change)
+        self.changes.prompted.connect(self._prompt)
+        self.export.clicked.connect(self._export)
         self._lay_out()
 
     def _connect_decisions(self) -> dict[str, Callable[[], None]]:
@@ -58,18 +70,24 @@ class ReviewPanel(QWidget):
         for button, _, command in commands:
             button.clicked.connect(lambda _, command=command: command())
         bar.noted.connect(self._note)
-        others = {"N": bar.start_note, "Ctrl+F": self.filters.search.setFocus, "Esc": lambda: self.list.pick(())}
+        others = {
+            "C": bar.change.click,
+            "N": bar.start_note,
+            "Ctrl+F": self.filters.search.setFocus,
+            "Esc": lambda: self.list.pick(()),
+        }
         return {key: command for _, keys, command in commands for key in keys} | others
 
     def _lay_out(self) -> None:
         line = self.fontMetrics().height()
         self.account.setOpenLinks(False)
         self.account.setMinimumHeight(3 * line)
-        details = _stacked(self.account, self.plot, 9 * line, 12 * line)  # so the list stays put when the plot goes
-        splitter = _stacked(self.list, details, 12 * line, 21 * line)
+        details = _stacked(self.account, self.plot, 12 * line, 10 * line)  # so the list stays put when the plot goes
+        splitter = _stacked(self.list, details, 10 * line, 22 * line)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.summary, self.filters, splitter, self.bar):
+        self.export.hide()
+        for widget in (self.summary, self.filters, splitter, self.export, self.prompt, self.bar):
             layout.addWidget(widget, int(widget is splitter))
 
     def review(self, result: OpenedResult | None) -> None:
@@ -79,6 +97,12 @@ class ReviewPanel(QWidget):
             self.result = result
             self.list.findings.show(result)
         self.describe()
+
+    def pick(self, finding_ids: list[str]) -> None:
+        """Even if a filter hides them."""
+        if not set(finding_ids) <= set(self.list.findings.ids):
+            self.filters.clear()
+        self.list.pick(finding_ids)
 
     def zoom_to_result(self) -> None:
         if self.result is not None and not self.list.picked():
@@ -92,7 +116,7 @@ class ReviewPanel(QWidget):
         if self.result is None or not picked:
             return
         with self._saving():
-            self.result.decide(picked, review)
+            self.result.decide(picked, Decision(review))
             after = shown.index(picked[-1]) + 1
             with self._keeping_place():
                 self.list.findings.refresh()
@@ -105,15 +129,10 @@ class ReviewPanel(QWidget):
         if self.result is None:
             return
         crs = self.result.contents.run.crs
-        transform = QgsCoordinateTransform(
-            self._canvas.mapSettings().destinationCrs(), qgis_crs(crs), QgsProject.instance()
-        )
-        try:
-            area = transform.transformBoundingBox(area)
-        except QgsCsException:  # the click is far outside the result's CRS
-            return
-        traced = self.result.tracer.at(shapely.Point(area.center().x(), area.center().y()), area.width() / 2)
+        click = click_in(crs, area, self._canvas)
+        traced = None if click is None else self.result.tracer.at(*click)
         self.list.pick(())
+        self._set_traced(traced)
         if traced is None:
             self.highlight.clear()
             self._say(as_html(tr("No meter, transformer or cable of this result is there.")))
@@ -124,6 +143,9 @@ class ReviewPanel(QWidget):
     def describe(self) -> None:
         """Bring all but the list up to date with what is picked."""
         result, picked = self.result, self.list.picked()
+        self._set_traced(None)
+        self.changes.offer(result, picked)
+        self.bar.change.setEnabled(not self.changes.isEmpty())
         if result is not None:
             self.summary.describe(result)
             self.bar.describe(result, picked)
@@ -172,9 +194,34 @@ class ReviewPanel(QWidget):
             return
         self.bar.note.setModified(True)  # the text stays in the box if it cannot be saved
         with self._saving():
-            self.result.decide(finding_ids, note=note)
+            self.result.decide(finding_ids, Decision(note=note))
             self.bar.note.setModified(False)
             self.list.findings.take_notes()
+
+    def _change(self, finding_id: str, choice: Choice) -> None:
+        self.bar.commit_note()
+        if self.result is None:
+            return
+        with self._saving():
+            self.result.decide([finding_id], Decision(choice=choice))
+            with self._keeping_place():
+                self.list.findings.refresh()
+        self.list.setFocus()
+
+    def _prompt(self, text: str) -> None:
+        self.prompt.setText(text)
+        self.prompt.setVisible(bool(text))
+
+    def _set_traced(self, traced: Traced | None) -> None:
+        if self.result is not None and (traced or self._traced):  # else the selection is the user's own
+            select_customers(self.result, traced)
+        self._traced = traced
+        self.export.setVisible(traced is not None)
+
+    def _export(self) -> None:
+        if self.result is not None and self._traced is not None:
+            with errors_shown():
+                export_customers(self.result, self._traced, self)
 
     def _step(self, move: Callable[[OpenedResult], list[str]]) -> None:
         self.bar.commit_note()

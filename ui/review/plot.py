@@ -10,7 +10,7 @@ from qgis.PyQt.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QP
 from qgis.PyQt.QtWidgets import QWidget
 
 from ...engine.arrays import Floats
-from ...engine.results.evidence import Trace
+from ...engine.results.evidence import VoltageTrace
 from ..text import tr
 from . import colours
 
@@ -25,7 +25,7 @@ class EvidencePlot(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.traces: Sequence[Trace] = ()
+        self.traces: Sequence[VoltageTrace] = ()
         self.span = (0.0, 1.0)  # the readings in view
         self._marks: list[float] = []
         self._grabbed_x = 0.0
@@ -38,7 +38,7 @@ class EvidencePlot(QWidget):
             )
         )
 
-    def plot(self, traces: Sequence[Trace], moments: Sequence[np.datetime64] = ()) -> None:
+    def plot(self, traces: Sequence[VoltageTrace], moments: Sequence[np.datetime64] = ()) -> None:
         """`traces` has the subject first. `moments` are marked; the view opens on the first, or else on the end."""
         self.traces = traces
         if traces:
@@ -48,7 +48,7 @@ class EvidencePlot(QWidget):
             self._look(centre - _FIRST_SHOWN / 2, _FIRST_SHOWN)
         self.setVisible(bool(traces))
 
-    def panels(self) -> list[tuple[str, str, list[Trace]]]:
+    def panels(self) -> list[tuple[str, str, list[VoltageTrace]]]:
         """Each panel's title, colour and neighbours."""
         roles = (
             ("recorded", tr("Recorded neighbours"), colours.RECORDED),
@@ -121,7 +121,9 @@ class EvidencePlot(QWidget):
         margin = max(0.04 * (high - low), 2e-4)  # a flat trace still needs a scale
         return low - margin, high + margin
 
-    def _draw_title(self, painter: QPainter, box: QRectF, title: str, colour: str, neighbours: list[Trace]) -> None:
+    def _draw_title(
+        self, painter: QPainter, box: QRectF, title: str, colour: str, neighbours: list[VoltageTrace]
+    ) -> None:
         correlations = [trace.correlation for trace in neighbours if np.isfinite(trace.correlation)]
         if correlations:
             title += f", r = {max(correlations):.3f}"
@@ -141,7 +143,9 @@ class EvidencePlot(QWidget):
         for vm_pu, top in zip(limits, (box.bottom() - line, box.top())):
             painter.drawText(QRectF(0, top, box.left() - 3, line), _RIGHT, _voltage(vm_pu, nominal_v))
 
-    def _draw_trace(self, painter: QPainter, box: QRectF, limits: tuple[float, float], trace: Trace, pen: QPen) -> None:
+    def _draw_trace(
+        self, painter: QPainter, box: QRectF, limits: tuple[float, float], trace: VoltageTrace, pen: QPen
+    ) -> None:
         present = np.flatnonzero(np.isfinite(trace.vm_pu))
         x = self._x(np.arange(len(trace.vm_pu)))
         y = box.bottom() - (trace.vm_pu - limits[0]) / (limits[1] - limits[0]) * box.height()

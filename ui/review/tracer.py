@@ -1,4 +1,4 @@
-"""From a click on the map to the supply of the meter, transformer or cable there."""
+"""From a click on the map to the meter, transformer, switch or cable there, and its supply."""
 
 from __future__ import annotations
 
@@ -7,9 +7,18 @@ from dataclasses import dataclass
 import shapely
 
 from ...engine.results.contents import Contents
+from ...engine.results.schema import SWITCHES
 from ...engine.results.supply_paths import Supply, SupplyPaths
+from ...engine.review.choices import Choice
 
 _POINTS, _LINES = ("supplies", "meters"), ("stretches", "branches")
+_PICKED_FROM = {  # for each sort of choice, the table to click and its field
+    "line": ("stretches", "line_id"),
+    "switch": (SWITCHES.name, "switch_id"),
+    "transformer": ("supplies", "supply_id"),
+    "feeder": ("meters", "feeder_id"),
+    "phase": ("meters", "phase"),
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,16 @@ class Tracer:
             return Traced(table, name, feature.geometry, self.paths.of_meter(name))
         supply = self.paths.of_stretch(row) if table == "stretches" else self.paths.of_branch(row)
         return Traced(table, feature.line_id, feature.geometry.interpolate(feature.geometry.project(point)), supply)
+
+    def choice_at(self, of: str, level: str, point: shapely.Point, reach: float) -> Choice | None:
+        """The nearest line of this level, switch or transformer, or the nearest meter's feeder or phase."""
+        name, field = _PICKED_FROM[of]
+        table = self._contents.table(name)
+        table = table[table[field] != ""]
+        if of == "line":
+            table = table[(table.level == "MV") == (level == "MV")]
+        rows = shapely.STRtree(table.geometry.to_numpy()).query_nearest(point, max_distance=reach)
+        return Choice(of, table[field].iloc[rows.min()], (point.x, point.y)) if len(rows) else None
 
     def _nearest(self, tables: tuple[str, ...], point: shapely.Point, reach: float) -> tuple[str, int] | None:
         found = []

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 
+from ...engine.results.contents import Run
 from ..text import tr
 
 
 def kind_names() -> dict[str, str]:
     return {
+        "high_resistance": tr("High resistance"),
         "open_point": tr("Open point"),
         "missing_cable": tr("Missing cable"),
         "extra_cable": tr("Extra cable"),
         "wrong_supply": tr("Wrong supply"),
         "switching": tr("Switching"),
         "wrong_phase": tr("Wrong phase"),
+        "wrong_cable_type": tr("Cable type"),
         "bad_meter": tr("Bad meter"),
         "drawing": tr("Drawing flaw"),
     }
@@ -35,16 +38,29 @@ def verdict_names() -> dict[str, str]:
 
 
 def view_names() -> dict[str, str]:
-    return {"verdict": tr("By verdict"), "feeder": tr("By feeder"), "phase": tr("By phase")}
-
-
-def outcome_names() -> dict[str, str]:
     return {
-        "confirmed": tr("the finding is right"),
-        "refuted": tr("the records are right"),
-        "different": tr("neither the finding nor the records are right"),
-        "not_checked": tr("not checked"),
+        "verdict": tr("By verdict"),
+        "feeder": tr("By feeder"),
+        "phase": tr("By phase"),
+        "resistance": tr("Loop resistance"),
     }
+
+
+def state_names() -> dict[str, str]:
+    """What became of a finding between two results."""
+    return {
+        "conflict": tr("In conflict with a crew's answer"),
+        "new": tr("New"),
+        "awaiting_edit": tr("Confirmed, and awaiting its edit"),
+        "fixed": tr("Fixed"),
+        "still_open": tr("Still undecided"),
+        "not_found": tr("Not found again"),
+        "rejected": tr("Rejected"),
+    }
+
+
+def period(run: Run) -> str:
+    return tr("{start:%Y-%m-%d} to {end:%Y-%m-%d}").format(start=run.period_start, end=run.period_end)
 
 
 def percent(share: float) -> str:

@@ -11,8 +11,8 @@ from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QAction, QApplication
 
 from gridlasso.engine.errors import InputError
-from gridlasso.engine.results.result import Result
 from gridlasso.engine.review.decisions import decide
+from gridlasso.engine.review.result import Result
 from gridlasso.ui.result_layers import layers_of
 from gridlasso.ui.review import colours
 from gridlasso.ui.review.words import percent
@@ -229,7 +229,7 @@ def test_a_click_on_a_meter_shows_both_supply_paths(session, street, panel):
     click_map(session, street.at(50, 20))
     assert marked(panel, "recorded").equals(street.line((0, 0), (50, 0), (50, 20)))
     assert marked(panel, "estimated").equals(street.line((0, 40), (50, 40), (50, 20)))
-    assert "Recorded (dotted): 70 m from T1." in panel.account.toPlainText()
+    assert "Recorded (dashed): 70 m from T1." in panel.account.toPlainText()
     assert "Estimated (solid): 70 m from T2." in panel.account.toPlainText()
 
 
