@@ -43,7 +43,9 @@ class AnswerVersions:
         for answer in stored_answers(result.table("answer_log")):
             self._by_visit.setdefault(answer.visit_id, []).append(answer)
         # Results of format 1 have answers and no log.
-        self.unlogged = [item for item in stored_answers(result.table("answers")) if item.visit_id not in self._by_visit]
+        self.unlogged = [
+            item for item in stored_answers(result.table("answers")) if item.visit_id not in self._by_visit
+        ]
         self._by_visit |= {answer.visit_id: [answer] for answer in self.unlogged}
 
     def knows(self, reply: Reply) -> bool:
@@ -79,7 +81,9 @@ class AnswerVersions:
 
     def _from_source(self, answer: Answer) -> list[Answer]:
         """The oldest first."""
-        return sorted((known for known in self._by_visit.get(answer.visit_id, ()) if known.source == answer.source), key=_time)
+        return sorted(
+            (known for known in self._by_visit.get(answer.visit_id, ()) if known.source == answer.source), key=_time
+        )
 
 
 def _says_all_of(known: Answer, reply: Reply) -> bool:
