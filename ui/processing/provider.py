@@ -12,6 +12,7 @@ from ... import __version__
 from ..fieldwork.algorithms import PlanFieldwork, ReadAnswers
 from ..icons import icon, icon_path
 from .estimate import CheckReadings, EstimateTopology
+from .export import ExportModel
 from .results import ApplyCorrections, CompareResults
 from .simulate import SimulateReadings
 
@@ -22,6 +23,7 @@ ALGORITHMS = (
     ApplyCorrections,
     PlanFieldwork,
     ReadAnswers,
+    ExportModel,
     SimulateReadings,
 )
 

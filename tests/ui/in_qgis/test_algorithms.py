@@ -40,6 +40,7 @@ def test_the_ids_are_the_published_ones_and_every_parameter_has_help(session):
         "checkreadings",
         "compareresults",
         "estimatetopology",
+        "exportmodel",
         "planfieldwork",
         "readanswers",
         "simulatereadings",
