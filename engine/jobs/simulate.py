@@ -65,7 +65,7 @@ def simulate_readings(
     `inputs` are the layers' paths, which are never written to.
     """
     _check_folder(output, inputs)
-    drawn = build_network(layers, layer_options, progress.part(0, 0.03, "Tracing the records"))
+    drawn = build_network(layers, layer_options, progress.part(0, 0.03, "Tracing the records")).without_mv()
     phasing, loading, metering, planting = random_streams(options.seed, 4)
     truth, notes = _true_network(drawn, options.most_meters, phasing)
     clock = _clock(options, len(truth.meters.ids))

@@ -7,61 +7,84 @@ them together. The neutral is earthed at the supplies.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
+import shapely
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, Texts
 from ..errors import GridLassoError
-from .topology import islands
+from ..estimation.impedance.transformers import SHORT_CIRCUIT_PU
+from ..graph import components
+from ..network.layers.layer import Crs
+from ..network.model import Lines, Meters, Network, Nodes, Segments, Supplies
+from ..network.plane import Plane
+from ..network.shapes import straight_lines
 
+NOMINAL_V = 230.0
 ROTATION = np.exp(-2j * np.pi / 3 * np.arange(3))  # the angles of A, B and C
-_EARTH_OHM = 1e-9  # a solid bond
+_BOND_OHM = 1e-9  # stands for no impedance, which the matrix cannot hold
 _TOLERANCE = 1e-9  # of the source voltage; far below the drop along the shortest cable
 _MOST_ROUNDS = 100  # a network within its voltage limits needs about ten
 
 
-@dataclass(frozen=True)
-class Circuit:
-    """Closed cables and supplies. Impedances are complex, in ohms for one conductor."""
+def conductor_ohms(segments: Segments) -> tuple[Floats, Floats]:
+    """The complex impedance of each segment's phase conductor, and of its neutral."""
+    phase_ohm = segments.r_ohm + 1j * segments.x_ohm
+    return phase_ohm, (segments.r0_ohm + 1j * segments.x0_ohm - phase_ohm) / 3
 
-    node_count: int
-    ends: Ints  # cables x 2 nodes
-    phase_ohm: Floats
-    neutral_ohm: Floats
-    supply_node: Ints
-    supply_ohm: Floats
 
-    def energised(self) -> Bools:
-        """For each node, whether a supply reaches it."""
-        island = islands(self.node_count, self.ends)
-        return np.isin(island, island[self.supply_node])
+def with_conductors(segments: Segments, phase_ohm: Floats, neutral_ohm: Floats) -> Segments:
+    zero = phase_ohm + 3 * neutral_ohm
+    return replace(segments, r_ohm=phase_ohm.real, x_ohm=phase_ohm.imag, r0_ohm=zero.real, x0_ohm=zero.imag)
 
-    def part(self, nodes: Bools) -> Circuit:
-        """These nodes alone, renumbered in order."""
-        number, cables, supplies = np.cumsum(nodes) - 1, nodes[self.ends].all(axis=1), nodes[self.supply_node]
-        return Circuit(
-            int(nodes.sum()),
-            number[self.ends[cables]],
-            self.phase_ohm[cables],
-            self.neutral_ohm[cables],
-            number[self.supply_node[supplies]],
-            self.supply_ohm[supplies],
-        )
+
+def bare_network(xy: Floats, ends: Ints, phase_ohm: Floats, neutral_ohm: Floats, supply_node: Ints) -> Network:
+    """Closed, straight branches between nodes at `xy`, with no meters and no drawing: all that a power flow needs."""
+
+    def names(count: int) -> Texts:
+        return np.arange(count).astype(str).astype(object)
+
+    routes, yes, supply_ids = straight_lines(*xy[ends.T]), np.ones(len(ends), bool), names(len(supply_node))
+    segments = Segments(ends, routes, shapely.length(routes), np.full(len(ends), -1), yes, yes)
+    none, blank = names(0), np.full(len(supply_node), "", object)
+    return Network(
+        Plane(Crs("", "", "", geographic=False, metres_per_unit=1.0)),
+        Meters(none, xy[:0], supply_node[:0], none, none, none, yes[:0]),
+        Supplies(supply_ids, xy[supply_node], supply_node, blank != "", blank, blank),
+        Nodes(names(len(xy)), xy),
+        with_conductors(segments, phase_ohm, neutral_ohm),
+        Lines(none, none, yes[:0], none),
+    )
+
+
+def fed_with(network: Network, nodes: Ints) -> Bools:
+    """For each node, whether closed segments join it both to a supply and to one of `nodes`."""
+    island = components(len(network.nodes.ids), network.segments.ends[network.segments.closed])
+    return np.isin(island, island[network.supplies.node]) & np.isin(island, island[nodes])
 
 
 class Conductor:
-    """One conductor's network, factorised: currents injected at the nodes give their voltages."""
+    """One conductor of the closed segments, factorised: currents injected at the nodes give their voltages.
 
-    def __init__(self, circuit: Circuit, cable_ohm: Floats, supply_ohm: Floats) -> None:
-        count, (first, second) = circuit.node_count, circuit.ends.T
-        dead = np.flatnonzero(~circuit.energised())  # earthed, to keep the matrix regular
-        rows = np.concatenate([first, second, first, second, circuit.supply_node, dead])
-        columns = np.concatenate([first, second, second, first, circuit.supply_node, dead])
-        cable = 1 / cable_ohm
-        siemens = np.concatenate([cable, cable, -cable, -cable, 1 / supply_ohm, np.ones(len(dead))])
+    It has only the nodes where `among` holds, in their order, or else all. Those that no supply reaches are earthed.
+    """
+
+    def __init__(self, network: Network, segment_ohm: Floats, supply_ohm: Floats, among: Bools | None = None) -> None:
+        segments, live = network.segments, fed_with(network, network.supplies.node)
+        among = np.ones(len(live), bool) if among is None else among
+        number, count = np.cumsum(among) - 1, int(among.sum())
+        cables, supplies = segments.closed & among[segments.ends[:, 0]], among[network.supplies.node]
+        first, second = number[segments.ends[cables]].T
+        earthed = np.r_[number[network.supplies.node[supplies]], np.flatnonzero(~live[among])]
+        rows = np.concatenate([first, second, first, second, earthed])
+        columns = np.concatenate([first, second, second, first, earthed])
+        cable = 1 / np.where(np.abs(segment_ohm[cables]) < _BOND_OHM, _BOND_OHM, segment_ohm[cables])
+        siemens = np.concatenate(
+            [cable, cable, -cable, -cable, 1 / supply_ohm[supplies], np.ones((~live[among]).sum())]
+        )
         matrix = sparse.csc_matrix((siemens, (rows, columns)), shape=(count, count))
         factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
         self._place, self._order, self._pivots = factors.perm_c, np.argsort(factors.perm_r), factors.U.diagonal()
@@ -90,19 +113,35 @@ def _levels(triangle: sparse.spmatrix) -> list[tuple[Ints, sparse.csr_matrix]]:
 
 
 class PowerFlow:
-    """Constant-power loads, each between one phase (0, 1 or 2) of a node and its neutral."""
+    """Constant-power loads, each between one phase (0, 1 or 2) of a node and its neutral.
 
-    def __init__(self, circuit: Circuit, load_node: Ints, load_phase: Ints) -> None:
-        self._circuit, self._node, self._phase = circuit, load_node, load_phase
-        self._live = circuit.energised()[load_node]
-        self._phases = Conductor(circuit, circuit.phase_ohm, circuit.supply_ohm)
-        self._neutral = Conductor(circuit, circuit.neutral_ohm, np.full(len(circuit.supply_node), _EARTH_OHM + 0j))
-        loads, supplies = np.arange(len(load_node)), np.arange(len(circuit.supply_node))
-        self._gather = sparse.csr_matrix(
-            (self._live.astype(float), (load_node, loads)), shape=(circuit.node_count, len(loads))
-        )
+    Every segment needs its ohms. A supply's impedance follows from its kVA, unless `supply_ohm` gives it.
+    If the loads are `balanced`, phase A stands for all three: it carries a third of each, and the neutral nothing.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        load_node: Ints,
+        load_phase: Ints,
+        supply_ohm: Floats | None = None,
+        balanced: bool = False,
+    ) -> None:
+        supplies, (phase_ohm, neutral_ohm) = network.supplies, conductor_ohms(network.segments)
+        if supply_ohm is None:
+            supply_ohm = SHORT_CIRCUIT_PU * 3 * NOMINAL_V**2 / (supplies.kva * 1000)
+        if balanced:
+            phase_ohm, neutral_ohm, supply_ohm = phase_ohm / 3, neutral_ohm * 0, supply_ohm / 3
+        live = fed_with(network, load_node)
+        among = live | np.isin(np.arange(len(live)), load_node)
+        number, self.node_count = np.cumsum(among) - 1, int(among.sum())
+        self._node, self._phase, self._live = number[load_node], load_phase, live[load_node]
+        self._phases = Conductor(network, phase_ohm, supply_ohm, among)
+        self._neutral = Conductor(network, neutral_ohm, np.full(len(supplies.node), _BOND_OHM + 0j), among)
+        loads, feeding = np.arange(len(load_node)), np.flatnonzero(live[supplies.node])
+        self._gather = sparse.csr_matrix((self._live.astype(float), (self._node, loads)), (self.node_count, len(loads)))
         self._feed = sparse.csr_matrix(
-            (1 / circuit.supply_ohm, (circuit.supply_node, supplies)), shape=(circuit.node_count, len(supplies))
+            (1 / supply_ohm[feeding], (number[supplies.node[feeding]], feeding)), (self.node_count, len(supplies.node))
         )
 
     def solve(self, source_v: Floats, load_va: Floats) -> Floats:

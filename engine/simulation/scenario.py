@@ -17,6 +17,7 @@ from .metering import Defect, Recording, measure
 from .mistakes import draw_records, flipped, plant_mistakes
 from .options import MeterQuality
 from .sites import Mistake
+from .sizing import sized
 from .topology import switched
 from .voltages import Conditions, Switching, simulate_voltages
 from .weather import Clock
@@ -52,7 +53,7 @@ def make_scenario(
     conditions = replace(conditions or Conditions(), balanced=habits.meter_at_every_bus)
     laying, planting, loading, metering = random_streams(seed, 4)
     district = make_district(habits, laying)
-    network, clock = district.network, Clock.of(quality.days, quality.simulated_minutes)
+    network, clock = sized(district.network), Clock.of(quality.days, quality.simulated_minutes)
     planted = [
         _timed(mistake, clock, switch_back, planting) if mistake.kind == "switching" else mistake
         for mistake in plant_mistakes(network, mistakes or {}, planting)

@@ -6,23 +6,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Bools, Ints
+from ..graph import components
 from ..network.model import Network
 from ..network.trace import Trace, trace
-
-
-def islands(node_count: int, ends: Ints) -> Ints:
-    links = sparse.coo_matrix((np.ones(len(ends)), ends.T), shape=(node_count, node_count))
-    return connected_components(links, directed=False)[1]
 
 
 def feeder_groups(network: Network, tree: Trace, closed: Bools) -> Ints:
     """A label for each node: all that hangs together without passing a busbar. A loop makes two feeders one."""
     ends = network.segments.ends[closed]
-    return islands(len(network.nodes.ids), ends[~on_busbar(tree)[ends].any(axis=1)])
+    return components(len(network.nodes.ids), ends[~on_busbar(tree)[ends].any(axis=1)])
 
 
 def on_busbar(tree: Trace) -> Bools:

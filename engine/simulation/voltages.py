@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, Texts
+from ..graph import components
 from ..network.model import Network
 from ..progress import SILENT, Progress
-from .flow import Circuit, PowerFlow
+from .flow import NOMINAL_V, PowerFlow
 from .loads import Homes, household_kva
-from .sizing import NOMINAL_V, sized_circuit
-from .topology import islands
+from .sizing import sized
 from .weather import Clock, Weather, source_pu
 
 _BATCH_METERS = 300  # islands are solved together up to this size, which bounds the working memory
@@ -51,55 +51,46 @@ def simulate_voltages(
     switchings: Sequence[Switching] = (),
     progress: Progress = SILENT,
 ) -> TrueVoltages:
-    """Every meter must have a phase."""
-    meter, phase = _rows(network.meters.phase, conditions.balanced)
+    """Customers with no meter draw power too, and have no rows. One with no phase is on all three."""
+    network, loads = sized(network), network.loads
+    customer, phase = _rows(loads.phase, conditions.balanced)
     states = [Switching(clock.times[0], network.segments.closed), *switchings]
-    circuits = [sized_circuit(network, state.closed) for state in states]
     starts = [int(np.searchsorted(clock.times, state.since)) for state in states]
     weather = Weather.of(clock, rng)
     source_v = NOMINAL_V * source_pu(len(network.supplies.ids), clock, conditions.moving_source, rng)
-    volts, kva = np.empty((2, len(meter), len(clock.times)), complex)
+    volts, kva = np.empty((2, len(customer), len(clock.times)), complex)
     done = 0
     for nodes in _batches(network, states):
-        rows = np.flatnonzero(nodes[network.meters.node[meter]])
-        homes = Homes(np.unique(meter[rows], return_counts=True)[1])
+        rows = np.flatnonzero(nodes[loads.node[customer]])
+        homes = Homes(np.unique(customer[rows], return_counts=True)[1])
         kva[rows] = household_kva(homes, clock, weather, conditions.solar_share, rng)
-        load_node = (np.cumsum(nodes) - 1)[network.meters.node[meter[rows]]]
-        sources = source_v[nodes[network.supplies.node]]
-        part = progress.part(done / len(meter), (done + len(rows)) / len(meter))
-        for circuit, start, stop in zip(circuits, starts, [*starts[1:], len(clock.times)]):
-            flow = _flow(circuit.part(nodes), load_node, phase[rows], conditions.balanced)
-            width = max(_CELLS // int(nodes.sum()), 1)
+        part = progress.part(done / len(customer), (done + len(rows)) / len(customer))
+        for state, start, stop in zip(states, starts, [*starts[1:], len(clock.times)]):
+            switched = replace(network, segments=replace(network.segments, closed=state.closed))
+            flow = PowerFlow(switched, loads.node[customer[rows]], phase[rows], balanced=conditions.balanced)
+            width = max(_CELLS // flow.node_count, 1)
             for first in range(start, stop, width):
                 part(first / len(clock.times))
                 span = slice(first, min(first + width, stop))
-                volts[rows, span] = flow.solve(sources[:, :, span], kva[rows, span] * 1000)
+                volts[rows, span] = flow.solve(source_v[:, :, span], kva[rows, span] * 1000)
         done += len(rows)
-    return TrueVoltages(clock, meter, volts, kva)
+    metered = slice(np.searchsorted(customer, len(network.meters.ids)))
+    return TrueVoltages(clock, customer[metered], volts[metered], kva[metered])
 
 
 def _rows(phases: Texts, balanced: bool) -> tuple[Ints, Ints]:
-    rows = [(row, "ABC".index(name)) for row, names in enumerate(phases) for name in ("A" if balanced else names)]
-    meter, phase = np.array(rows).T
-    return meter, phase
-
-
-def _flow(circuit: Circuit, load_node: Ints, load_phase: Ints, balanced: bool) -> PowerFlow:
-    if balanced:  # phase A stands for all three: it carries a third of the load, and the neutral nothing
-        circuit = replace(
-            circuit,
-            phase_ohm=circuit.phase_ohm / 3,
-            neutral_ohm=circuit.neutral_ohm * 1e-6,
-            supply_ohm=circuit.supply_ohm / 3,
-        )
-    return PowerFlow(circuit, load_node, load_phase)
+    rows = [
+        (row, "ABC".index(name)) for row, names in enumerate(phases) for name in ("A" if balanced else names or "ABC")
+    ]
+    customer, phase = np.array(rows).T
+    return customer, phase
 
 
 def _batches(network: Network, states: Sequence[Switching]) -> Iterator[Bools]:
-    """Sets of nodes with meters, that no cable joins at any time."""
+    """Sets of nodes with customers, that no cable joins at any time."""
     ever_closed = np.any([state.closed for state in states], axis=0)
-    island = islands(len(network.nodes.ids), network.segments.ends[ever_closed])
-    meters = np.bincount(island[network.meters.node], minlength=island.max() + 1)
+    island = components(len(network.nodes.ids), network.segments.ends[ever_closed])
+    meters = np.bincount(island[network.loads.node], minlength=island.max() + 1)
     batch = np.where(meters > 0, np.cumsum(meters) // _BATCH_METERS, -1)
     for number in np.unique(batch[batch >= 0]):
         yield batch[island] == number

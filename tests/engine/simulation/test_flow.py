@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gridlasso.engine.errors import GridLassoError
-from gridlasso.engine.simulation.flow import ROTATION, Circuit, PowerFlow
+from gridlasso.engine.simulation.flow import ROTATION, PowerFlow, bare_network
 
 STIFF = 1e-9
 
@@ -10,14 +10,16 @@ STIFF = 1e-9
 def circuit(ends, ohm, supplies=(0,), supply_ohm=STIFF, neutral_ohm=None):
     ends, ohm = np.array(ends), np.array(ohm, complex)
     neutral_ohm = ohm if neutral_ohm is None else np.array(neutral_ohm, complex)
-    return Circuit(ends.max() + 1, ends, ohm, neutral_ohm, np.array(supplies), np.full(len(supplies), supply_ohm + 0j))
+    network = bare_network(np.zeros((ends.max() + 1, 2)), ends, ohm, neutral_ohm, np.array(supplies))
+    return network, np.full(len(supplies), supply_ohm + 0j)
 
 
 def solve(grid, loads, source_v=230.0):
     """`loads` are (node, phase, VA)."""
+    network, supply_ohm = grid
     node, phase, va = (np.array(column) for column in zip(*loads))
-    source = np.broadcast_to(source_v, len(grid.supply_node))[:, None, None] * ROTATION[:, None]
-    return PowerFlow(grid, node, phase).solve(source, va[:, None] + 0j)[:, 0]
+    source = np.broadcast_to(source_v, len(supply_ohm))[:, None, None] * ROTATION[:, None]
+    return PowerFlow(network, node, phase, supply_ohm).solve(source, va[:, None] + 0j)[:, 0]
 
 
 def test_one_load_drops_on_its_phase_and_on_the_neutral():
@@ -86,9 +88,9 @@ def test_power_balances_on_a_random_mesh(seed):
     source_v = np.array([232.0, 230.0])
     volts = solve(grid, list(zip(node, phase, va)), source_v)
 
-    incidence = np.eye(count)[grid.ends[:, 0]] - np.eye(count)[grid.ends[:, 1]]
+    incidence = np.eye(count)[np.array(ends)[:, 0]] - np.eye(count)[np.array(ends)[:, 1]]
     branches = np.kron(np.eye(4), np.vstack([incidence, -np.eye(count)[[0, 12]]]))
-    branch_ohm = np.concatenate([*[grid.phase_ohm, grid.supply_ohm] * 3, grid.neutral_ohm, [STIFF] * 2])
+    branch_ohm = np.concatenate([*[ohm, grid[1]] * 3, 1.5 * ohm, [STIFF] * 2])
     emf = np.concatenate([np.r_[np.zeros(len(ends)), source_v * turn] for turn in (*ROTATION, 0)])
     across = np.eye(4 * count)[phase * count + node] - np.eye(4 * count)[3 * count + node]
     drawn = across.T @ np.conj(va / volts)
