@@ -29,7 +29,5 @@ class Assessment:
     # finding say anything. None stands for all meters.
     judged: Bools | None = None
     impedances: ImpedanceAssessment | None = None
-
-    @property
-    def loop_r_ohm(self) -> Floats | None:
-        return None if self.impedances is None else self.impedances.meters["loop_r_ohm"].to_numpy()
+    supply_phase: Texts | None = None  # for each of `Network.supplies`, a service transformer's letter, else ""
+    supply_recorded_phase: Texts | None = None

@@ -7,24 +7,16 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Ints, Texts
+from ..arrays import Bools, Ints
 from ..estimation.channels import PHASES
+from ..estimation.seen import seen_by_crews
 from ..estimation.wiring import CLEAR_NATS, RECORD_NATS
 from ..network.edits import Edit
-from ..network.model import Network
 from .confidence import chance, supply_log_odds
 from .estimated import EstimatedNetwork
 from .evidence import Evidence
 from .finding import Finding
 from .wording import meters_are
-
-
-def seen_by_crews(network: Network, field: str) -> Texts:
-    """For each meter, the value that a crew has seen on site, or ""."""
-    seen = {edit.meter_id: edit.value for edit in network.verified if edit.field == field}
-    if not seen:
-        return np.full(len(network.meters.ids), "", object)
-    return np.array([seen.get(name, "") for name in network.meters.ids], object)
 
 
 def supply_edits(estimate: EstimatedNetwork, meters: Ints) -> list[Edit]:

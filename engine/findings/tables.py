@@ -8,13 +8,13 @@ import shapely
 
 from ..arrays import Floats, Texts
 from ..estimation.channels import PHASES
+from ..estimation.seen import seen_by_crews
 from ..estimation.topology import BranchList
 from ..estimation.wiring import CERTAIN_NATS, SHORTEST_M
 from ..network.model import HIGHEST_LV_KV
 from ..readings.table import Readings
 from .confidence import CONFIRMING_NATS, SUREST, chance, earned, supply_log_odds, untested_log_odds, verdicts_on
 from .estimated import EstimatedNetwork
-from .labels import seen_by_crews
 
 
 def branch_list(estimate: EstimatedNetwork) -> BranchList:

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..arrays import Bools, Texts
+from ..arrays import Bools
 from ..findings.assessment import Assessment
 from ..findings.finding import Finding
+from ..findings.naming import best_naming
 from ..network.model import Network
 from ..network.trace import trace
 from ..results.contents import Contents
@@ -109,11 +110,3 @@ def _fed_two_ways(truth: Network) -> Bools:
 
 def _share(right: Bools) -> float:
     return float(right.mean()) if len(right) else 1.0
-
-
-def best_naming(true: Texts, estimated: Texts) -> float:
-    """The share that agrees when names are paired one to one in the best way."""
-    from scipy.optimize import linear_sum_assignment
-
-    shared = pd.crosstab(true, estimated).drop(columns="", errors="ignore").to_numpy()
-    return float(shared[linear_sum_assignment(shared, maximize=True)].sum() / len(true)) if len(true) else 1.0

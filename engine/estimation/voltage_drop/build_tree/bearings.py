@@ -13,12 +13,14 @@ import numpy as np
 
 from ....arrays import Floats, Ints
 
-# These four were set by the pairings on a German town's, six British and some thirty French substations.
+# These weights make the true pairings likeliest at a German town's 14 substations, 6 British and 32 French ones.
 TOWARDS_NATS = 1.5  # for a head that points straight at its feeder's first customers, against one at right angles
 CROSSING_NATS = 1.5  # against each two cables that would have to cross
-NEARNESS_POWER = 2.0  # a meter's say in its feeder's bearing falls with this power of its distance
+NEARNESS_NATS = 15.0  # for each unit less in the logarithm of the distance from a head to its first customers
+FIRST_CUSTOMERS = 3
+SETBACK_M = 10.0  # of a house from its cable: any nearer says nothing more
 REACH_SPREAD = 0.15  # of the logarithm of the heads' distances from one busbar, with heavy tails
-SHARING_NATS = 4.0  # against two groups of meters on one head: the voltages would have split one feeder
+SHARING_NATS = 8.0  # against two groups of meters on one head: the voltages would have split one feeder
 FULL_GROUP = 4  # meters. Fewer may be strays from another group, and the rules on crossing and sharing count less
 FURTHEST_M = 30.0  # of a busbar from the middle of its heads
 CHAINS, SWEEPS = 200, 60
@@ -61,7 +63,7 @@ def head_chances(head_xy: Floats, groups: list[Floats], evidence: Floats, busbar
     middle = head_xy.mean(axis=0) if busbar_xy is None else busbar_xy
     bearing = np.array([_bearing(xy - middle) for xy in groups])
     weight = np.minimum(np.array([len(xy) for xy in groups]) / FULL_GROUP, 1)
-    station = _Station(head_xy - middle, bearing, weight, evidence)
+    station = _Station(head_xy - middle, bearing, weight, evidence + [_nearness(xy, head_xy) for xy in groups])
     rng, chains = np.random.default_rng(0), np.arange(CHAINS)
     busbar = rng.normal(0, FURTHEST_M / 3, (CHAINS, 2)) * (busbar_xy is None)
     head = np.argsort(rng.random((CHAINS, max(len(groups), len(head_xy)))), axis=1)[:, : len(groups)] % len(head_xy)
@@ -84,9 +86,15 @@ def head_chances(head_xy: Floats, groups: list[Floats], evidence: Floats, busbar
 
 
 def _bearing(offset: Floats) -> float:
-    distance_m = np.hypot(*offset.T) + 10  # a house beside the substation lies in no useful direction
-    east, north = (offset.T / distance_m ** (NEARNESS_POWER + 1)).sum(axis=1)
+    """Of a group's meters, each of which counts with the inverse square of its distance."""
+    east, north = (offset.T / (np.hypot(*offset.T) + SETBACK_M) ** 3).sum(axis=1)
     return float(np.arctan2(north, east))
+
+
+def _nearness(xy: Floats, head_xy: Floats) -> Floats:
+    """For each head, in nats."""
+    first_m = np.sort(np.linalg.norm(xy[:, None] - head_xy, axis=2), axis=0)[:FIRST_CUSTOMERS]
+    return -NEARNESS_NATS * np.log(first_m + SETBACK_M).mean(axis=0)
 
 
 def _wrapped(angle: Floats) -> Floats:

@@ -29,7 +29,7 @@ TIE_M = 80.0  # feeders that come no closer have no switch between them
 def sketch(wiring: Wiring, fleet: Fleet, seeds: zones.Seeds, progress: Progress) -> Connections:
     """`seeds` has its supplies by row."""
     site, zone = wiring.tree.parent[fleet.leaf], _zones(wiring, fleet, seeds)
-    state, trees = _grown(wiring, fleet, zone, seeds, progress.part(0, 0.9))
+    state, trees = _grown(wiring, fleet, zone, progress.part(0, 0.9))
     grown, edges = state.wiring, slice(len(wiring.ends), len(wiring.ends) + sum(len(tree.ends) for tree in trees))
     settle_transfers(state, fleet, np.arange(edges.stop, len(grown.ends)), progress.part(0.9, 1))
     outcome = conclude(state, fleet, len(wiring.ends), progress.part(1, 1))
@@ -50,17 +50,15 @@ def _zones(wiring: Wiring, fleet: Fleet, seeds: zones.Seeds) -> Ints:
     return names[zones.assign(fleet, seed, wiring.xy[fleet.leaf], wiring.xy[names])]
 
 
-def _grown(
-    wiring: Wiring, fleet: Fleet, zone: Ints, seeds: zones.Seeds, progress: Progress
-) -> tuple[Solution, list[Cables]]:
+def _grown(wiring: Wiring, fleet: Fleet, zone: Ints, progress: Progress) -> tuple[Solution, list[Cables]]:
     """Grow each zone's tree, and once more where the tree has corrected a phase."""
     site, phase, stale = wiring.tree.parent[fleet.leaf], first_guess(fleet, zone), np.unique(zone)
-    heads, trees = np.where(seeds.station_of[seeds.supply] == zone, seeds.supply, zone), {}
+    trees = {}
     for step in (progress.part(0, 0.8), progress.part(0.8, 1)):
         for done, name in enumerate(stale):
             rows, part = np.flatnonzero(zone == name), step.part(0.8 * done / len(stale), 0.8 * (done + 1) / len(stale))
-            supplies = heads[rows] if len(wiring.roots) else None
-            trees[name] = grow(wiring.xy, site[rows], supplies, fleet, rows, phase[rows], part)
+            busbar = int(name) if len(wiring.roots) else None
+            trees[name] = grow(wiring.xy, site[rows], busbar, fleet, rows, phase[rows], part)
         state = Solution.starting(_with_ties(_joined(wiring, list(trees.values())), fleet), phase)
         review(state, fleet, step.part(0.8, 1))
         stale, phase = np.unique(zone[state.phase != phase]), state.phase

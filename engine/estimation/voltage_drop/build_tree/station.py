@@ -40,11 +40,11 @@ class Cables:
 
 
 def grow(
-    xy: Floats, site: Ints, heads: Ints | None, fleet: Fleet, rows: Ints, phase: Ints, progress: Progress
+    xy: Floats, site: Ints, busbar: int | None, fleet: Fleet, rows: Ints, phase: Ints, progress: Progress
 ) -> Cables:
-    """`site`, `heads` and `phase` are by row: the node of its meter, that of its likely supply, and its phase."""
+    """`site` and `phase` are by row: the node of its meter, and its phase. `busbar` is the supply's node, if any."""
     seen, (sites, meter) = fleet.signals.covariance[np.ix_(rows, rows)], np.unique(site, return_inverse=True)
-    busbar_xy = xy[site[np.argmin(np.diag(seen))]] if heads is None else xy[heads].mean(axis=0)
+    busbar_xy = xy[site[np.argmin(np.diag(seen))]] if busbar is None else xy[busbar]
     clades, error_m = first_clades(seen, meter, phase, xy[sites] - busbar_xy), np.array([FIRST_GUESS_ERROR_M])
     if len(sites) > 2 and len(rows) <= MOST_GROWN_ROWS:
         growth = Growth(seen, meter, phase, clades)
@@ -55,13 +55,12 @@ def grow(
     kept, inner = np.flatnonzero(~on_busbar), np.flatnonzero(is_junction & ~on_busbar)
     name = np.r_[sites, np.zeros(len(sites) - 1, np.int64)]
     name[inner] = -1 - np.arange(len(inner))
-    ends, members = np.c_[name[clades.parent[kept]], name[kept]], clades.members()
-    for cable in np.flatnonzero(on_busbar[clades.parent[kept]] | (clades.parent[kept] < 0)):
-        ends[cable, 0] = -1 - len(inner) if heads is None else np.bincount(heads[members[kept[cable], meter]]).argmax()
+    ends = np.c_[name[clades.parent[kept]], name[kept]]
+    ends[on_busbar[clades.parent[kept]] | (clades.parent[kept] < 0), 0] = -1 - len(inner) if busbar is None else busbar
     deviations = clades.length_m / np.hypot(error_m, LENGTH_ERROR_M)
     order, feeders = STEEPNESS * np.log(np.array([TEE_M, FEEDER_HEAD_M]) / np.median(error_m[-len(sites) :]))
     odds = np.where(is_junction, logit(ndtr(deviations) * expit(order)), np.inf)[kept]
-    junctions = _placed(ends, xy, len(inner) + (heads is None))
+    junctions = _placed(ends, xy, len(inner) + (busbar is None))
     return Cables(junctions, ends, clades.length_m[kept], odds, np.full(len(kept), feeders))
 
 

@@ -12,6 +12,7 @@ from ....arrays import Bools, Floats, Ints
 from ....graph import components
 from ....network.model import Network
 from ....network.snapping.nearby import close_pairs
+from ...seen import seen_by_crews
 from ..model.fleet import Fleet
 from ..model.phases import VOTERS, spread_votes, stray_correlation
 
@@ -21,28 +22,41 @@ CHOICES = 5  # the nearest stations; one that feeds a meter from further off is 
 OWN_PHASE_QUANTILE = 5 / 6
 ANCHORS = 15  # channels, five a phase: those nearest to a station are its own, even if it feeds few others
 ROUNDS = 4
-SITE_M = 30.0  # feeder heads this close leave one busbar
+SITE_M = 40.0  # feeder heads this close leave one busbar: each is drawn up to some 20 m along its cable
 
 
 @dataclass(frozen=True)
 class Seeds:
     supply: Ints  # for each meter, the node of its recorded supply or else the nearest; with no supplies, its own
     is_sure: Bools  # for each meter: that supply is recorded, or the only one at its site
-    station_of: Ints  # for each node: for a feeder head the first at its site, and for any other itself
+    station_of: Ints  # for each node: for a feeder head that of its busbar, and for any other itself
+
+
+def stations_of(network: Network) -> Ints:
+    """For each supply, the row of the one that stands for its busbar: a transformer, else the first head there."""
+    supplies, station = network.supplies, np.arange(len(network.supplies.ids))
+    heads, transformers = np.flatnonzero(supplies.is_head), np.flatnonzero(~supplies.is_head)
+    site = components(len(heads), close_pairs(supplies.xy[heads], SITE_M))
+    station[heads] = heads[np.unique(site, return_index=True)[1]][site]
+    if len(heads) and len(transformers):
+        apart_m, nearest = cKDTree(supplies.xy[transformers]).query(supplies.xy[heads])
+        station[heads] = np.where(apart_m <= SITE_M, transformers[nearest], station[heads])
+    return station
 
 
 def seeds_of(network: Network, nodes: int) -> Seeds:
     meters, supplies, station_of = network.meters, network.supplies, np.arange(nodes)
     if not len(supplies.ids):
         return Seeds(meters.node, np.ones(len(meters.ids), bool), station_of)
-    supply = cKDTree(supplies.xy).query(meters.xy)[1]
-    is_sure = supplies.is_head[supply] | ~np.isin(supply, close_pairs(supplies.xy, SITE_M))
-    for recorded in (meters.transformer_id, meters.feeder_id):
-        named = pd.Index(supplies.ids).get_indexer(recorded)
+    station = stations_of(network)
+    stations = np.unique(station)
+    supply = station[cKDTree(supplies.xy).query(meters.xy)[1]]
+    is_sure = ~np.isin(supply, stations[close_pairs(supplies.xy[stations], SITE_M)])
+    fields = ("transformer_id", "feeder_id")
+    for names in (*(getattr(meters, name) for name in fields), *(seen_by_crews(network, name) for name in fields)):
+        named = pd.Index(supplies.ids).get_indexer(names)
         supply, is_sure = np.where(named >= 0, named, supply), is_sure | (named >= 0)
-    heads = np.flatnonzero(supplies.is_head)
-    site = components(len(heads), close_pairs(supplies.xy[heads], SITE_M))
-    station_of[supplies.node[heads]] = supplies.node[heads[np.unique(site, return_index=True)[1]]][site]
+    station_of[supplies.node] = supplies.node[station]
     return Seeds(supplies.node[supply], is_sure, station_of)
 
 

@@ -8,8 +8,8 @@ import shapely
 
 from gridlasso.engine.estimation.voltage_drop import areas
 from gridlasso.engine.estimation.voltage_drop.build_tree.dendrogram import _join_deepest
+from gridlasso.engine.findings.naming import best_naming
 from gridlasso.engine.network.trace import trace
-from gridlasso.engine.simulation.score import best_naming
 
 UNDRAWN = ["feeders"]
 
