@@ -58,4 +58,5 @@ def set_against_records(
         topology.misfits,
         np.isin(np.arange(len(network.meters.ids)), estimate.channels.meter),
         impedances,
+        *tables.supply_phases(estimate),
     )

@@ -12,7 +12,7 @@ from .finding import Finding
 from .impedance import ImpedanceAssessment
 
 BRANCH_FIELDS = ("from_id", "to_id", "status", "confidence", "line_id", "transformer_id", "feeder_id", "geometry")
-SUPPLY_FIELDS = ("transformer_id", "feeder_id", "phase", "confidence")
+SUPPLY_FIELDS = ("transformer_id", "feeder_id", "phase", "confidence", "mv_feeder_id")
 
 
 @dataclass(frozen=True)
@@ -29,5 +29,5 @@ class Assessment:
     # finding say anything. None stands for all meters.
     judged: Bools | None = None
     impedances: ImpedanceAssessment | None = None
-    supply_phase: Texts | None = None  # for each of `Network.supplies`, a service transformer's letter, else ""
+    supply_phase: Texts | None = None  # for each of `Network.supplies`, on its MV side; "" where unknown
     supply_recorded_phase: Texts | None = None

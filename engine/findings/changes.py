@@ -12,7 +12,6 @@ from ..arrays import Floats, Ints, Times
 from ..estimation.wiring import CLEAR_NATS
 from ..network.edits import Action, Edit
 from ..network.issues import listed
-from ..network.model import GUESS
 from .confidence import chance
 from .estimated import EstimatedNetwork
 from .evidence import Evidence
@@ -27,7 +26,11 @@ LONGEST_GAP_M = 120.0  # a longer missing cable is looked for where the meters a
 def change_findings(estimate: EstimatedNetwork, evidence: Evidence, times: Times) -> list[Finding]:
     found, explainer = estimate.connections, _Explainer(estimate, evidence)
     changes: dict[int, list[int]] = defaultdict(list)
-    for edge in np.flatnonzero(estimate.is_changed & estimate.network.is_drawn).tolist():
+    is_change = estimate.is_changed & estimate.network.is_drawn
+    on_secondary = is_change & estimate.is_secondary[estimate.wiring.ends].any(
+        axis=1
+    )  # they have findings of their own
+    for edge in np.flatnonzero(is_change & ~np.isin(found.cause, found.cause[on_secondary])).tolist():
         changes[found.cause[edge]].append(edge)
 
     findings = []
@@ -41,10 +44,9 @@ def change_findings(estimate: EstimatedNetwork, evidence: Evidence, times: Times
         findings += explainer.switchings(
             events, times[events[:, 2]], log_odds[rows], np.unique(changed).astype(np.int64)
         )
-    is_guess = estimate.by_edge(estimate.network.segments.kind, "") == GUESS
     for edges in map(np.array, changes.values()):
         opened = edges[~found.closed[edges]]
-        is_guessed = len(opened) and is_guess[opened].all()  # the records never said where this meter is fed
+        is_guessed = len(opened) and estimate.is_guess[opened].all()  # the records never said where this meter is fed
         # Live meters with no supply on record show a mistake, however unsure its place is.
         feeds_island = not len(opened) and explainer.was_unfed(edges[0]) and found.log_odds[edges[0]] > -np.inf
         if not is_guessed and (found.log_odds[edges].max() >= CLEAR_NATS or feeds_island):

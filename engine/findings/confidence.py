@@ -57,5 +57,5 @@ def supply_log_odds(estimate: EstimatedNetwork) -> Floats:
     )
     by_edge = np.where(has_no_near_rival, found.log_odds, earned(estimate, found.log_odds))
     if not estimate.network.is_drawn:  # a cable's log odds are about the very joint, its support about the feeder
-        by_edge = found.support
+        by_edge = np.where(estimate.is_secondary[wiring.ends[:, 1]], by_edge, found.support)
     return along_paths(np.minimum, np.append(by_edge, np.inf)[tree.edge], tree.parent)

@@ -14,7 +14,7 @@ from ..estimation.channels import Channels
 from ..estimation.topology import Connections, Topology
 from ..estimation.wiring import SupplyTree, Wiring
 from ..network.ids import numbered
-from ..network.model import Network
+from ..network.model import GUESS, Network
 from ..network.shapes import straight_lines
 from ..network.trace import Trace, commonest_names, feeder_names, trace_graph
 
@@ -62,6 +62,11 @@ class EstimatedNetwork:
         is_cable = (self.topology.segment < 0) & ~self.wiring.is_tail
         is_cable[self.topology.transformers] = is_cable[self.topology.busbars] = False
         return is_cable
+
+    @cached_property
+    def is_guess(self) -> Bools:
+        """For each edge: it is the product's own guess at a service that nobody drew."""
+        return self.by_edge(self.network.segments.kind, "") == GUESS
 
     @cached_property
     def is_changed(self) -> Bools:
@@ -124,7 +129,16 @@ class EstimatedNetwork:
             names = np.where(is_head, supply_ids, self._commonest(head, self.network.meters.feeder_id))
         unnamed = (names == "") & np.append(self.is_cable, False)[head]
         first = self._commonest(head, self.network.meters.ids)  # on a tie the first, and so the lowest id
-        return np.where(unnamed, supply_ids + "/" + first, names)
+        names = np.where(unnamed, supply_ids + "/" + first, names)
+        # A service transformer's few homes are no feeder: they go by the MV feeder that it hangs on.
+        return np.where(self.is_secondary, np.append(names, "")[np.append(supplies.hv_node, -1)[supply]], names)
+
+    @cached_property
+    def is_secondary(self) -> Bools:
+        """For each node: a service transformer feeds it."""
+        if self.topology.service_transformers is None:
+            return np.zeros(len(self.wiring.xy), bool)
+        return np.append(self.topology.service_transformers.is_service, False)[self.traced.supply]
 
     def _commonest(self, group: Ints, names: Texts) -> Texts:
         """For each node, the name that most meters of its group have."""

@@ -28,6 +28,7 @@ class Evidence:
         self._readings, self._progress = readings, progress
         self._channels, self._phase = estimate.channels, estimate.connections.phase
         self._graph = estimate.wiring.graph(estimate.wiring.closed)
+        self._xy = estimate.wiring.xy[self._channels.leaf]
         self._mv_node = estimate.mv_node[self._channels.meter]
         self._depth_m = estimate.tree.depth_m[self._channels.leaf]
 
@@ -52,6 +53,8 @@ class Evidence:
 
     def of_phase(self, channel: int, there: str, on_record: str) -> Shown:
         apart_m = self._distances_m(self._channels.leaf[channel])
+        if len(set(self._phase[np.isfinite(apart_m)])) == 1:  # as on a service transformer
+            apart_m = np.linalg.norm(self._xy - self._xy[channel], axis=1)
         apart_m[channel] = np.inf
         old = _nearest(apart_m, self._phase == self._channels.recorded_phase[channel])
         new = _nearest(apart_m, self._phase == self._phase[channel])

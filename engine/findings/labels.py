@@ -36,6 +36,7 @@ def supply_edits(estimate: EstimatedNetwork, meters: Ints) -> list[Edit]:
 def wrong_phases(estimate: EstimatedNetwork, evidence: Evidence) -> list[Finding]:
     channels, found, meters = estimate.channels, estimate.connections, estimate.network.meters
     differs = channels.is_single & (channels.recorded_phase >= 0) & (channels.recorded_phase != found.phase)
+    differs &= ~estimate.is_secondary[channels.leaf]
     findings = []
     for channel in np.flatnonzero(differs & (found.phase_log_odds >= CLEAR_NATS)).tolist():
         meter = channels.meter[channel]
@@ -102,7 +103,7 @@ def _is_open_to_doubt(estimate: EstimatedNetwork) -> Bools:
     """Meters x 2: whether the voltages may overrule the recorded transformer, and the recorded feeder."""
     network = estimate.network
     meters, supplies = network.meters, network.supplies
-    is_studied = np.isin(np.arange(len(meters.ids)), estimate.channels.meter)
+    is_studied = np.isin(np.arange(len(meters.ids)), estimate.channels.meter) & ~estimate.is_secondary[estimate.leaf]
     is_studied &= ~pd.Index(meters.ids).isin(supplies.hv_meter)  # its field names the transformer that it feeds
     # A transformer that the layer lacks may be the right one, or the same one under another name.
     is_listed = pd.Index(meters.transformer_id).isin(supplies.ids) | supplies.is_head.all()

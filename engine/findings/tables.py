@@ -43,7 +43,12 @@ def branches(estimate: EstimatedNetwork, listed: BranchList) -> pd.DataFrame:
         shapes[stub] = shapely.linestrings(estimate.wiring.xy[ends[stub]] + [[0, 0], [SHORTEST_M, 0]])
     is_confirmed = np.minimum(estimate.connections.support[edge], listed.log_odds) >= CONFIRMING_NATS
     is_new = (estimate.is_cable | ~estimate.by_edge(estimate.network.segments.closed, True))[edge]
-    status = np.select([is_new, is_confirmed], ["new", "confirmed"], "unverified").astype(object)
+    found = estimate.connections
+    replaces_record = np.isin(found.cause[edge], found.cause[estimate.is_changed & ~found.closed & ~estimate.is_guess])
+    is_sketch = is_new & estimate.is_secondary[ends[:, 1]] & ~replaces_record
+    status = np.select([is_sketch, is_new, is_confirmed], ["estimated", "new", "confirmed"], "unverified").astype(
+        object
+    )
     from_ids = pd.Index(estimate.node_ids[ends[:, 0]], object)
     is_certain = estimate.wiring.prior_log_odds[edge] >= CERTAIN_NATS
     is_certain |= np.isin(edge, estimate.topology.transformers) & from_ids.isin(estimate.network.supplies.hv_meter)
@@ -90,6 +95,8 @@ def supply(estimate: EstimatedNetwork, readings: Readings) -> pd.DataFrame:
         feeds_lv = names["transformer_id"][np.setdiff1d(channels.meter, np.flatnonzero(is_mv))]
         is_above = is_mv & pd.Series(names["transformer_id"]).isin(feeds_lv).to_numpy()
         names = {field: np.where(is_above, "", found) for field, found in names.items()}
+    is_unnamed = estimate.is_secondary[leaf] & (names["feeder_id"] == "")
+    names["feeder_id"] = np.where(is_unnamed, meters.feeder_id, names["feeder_id"])
     seen = {field: seen_by_crews(network, field) for field in names}
     for field, values in seen.items():
         names[field] = np.where(values != "", values, names[field])
@@ -97,7 +104,18 @@ def supply(estimate: EstimatedNetwork, readings: Readings) -> pd.DataFrame:
     phase, phase_log_odds = _phases(estimate, untested)
     confidence = np.minimum(np.where(is_seen, SUREST, chance(log_odds)), chance(phase_log_odds))
     confidence[names["transformer_id"] + names["feeder_id"] == ""] = 0
-    return pd.DataFrame({**names, "phase": phase, "confidence": confidence})
+    mv_feeder_id = np.append(estimate.feeder_ids, "")[estimate.mv_node]
+    return pd.DataFrame({**names, "phase": phase, "confidence": confidence, "mv_feeder_id": mv_feeder_id})
+
+
+def supply_phases(estimate: EstimatedNetwork) -> tuple[Texts, Texts]:
+    """For each supply, its phase as estimated and as recorded."""
+    recorded, found = estimate.network.supplies.phase, estimate.topology.service_transformers
+    if found is None:
+        return recorded, recorded
+    letters = np.array(list(PHASES), object)
+    recorded = np.where(found.recorded_phase >= 0, letters[found.recorded_phase], recorded)
+    return np.where(found.phase >= 0, letters[found.phase], recorded), recorded
 
 
 def _phases(estimate: EstimatedNetwork, untested: float) -> tuple[Texts, Floats]:
