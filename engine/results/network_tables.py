@@ -69,7 +69,7 @@ def _load_table(network: Network) -> pd.DataFrame:
 
 
 def _supply_table(network: Network, assessment: Assessment) -> pd.DataFrame:
-    supplies = network.supplies
+    supplies, recorded_phase = network.supplies, assessment.supply_recorded_phase
     return SUPPLIES.frame(
         {
             "supply_id": supplies.ids,
@@ -78,8 +78,8 @@ def _supply_table(network: Network, assessment: Assessment) -> pd.DataFrame:
             "meters": assessment.supply.transformer_id.value_counts().reindex(supplies.ids, fill_value=0),
             "hv_node_id": np.append(network.nodes.ids, "")[supplies.hv_node],
             "kva": supplies.kva,
-            "phase": supplies.phase,
-            "recorded_phase": supplies.phase,
+            "phase": supplies.phase if assessment.supply_phase is None else assessment.supply_phase,
+            "recorded_phase": supplies.phase if recorded_phase is None else recorded_phase,
             "geometry": _points(network, supplies.xy),
             **_impedances(assessment, "supplies"),
         }

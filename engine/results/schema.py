@@ -59,7 +59,8 @@ METERS = Table(
     fields(
         "meter_id transformer_id feeder_id phase confidence:REAL"
         " recorded_transformer_id recorded_feeder_id recorded_phase quality node_id colour:INTEGER"
-        f" judged:BOOLEAN loop_r_ohm:REAL {_INTERVAL} ohm_basis kw:REAL kvar:REAL peak_kw:REAL peak_kvar:REAL"
+        " judged:BOOLEAN mv_feeder_id"
+        f" loop_r_ohm:REAL {_INTERVAL} ohm_basis kw:REAL kvar:REAL peak_kw:REAL peak_kvar:REAL"
     ),
     "POINT",
     key=("meter_id",),
