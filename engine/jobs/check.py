@@ -17,7 +17,7 @@ from ..network.layers.layer import Layers
 from ..progress import SILENT, Progress
 from ..readings.load import VoltageSource, load_readings
 from ..reports.diagnostics.diagnose import Diagnostics, diagnose
-from ..reports.diagnostics.inventory import Inventory, Problem, drawing_problems, take_inventory
+from ..reports.diagnostics.inventory import Inventory, ProblemGroup, drawing_problems, take_inventory
 from ..text import counted, some
 from .estimate import EstimateOptions
 
@@ -45,6 +45,7 @@ class Check:
             "noise_v": read.noise_v,
             "quantities": list(read.quantities),
             "coverage_percent": round(100 * read.coverage_share, 2),
+            "timing": read.timing,
             "notes": list(read.notes),
             "problems": [asdict(problem) for problem in read.problems],
             "advice": [asdict(verdict) for verdict in self.diagnostics.advice],
@@ -84,12 +85,12 @@ def check_readings(
     if report is not None:
         from ..reports.diagnostics.page import write_page  # matplotlib takes half a second to import
 
-        write_page(report, inventory, diagnostics, (), progress.part(0.9, 1, "Writing the report"))
+        write_page(report, network, inventory, diagnostics, None, progress.part(0.9, 1, "Writing the report"))
     return Check(inventory, diagnostics, report)
 
 
 @contextmanager
-def _errors_also_telling(notes: Sequence[str], problems: Sequence[Problem]) -> Iterator[None]:
+def _errors_also_telling(notes: Sequence[str], problems: Sequence[ProblemGroup]) -> Iterator[None]:
     """So that one look shows all that needs mending."""
     try:
         yield
@@ -101,7 +102,7 @@ def _section(title: str, items: Sequence[str]) -> list[str]:
     return ["", title, *(f"- {item}" for item in items)] if items else []
 
 
-def _words(problem: Problem) -> str:
+def _words(problem: ProblemGroup) -> str:
     heading = f"{problem.title} ({len(problem.ids):,}):"
     if problem.kind != "drawing":
         return f"{heading} {some(problem.ids, _MOST_SHOWN)}"

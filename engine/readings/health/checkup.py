@@ -155,7 +155,9 @@ class Checkup:
         for row in np.flatnonzero(self.kept & (facts.frozen > 0)).tolist():
             self._note(row, "stuck", f"It stays at one value for {counted(facts.frozen[row], 'reading')}, now dropped.")
         if len(dark := self._ids(self.kept & (facts.outages > 0))):
-            self.notes.append(f"Took zeros at {counted(len(dark), 'meter')} as outages, and left gaps: {some(dark)}.")
+            self.notes.append(
+                f"Took zeros and deep dips at {counted(len(dark), 'meter')} as outages, and left gaps: {some(dark)}."
+            )
 
     def _report_rescaling(self) -> None:
         rescaled = self.kept & (self.channels.rescaled > 0)

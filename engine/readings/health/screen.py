@@ -14,7 +14,6 @@ _PLACEHOLDERS = np.array(
     + [float("9" * nines + decimals) for nines in range(3, 10) for decimals in ("", ".9", ".99")]
 )
 _SAMPLED = 256  # readings of a channel that give its level and its resolution
-_OUTAGE = 0.5  # of the channel's level; equipment has dropped out well before
 _SPIKE = 0.1  # EN 50160 allows a tenth either way, so a jump of a tenth and straight back is no load's doing
 _IMPOSSIBLE = 0.35
 _STUCK_S = 12 * 3600  # with steps of 1 V, a quiet night can pass without a change, but not half a day and more
@@ -126,14 +125,17 @@ def _quantile(sample: Floats, share: float) -> Floats:
 
 
 def _clean(series: Floats, level: float) -> tuple[int, int]:
-    """Returns the number of outage readings and of spikes."""
+    """Returns the number of outage readings and of spikes.
+
+    A short outage gives an interval's mean any value below the level, so only high readings are spikes.
+    """
     if np.isnan(level):  # as 0 on a phase that the meter lacks
         series[:] = np.nan
         return 0, 0
     wild = np.flatnonzero(np.abs(series - level) > _IMPOSSIBLE * level)
     found = series[wild]
     series[wild] = np.nan
-    outage = (found >= 0) & (found < _OUTAGE * level)
+    outage = (found >= 0) & (found < level)
     impossible = ~outage & ~np.isnan(_plausible(found))
     far = np.flatnonzero(np.abs(series - level) > _SPIKE * level)
     if len(far):
@@ -142,8 +144,9 @@ def _clean(series: Floats, level: float) -> tuple[int, int]:
         least = max(_SPIKE * level, 5 * np.quantile(jumps[~np.isnan(jumps)], 0.95) if (jumps >= 0).any() else 0)
         jumps = np.concatenate([[np.nan], jumps, [np.nan]])
         far = far[np.fmin(jumps[far], jumps[far + 1]) > least]
-        series[far] = np.nan
-    return int(outage.sum()), int(impossible.sum()) + len(far)
+    dips = int(np.count_nonzero(series[far] < level))
+    series[far] = np.nan
+    return int(outage.sum()) + dips, int(impossible.sum()) + len(far) - dips
 
 
 def _may_freeze(values: Floats, shortest: int) -> Ints:

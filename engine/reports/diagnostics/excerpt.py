@@ -19,6 +19,7 @@ from ...simulation.neighbourhood import nearby_meters, network_around
 
 _MOST_METERS = 250  # a few transformers, so that there is something to tell apart
 _MOST_TIMES = 6000  # two months of quarter hours
+_SAMPLED_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ def take_excerpt(network: Network, readings: Readings, meter_id: str | None, pro
     unknown = ""
     if meter_id and meter_id not in ids[usable]:  # no reason to throw away a finished estimate
         meter_id, unknown = None, f' No usable meter has the id "{meter_id}" (--report-meter), so another is shown.'
-    latest = during(readings, slice(-_MOST_TIMES, None))
+    filled = times_with_readings(readings)
+    latest = during(readings, slice(int(filled[-_MOST_TIMES]) if len(filled) > _MOST_TIMES else 0, None))
     centre, is_all = ids.get_loc(meter_id) if meter_id else None, usable.sum() <= _MOST_METERS
     if is_all or network.is_drawn or why_customers_only(network, readings):
         meters = nearby_meters(network, usable, _MOST_METERS, centre)
@@ -48,7 +50,7 @@ def take_excerpt(network: Network, readings: Readings, meter_id: str | None, pro
     rows: Ints = np.flatnonzero(read.isin([*part.meters.ids, *supplies.ids, *supplies.hv_meter, *supplies.lv_meter]))
     who = f"all {len(meters):,} meters" if is_all else f"a sample of {len(meters):,} neighbouring meters"
     who += "" if is_all else f" out of {usable.sum():,}"
-    when = f"the last {_MOST_TIMES:,} readings" if len(readings.times) > _MOST_TIMES else "the whole period"
+    when = f"the last {_MOST_TIMES:,} readings" if len(filled) > _MOST_TIMES else "the whole period"
     return Excerpt(part, take_area(latest, rows), f"These tests use {who}, over {when}.{unknown}")
 
 
@@ -67,6 +69,12 @@ def most_alike(readings: Readings, meter_id: str | None, most: int, progress: Pr
     likeness = np.where(rows == bus, 2, correlations(sample.changes[[bus]], sample.changes[rows])[0])
     rows = np.sort(rows[np.argsort(-likeness, kind="stable")[:most]])
     return readings.take(rows), int(np.searchsorted(rows, bus))
+
+
+def times_with_readings(readings: Readings) -> Ints:
+    """A period may have long empty stretches, which must not count as days."""
+    rows = np.arange(0, len(readings.meter_ids), -(-len(readings.meter_ids) // _SAMPLED_ROWS))
+    return np.flatnonzero(np.isfinite(readings.vm_pu[rows]).any(axis=0))
 
 
 def during(readings: Readings, span: slice) -> Readings:

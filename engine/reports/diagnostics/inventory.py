@@ -13,6 +13,7 @@ from ...batch.mapped import take_area
 from ...network.model import Network
 from ...progress import Progress
 from ...readings.table import Readings
+from ...readings.timing.wording import timing_in_brief
 from ...text import counted, duration, moment, some
 
 _PICTURE = (300, 480)  # the most rows and columns of the coverage picture
@@ -25,12 +26,15 @@ _FAULTS = {
     "scale": "Meters on a wrong scale",
     "clock": "Meters with a shifted clock",
     "spikes": "Meters with spikes",
-    "outage": "Meters with outages",
+}
+_ABSENCES = {
+    "no_smart_meter": "Customers with no smart meter",
+    "outside_export": "Meters outside the export's district",
 }
 
 
 @dataclass(frozen=True)
-class Problem:
+class ProblemGroup:
     """All cases of one kind."""
 
     kind: str
@@ -49,12 +53,13 @@ class Inventory:
     interval_s: int
     steps_v: dict[float, int]  # channels by their resolution; 0 is not rounded
     noise_v: float  # the median
+    timing: str
     quantities: tuple[str, ...]
     coverage: Floats  # share of readings present: groups of meters, by transformer, x spans of time
     coverage_share: float  # among the meters used
     network: str
     notes: tuple[str, ...]
-    problems: tuple[Problem, ...]
+    problems: tuple[ProblemGroup, ...]
 
     @property
     def days(self) -> float:
@@ -72,6 +77,7 @@ class Inventory:
             "Period": f"{start} to {end} UTC ({self.days:.3g} days)",
             "Interval": f"{duration(self.interval_s)} ({counted(len(self.times), 'time')})",
             "Resolution": f"{', '.join(steps)}; typical error of a reading {self.noise_v:.3f} V".replace("%", " %"),
+            "Timing": self.timing,
             "Quantities": ", ".join(self.quantities),
             "Coverage": f"{100 * self.coverage_share:.1f} % of those meters' readings are there",
             "Records": self.network,
@@ -90,35 +96,37 @@ def take_inventory(network: Network, readings: Readings, progress: Progress) -> 
         readings.interval_s,
         {float(step): int(count) for step, count in steps.items()},
         float(np.median(readings.noise_pu * readings.nominal_v)),
+        timing_in_brief(readings),
         ("voltage", *(name for name, values in extras.items() if values is not None)),
         *_coverage(network, readings, progress),
         _network_words(network),
         (*network.notes, *readings.notes),
-        (*_reading_problems(readings, tuple(channels.index[channels == 0])), *drawing_problems(network)),
+        (*_reading_problems(readings), *drawing_problems(network)),
     )
 
 
-def drawing_problems(network: Network) -> list[Problem]:
-    if not network.flaws:
+def drawing_problems(network: Network) -> list[ProblemGroup]:
+    if not network.issues:
         return []
     details = tuple(
-        flaw.explanation + (f" Meters: {some(flaw.meter_ids, 10)}." if flaw.meter_ids else "") for flaw in network.flaws
+        flaw.explanation + (f" Meters: {some(flaw.meter_ids, 10)}." if flaw.meter_ids else "")
+        for flaw in network.issues
     )
-    return [Problem("drawing", "Flaws in the drawing", False, tuple(flaw.key for flaw in network.flaws), details)]
+    return [ProblemGroup("drawing", "Flaws in the drawing", False, tuple(flaw.key for flaw in network.issues), details)]
 
 
-def _reading_problems(readings: Readings, unread: tuple[str, ...]) -> list[Problem]:
+def _reading_problems(readings: Readings) -> list[ProblemGroup]:
     groups = defaultdict(list)
     for case in readings.problems:
         groups[case.repaired, case.fault].append((case.meter_id, case.explanation))
     problems = [
-        Problem(fault, f"{_FAULTS[fault]}, {'repaired' if repaired else 'set aside'}", repaired, *zip(*cases))
+        ProblemGroup(fault, f"{_FAULTS[fault]}, {'repaired' if repaired else 'set aside'}", repaired, *zip(*cases))
         for (repaired, fault), cases in sorted(groups.items())
     ]
-    explained = {case.meter_id for case in readings.problems}
-    unread = tuple(meter_id for meter_id in unread if meter_id not in explained)
-    problems.append(Problem("unread", "Meters that the export lacks", False, unread))
-    problems.append(Problem("unmatched", "Ids in the export that no layer has", False, readings.unmatched_ids))
+    for absence, title in _ABSENCES.items():
+        ids = tuple(meter_id for meter_id, why in readings.absent.items() if why == absence)
+        problems.append(ProblemGroup(absence, title, False, ids))
+    problems.append(ProblemGroup("unmatched", "Ids in the export that no layer has", False, readings.unmatched_ids))
     return [problem for problem in problems if problem.ids]
 
 

@@ -1,28 +1,25 @@
-"""The diagnostics report: one HTML page that needs no other file, no script and no network."""
+"""The diagnostics report, as one HTML page."""
 
 from __future__ import annotations
 
 import base64
 import io
-from collections.abc import Iterable, Sequence
-from html import escape
 from pathlib import Path
-from string import Template
 
 from matplotlib.figure import Figure
 
-from .... import __version__
 from ...estimation.options import MethodOptions
 from ...findings.assessment import Assessment
-from ...io.whole_file import replacing
+from ...io.markup import Xml
 from ...network.model import Network
 from ...progress import Progress
 from ...readings.table import Readings
 from ...text import counted
-from ..palette import RESOURCES
+from ..html import bullets, element, joined, write_html
+from ..proof import proof_section
 from . import plots
 from .diagnose import diagnose
-from .inventory import Inventory, Problem, take_inventory
+from .inventory import Inventory, ProblemGroup, take_inventory
 from .verdicts import Diagnostics, Verdict
 
 _HOLDS = {"good": "Holds", "fair": "Roughly", "poor": "Does not hold", "unknown": "Not tested"}
@@ -35,14 +32,18 @@ def write_report(
 ) -> None:
     inventory = take_inventory(network, readings, progress.part(0, 0.1))
     diagnostics = diagnose(network, readings, options, progress.part(0.1, 0.8))
-    decided = (f"The method that ran: {assessment.method}.", *assessment.notes)
-    write_page(path, inventory, diagnostics, decided, progress.part(0.8, 1))
+    write_page(path, network, inventory, diagnostics, assessment, progress.part(0.8, 1))
 
 
 def write_page(
-    path: Path, inventory: Inventory, diagnostics: Diagnostics, decided: Sequence[str], progress: Progress
+    path: Path,
+    network: Network,
+    inventory: Inventory,
+    diagnostics: Diagnostics,
+    assessment: Assessment | None,
+    progress: Progress,
 ) -> None:
-    """`decided` are the notes of the estimate, if one was made."""
+    """`assessment` is the estimate, if one was made."""
     measures = diagnostics.measures
     drawers = {
         "settling": plots.settling_plot,
@@ -56,23 +57,34 @@ def write_page(
     for done, (name, draw) in enumerate(drawers.items()):
         progress(done / len(drawers))
         images[name] = _data_address(draw(measures))
-    folder = RESOURCES / "report"
-    page = Template((folder / "report.html").read_text(encoding="utf-8")).substitute(
-        images,
-        style=(folder / "report.css").read_text(encoding="utf-8"),
-        version=__version__,
-        advice="".join(map(_card, diagnostics.advice)),
-        sample=escape(diagnostics.sample),
-        facts="".join(f"<tr><th>{name}</th><td>{escape(words)}</td></tr>" for name, words in inventory.facts().items()),
-        problems="".join(map(_problem, inventory.problems)) or "<p>None.</p>",
-        notes=_list(inventory.notes),
-        decided=f"<h3>What the estimate decided</h3>{_list(decided)}" if decided else "",
-        assumptions="".join(map(_assumption, diagnostics.assumptions)),
-        bus=escape(measures.label(measures.bus)),
-        terms=counted(int(measures.path.terms[measures.path.chosen]), "meter"),
-    )
-    with replacing(Path(path)) as file:
-        file.write(page.encode(errors="replace"))
+    facts = (element("tr", element("th", name), element("td", words)) for name, words in inventory.facts().items())
+    parts = {
+        "advice": joined(map(_card, diagnostics.advice)),
+        "sample": diagnostics.sample,
+        "facts": joined(facts),
+        "problems": joined(map(_problem, inventory.problems)) or element("p", "None."),
+        "notes": bullets(inventory.notes),
+        "decided": _decided(assessment),
+        "proof": _proof(network, assessment),
+        "assumptions": joined(map(_assumption, diagnostics.assumptions)),
+        "bus": measures.label(measures.bus),
+        "terms": counted(int(measures.path.terms[measures.path.chosen]), "meter"),
+    }
+    write_html(path, "diagnostics", images | parts)
+
+
+def _decided(assessment: Assessment | None) -> Xml:
+    if assessment is None:
+        return Xml("")
+    notes = (f"The method that ran: {assessment.method}.", *assessment.notes)
+    return joined([element("h3", "What the estimate decided"), bullets(notes)])
+
+
+def _proof(network: Network, assessment: Assessment | None) -> Xml:
+    if assessment is None or assessment.impedances is None:
+        return Xml("")
+    supplies = assessment.impedances.supplies.assign(supply_id=network.supplies.ids)
+    return joined([element("h2", "Does the model predict the voltages?"), proof_section(supplies)])
 
 
 def _data_address(figure: Figure) -> str:
@@ -81,29 +93,25 @@ def _data_address(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
 
 
-def _card(verdict: Verdict) -> str:
-    mark = f'<span class="mark">{_MARKS[verdict.rating]}</span>'
-    words = f"<strong>{escape(verdict.headline)}</strong><br>{escape(verdict.reason)}"
-    return f'<div class="card {verdict.rating}">{mark}<p>{words}</p></div>'
+def _card(verdict: Verdict) -> Xml:
+    words = element("p", element("strong", verdict.headline), Xml("<br>"), verdict.reason)
+    return element("div", element("span", _MARKS[verdict.rating], css="mark"), words, css=f"card {verdict.rating}")
 
 
-def _assumption(verdict: Verdict) -> str:
-    rating = f'<td class="rating {verdict.rating}">{_MARKS[verdict.rating]} {_HOLDS[verdict.rating]}</td>'
-    return f"<tr><th>{escape(verdict.headline)}</th>{rating}<td>{escape(verdict.reason)}</td></tr>"
+def _assumption(verdict: Verdict) -> Xml:
+    rating = element("td", f"{_MARKS[verdict.rating]} {_HOLDS[verdict.rating]}", css=f"rating {verdict.rating}")
+    return element("tr", element("th", verdict.headline), rating, element("td", verdict.reason))
 
 
-def _problem(problem: Problem) -> str:
+def _problem(problem: ProblemGroup) -> Xml:
     if problem.kind == "drawing":
-        body = _list(problem.details)
+        body = bullets(problem.details)
     elif problem.details:
-        body = _list(
-            words if name in words else f"{name}: {words}" for name, words in zip(problem.ids, problem.details)
-        )
+        cases = zip(problem.ids, problem.details)
+        body = bullets(words if name in words else f"{name}: {words}" for name, words in cases)
     else:
-        body = f"<p>{escape(', '.join(problem.ids))}</p>"
-    state = " open" if len(problem.ids) <= _OPEN_UP_TO else ""
-    return f"<details{state}><summary>{problem.title} ({len(problem.ids):,})</summary>{body}</details>"
-
-
-def _list(items: Iterable[str]) -> str:
-    return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>"
+        body = element("p", ", ".join(problem.ids))
+    summary = element("summary", f"{problem.title} ({len(problem.ids):,})")
+    if len(problem.ids) <= _OPEN_UP_TO:
+        return element("details", summary, body, open="")
+    return element("details", summary, body)

@@ -14,11 +14,11 @@ from ...estimation.options import MethodOptions
 from ...findings.assess import assess
 from ...findings.assessment import Assessment
 from ...findings.finding import Finding
+from ...findings.naming import best_naming
 from ...progress import Progress
 from ...readings.limits import MIN_READINGS
 from ...results.schema import SURE
-from ...simulation.score import best_naming
-from .excerpt import Excerpt, during
+from .excerpt import Excerpt, during, times_with_readings
 
 _SHARES = (1 / 32, 1 / 8, 1 / 2)
 _NOT_COMPARED = ("drawing", "switching")  # they do not come from the voltages, or belong to certain days
@@ -26,7 +26,7 @@ _METERED_SHARE = 0.8  # of the branches; below it, junctions without a meter sha
 
 
 @dataclass(frozen=True)
-class Agreement:
+class Repeatability:
     """Between two estimates, as shares. None where a figure does not apply."""
 
     days: float
@@ -39,27 +39,28 @@ class Agreement:
 class Settling:
     whole: Assessment
     every_bus: bool  # nearly all branches run from meter to meter
-    steps: tuple[Agreement, ...]  # of the first days with the whole period, which comes last
-    halves: Agreement | None  # they share no reading; None if the period is too short to halve
+    steps: tuple[Repeatability, ...]  # of the first days with the whole period, which comes last
+    halves: Repeatability | None  # they share no reading; None if the period is too short to halve
 
 
 def settle(excerpt: Excerpt, options: MethodOptions, progress: Progress) -> Settling:
     network, readings, options = excerpt.network, excerpt.readings, replace(options, only_meters=None)
-    times, read = len(readings.times), set(readings.meter_ids)
+    filled = times_with_readings(readings)
+    times, read = len(filled), set(readings.meter_ids)
     whole = assess(network, readings, options, run_in_turn, progress.part(0, 0.3))
     metered = whole.branches[["from_id", "to_id"]].isin(read).all(axis=1).mean()
     every_bus = bool(metered >= _METERED_SHARE) and not why_customers_only(network, readings)
     counts = [count for share in _SHARES if (count := int(share * times)) >= MIN_READINGS]
-    spans = [slice(0, count) for count in counts] + [slice(times - count, times) for count in counts[-1:]]
+    spans = [slice(0, filled[count]) for count in counts] + [slice(filled[-count], None) for count in counts[-1:]]
     parts: list[Assessment | None] = []
     for done, span in enumerate(spans):
         step = progress.part(0.3, 1).part(done / len(spans), (done + 1) / len(spans))
         parts.append(_assess_part(excerpt, span, options, step))
 
-    def agreement(count: int, first: Assessment, second: Assessment) -> Agreement:
+    def agreement(count: int, first: Assessment, second: Assessment) -> Repeatability:
         drawn_m = network.segments.length_m * (network.segments.line >= 0)
         used = np.isin(network.meters.ids.astype(str), list(read))
-        return Agreement(
+        return Repeatability(
             count * readings.interval_s / 86_400,
             _same_branches(first, second)
             if every_bus

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from ...text import duration
+from ...estimation.topology import Misfit
+from ...readings.table import Readings
+from ...readings.timing.wording import timing_cost
+from ...text import counted, duration
 from .excerpt import Excerpt
 from .measures import Measures
-from .settling import Agreement, Settling
+from .settling import Repeatability, Settling
 from .statistics import IntervalTrial
 
 Rating = Literal["good", "fair", "poor", "unknown"]
@@ -19,6 +22,7 @@ _SMOOTHED = 0.3  # an autocorrelation that real loads do not reach, and a rollin
 _WORTH_AVERAGING = 1.5  # the gain that outweighs the roughness of the measure
 _DROWNED = 0.1  # a signal share within the error of the noise's own estimate
 _STEADY, _UNSTEADY = 0.98, 0.9  # agreement between the period's halves
+_MOST_MISFITS = 3  # spelt out
 _STILL_GROWING = 0.03  # share of the recorded length that the second half confirmed
 
 
@@ -41,12 +45,13 @@ class Diagnostics:
 def judge(measures: Measures, excerpt: Excerpt) -> Diagnostics:
     needs = (_every_bus(measures, excerpt), _precision(measures))
     assumptions = (*needs, _over_time(measures), _loads(measures), _neighbours(measures), _gaussian(measures))
-    advice = (
-        _support(*needs, excerpt, measures.settling.halves),
-        _interval(measures.intervals),
-        _days(measures.settling),
-    )
-    return Diagnostics(measures, advice, assumptions, excerpt.words)
+    fit = _fit(measures.settling.whole.misfits, excerpt)
+    advice = [verdict for verdict in (fit, _timing(excerpt.readings)) if verdict]
+    if fit is None or fit.rating != "poor":  # else there is no estimate to advise on
+        averaged = excerpt.readings.timing is not None and "mean" in excerpt.readings.timing.sampling
+        support = _support(*needs, excerpt, measures.settling.halves)
+        advice += [support, _interval(measures.intervals, averaged), _days(measures.settling)]
+    return Diagnostics(measures, tuple(advice), assumptions, excerpt.words)
 
 
 def _rating(value: float, good: float, poor: float) -> Rating:
@@ -58,7 +63,24 @@ def _percent(share: float) -> str:
     return f"{np.floor(1000 * share + 1e-9) / 10:g} %"  # never rounded up to 100
 
 
-def _support(every_bus: Verdict, precision: Verdict, excerpt: Excerpt, halves: Agreement | None) -> Verdict:
+def _fit(misfits: tuple[Misfit, ...], excerpt: Excerpt) -> Verdict | None:
+    if not misfits:
+        return None
+    read = np.isin(excerpt.network.meters.ids.astype(str), excerpt.readings.meter_ids.astype(str))
+    count = int(read[np.unique(np.concatenate([misfit.meters for misfit in misfits]))].sum())
+    reason = " ".join(misfit.explanation for misfit in misfits[:_MOST_MISFITS])
+    if 2 * count >= read.sum():
+        return Verdict("fit", "poor", "These voltages cannot be used as they are.", reason)
+    return Verdict("fit", "fair", f"The voltages of {counted(count, 'meter')} cannot be used as they are.", reason)
+
+
+def _timing(readings: Readings) -> Verdict | None:
+    if cost := timing_cost(readings):
+        return Verdict("timing", "fair", "The meters' timing costs much of the detail.", cost)
+    return None
+
+
+def _support(every_bus: Verdict, precision: Verdict, excerpt: Excerpt, halves: Repeatability | None) -> Verdict:
     if every_bus.rating == precision.rating == "good":
         reason = (
             "The paper's setting holds: a meter at every bus, and readings precise enough to tell neighbours apart."
@@ -80,7 +102,10 @@ def _support(every_bus: Verdict, precision: Verdict, excerpt: Excerpt, halves: A
     return Verdict("support", "fair", "The data suits questions of transformer, feeder and phase.", reason)
 
 
-def _interval(trials: tuple[IntervalTrial, ...]) -> Verdict:
+def _interval(trials: tuple[IntervalTrial, ...], averaged: bool) -> Verdict:
+    """`averaged` readings were made into means by the reader, and are smooth for that reason."""
+    if averaged:
+        trials = tuple(replace(trial, lag_one=0.0) for trial in trials)
     own, unsmoothed = trials[0], [trial for trial in trials if trial.lag_one < _SMOOTHED] or [trials[-1]]
     best = max(unsmoothed, key=lambda trial: trial.worth * (_WORTH_AVERAGING if trial is unsmoothed[0] else 1))
     if own.signal_share < _DROWNED and len(trials) > 1:  # the worth is then too small to measure
@@ -119,7 +144,7 @@ def _days(settling: Settling) -> Verdict:
     return Verdict("days", rating, f"{whole.days:.3g} days {headline[rating]}.", reason)
 
 
-def _halves_words(halves: Agreement, every_bus: bool) -> str:
+def _halves_words(halves: Repeatability, every_bus: bool) -> str:
     what = "the branches" if every_bus else "the meters' feeders and phases"
     findings = "" if halves.findings is None else f" and {_percent(halves.findings)} of the sure findings"
     return f"The two halves of the period, each on its own, agree on {_percent(halves.share)} of {what}{findings}."

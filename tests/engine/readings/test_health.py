@@ -18,7 +18,14 @@ def test_silent_stuck_and_sparse_meters_are_set_aside(read, fleet):
 
 def test_outages_spikes_and_frozen_stretches_become_gaps(read, fleet):
     exported = fleet.but()
-    for row, part, value in [(0, slice(30, 36), 0), (1, 50, 269), (1, 90, 1200), (2, slice(100, 180), 231.17)]:
+    for row, part, value in [
+        (0, slice(30, 36), 0),
+        (0, 29, 140),
+        (0, 70, 200),
+        (1, 50, 269),
+        (1, 90, 1200),
+        (2, slice(100, 180), 231.17),
+    ]:
         exported.volts[row, part], fleet.volts[row, part] = value, np.nan
     faults = [("M002", "spikes", True), ("M003", "stuck", True)]
     readings = read(exported.long())
@@ -36,7 +43,7 @@ def test_an_outage_of_the_whole_network_is_no_meters_fault(read, fleet):
     readings = read(fleet.wide())
     fleet.volts[:, 30:36] = np.nan
     read.check(readings)
-    assert "zeros at 5 meters" in read.notes(readings)
+    assert "deep dips at 5 meters" in read.notes(readings)
 
 
 def test_a_stiff_source_is_kept_and_a_stuck_meter_is_not(read, make_fleet):

@@ -1,11 +1,14 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from gridlasso.engine.estimation.options import MethodOptions
 from gridlasso.engine.network.build import build_network
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.progress import SILENT
+from gridlasso.engine.readings.load import load_readings
+from gridlasso.engine.readings.options import ReadingOptions
 from gridlasso.engine.reports.diagnostics.diagnose import diagnose
 from gridlasso.engine.reports.diagnostics.excerpt import take_excerpt
 from gridlasso.engine.simulation.district import Habits
@@ -78,3 +81,32 @@ def test_halves_that_only_follow_the_records_are_not_called_enough():
     days = verdicts(build_network(scenario.layers, LayerOptions()), scenario.recording.readings())["days"]
     assert days.rating != "good"
     assert "follow the records" in days.reason
+
+
+def read_as_exported(frame, scenario, folder):
+    network = build_network(scenario.layers, LayerOptions())
+    return network, load_readings(frame, network, ReadingOptions(), folder)
+
+
+@pytest.mark.parametrize("mishap", ["shuffled", "noise"])
+def test_voltages_that_do_not_belong_to_the_map_are_not_said_to_suit(tmp_path, mishap):
+    scenario, rng = make_scenario(0, Habits(meters=90), MeterQuality(days=4)), np.random.default_rng(0)
+    frame, ids = scenario.recording.frame(), scenario.truth.meters.ids
+    if mishap == "shuffled":
+        frame["meter_id"] = frame["meter_id"].map(dict(zip(ids, rng.permutation(ids))))
+    else:
+        volts = frame.filter(like="voltage")
+        frame[volts.columns] = 0 * volts + rng.normal(230, 1, volts.shape).round(1)
+    advice = diagnose(*read_as_exported(frame, scenario, tmp_path), MethodOptions(), SILENT).advice
+    assert [(verdict.topic, verdict.rating) for verdict in advice] == [("fit", "poor")]
+
+
+def test_bad_timing_is_told_with_its_cost(tmp_path):
+    scenario = make_scenario(0, Habits(meters=40), MeterQuality(days=4, timing="own-moments"))
+    found = verdicts(*read_as_exported(scenario.recording.frame(), scenario, tmp_path))
+    assert "do not read at the same moment" in found["timing"].reason
+
+
+def test_empty_days_do_not_count_as_history():
+    found = verdicts(*every_bus(replace(EXACT, days=10, empty_days=6)), method="chow-liu")
+    assert found["days"].headline.startswith("4 days")
