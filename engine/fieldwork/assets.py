@@ -19,7 +19,7 @@ _TABLES_AFTER = {
     **dict.fromkeys(("line", "lines", "cable", "cables", "main", "service"), (LINES,)),
     **dict.fromkeys(("switch", "switches", "fuse", "link"), (SWITCHES,)),
     **dict.fromkeys(("transformer", "transformers", "substation"), (SUPPLIES,)),
-    **dict.fromkeys(("feeder", "feeders"), (SUPPLIES, LINES, SWITCHES)),  # a made-up name is as T1/L12
+    **dict.fromkeys(("feeder", "feeders"), (LINES, SWITCHES)),  # a made-up name is as T1/L12
 }
 _LIST_WORDS = ("and", "or", "to")
 _MOST_WORDS = 4  # in one id

@@ -181,7 +181,9 @@ class _Booklet:
                 paper.text(caption, Font(9), LEFT + place * step + 5.5, step - 6)
             paper.y += _TICKS_MM
         if question:
-            paper.text(tr("If neither: {question} (give its id)").format(question=question) + "  " + "_" * 36, Font(9))
+            paper.text(
+                tr("With 3: {question} {blank} (its id on the map)").format(question=question, blank="_" * 30), Font(9)
+            )
             paper.y += _TICKS_MM
         height = min(paper.room - _SIGNATURE_MM, _SKETCH_MM) if is_last else _NOTE_MM
         paper.box(LEFT, WIDTH, height)

@@ -10,11 +10,9 @@ from qgis.core import (
     QgsCsException,
     QgsGeometry,
     QgsLineSymbol,
-    QgsMarkerSymbol,
     QgsProject,
     QgsRectangle,
     QgsSimpleLineSymbolLayer,
-    QgsSymbol,
 )
 from qgis.gui import QgsMapCanvas, QgsRubberBand
 from qgis.PyQt import sip
@@ -30,27 +28,30 @@ from .marks import Geometries, Marks
 
 _LEAST_VIEW_M = 160  # a few houses and their street, for a finding that is one point
 _MARGIN = 1.5
-_POINT_BANDS = ("meters", "places")
 
 
 class Highlight:
     def __init__(self, canvas: QgsMapCanvas) -> None:
         self._canvas = canvas
         self._shown: tuple[Marks, Crs] | None = None
-        self.bands = {name: QgsRubberBand(canvas) for name in _symbols()}
-        for name, symbol in _symbols().items():
-            self.bands[name].setSymbol(symbol)
+        self.bands = {  # from the bottom up
+            "fed": _lasso(canvas),
+            "estimated": _rails(canvas, colours.ESTIMATED, apart_mm=3.6),
+            "recorded": _rails(canvas, colours.RECORDED, apart_mm=2.3, dash_mm=1.4),
+            "meters": _points(canvas, QgsRubberBand.IconType.ICON_CIRCLE, 14, colours.ESTIMATED),
+            "places": _points(canvas, QgsRubberBand.IconType.ICON_CROSS, 44, colours.RECORDED),
+        }
         self.labels = MapLabels(canvas)
         canvas.destinationCrsChanged.connect(self._redraw)
 
     def show(self, marks: Marks, crs: Crs) -> None:
         self._shown = (marks, crs)
         for name, band in self.bands.items():
-            band.reset(Qgis.GeometryType.Point if name in _POINT_BANDS else Qgis.GeometryType.Line)
+            band.reset()
             parts = shapely.get_parts(np.array(getattr(marks, name), object))
             if len(parts):
                 geometry = QgsGeometry()
-                geometry.fromWkb((shapely.multipoints(parts) if name in _POINT_BANDS else _joined(parts)).wkb)
+                geometry.fromWkb(_joined(parts).wkb)
                 band.setToGeometry(geometry, qgis_crs(crs))
         transform = self._to_map(crs)
         try:
@@ -96,31 +97,37 @@ class Highlight:
             self.show(*self._shown)
 
 
-def _joined(lines: Shapes) -> shapely.Geometry:
-    """Overlaps would show as blots, and each short piece would start the dashes anew."""
-    return shapely.line_merge(shapely.union_all(lines))
+def _joined(parts: Shapes) -> shapely.Geometry:
+    """Each short piece of a line would start the dashes anew."""
+    whole = shapely.union_all(parts)
+    return shapely.line_merge(whole) if shapely.get_dimensions(whole) == 1 else whole
 
 
-def _symbols() -> dict[str, QgsSymbol]:
-    """From the bottom up. Sizes are millimetres."""
-    wash = QColor(colours.ESTIMATED)
-    wash.setAlpha(45)
-    hexagon = {"name": "hexagon", "size": "4.2", "color": "0,0,0,0", "outline_width": "0.45"}
-    arrow = {"name": "arrow", "size": "6.5", "angle": "180", "offset": "0,5.6", "outline_color": "white"}
-    return {
-        "fed": QgsLineSymbol([QgsSimpleLineSymbolLayer(wash, 3.6)]),
-        "estimated": _rails(colours.ESTIMATED, apart_mm=3.6),
-        "recorded": _rails(colours.RECORDED, apart_mm=2.3, dash_mm=1.4),
-        "meters": QgsMarkerSymbol.createSimple({**hexagon, "outline_color": colours.ESTIMATED}),
-        "places": QgsMarkerSymbol.createSimple({**arrow, "color": colours.RECORDED}),
-    }
+def _lasso(canvas: QgsMapCanvas) -> QgsRubberBand:
+    band, wash = QgsRubberBand(canvas, Qgis.GeometryType.Polygon), QColor(colours.ESTIMATED)
+    band.setStrokeColor(wash)
+    wash.setAlpha(25)
+    band.setFillColor(wash)
+    return band
 
 
-def _rails(colour: str, apart_mm: float, dash_mm: float = 0) -> QgsLineSymbol:
+def _points(canvas: QgsMapCanvas, shape: QgsRubberBand.IconType, size: int, colour: str) -> QgsRubberBand:
+    band = QgsRubberBand(canvas, Qgis.GeometryType.Point)
+    band.setIcon(shape)
+    band.setIconSize(size)
+    band.setFillColor(QColor(0, 0, 0, 0))
+    band.setStrokeColor(QColor(colour))
+    band.setWidth(2)
+    return band
+
+
+def _rails(canvas: QgsMapCanvas, colour: str, apart_mm: float, dash_mm: float = 0) -> QgsRubberBand:
     """A thin line on either side of the cable."""
     rails = [QgsSimpleLineSymbolLayer(QColor(colour), 0.45) for _ in range(2)]
     for side, rail in zip((-1, 1), rails):
         rail.setOffset(side * apart_mm / 2)
         rail.setUseCustomDashPattern(dash_mm > 0)
         rail.setCustomDashVector([dash_mm, dash_mm])
-    return QgsLineSymbol(rails)
+    band = QgsRubberBand(canvas, Qgis.GeometryType.Line)
+    band.setSymbol(QgsLineSymbol(rails))
+    return band

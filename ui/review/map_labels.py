@@ -15,7 +15,7 @@ from . import colours
 
 _LONGEST = 16  # line heights; a longer id is shortened in its middle
 _REACHES = (1.1, 2.6, 4.1)  # line heights from the point, tried in turn
-_CORNERS = ((1, 1), (-1, 1), (1, -1), (-1, -1))  # below first, since the arrow to the place comes from above
+_CORNERS = ((1, 1), (-1, 1), (1, -1), (-1, -1))
 _AIR = QMarginsF(3, 1, 3, 1)
 
 

@@ -14,6 +14,7 @@ from .opened import OpenedResult
 from .tracer import Traced
 
 Geometries = Sequence[shapely.Geometry]
+_AROUND_FED_M = 8  # closes over the gaps between neighbours' services
 _CONNECTING = ("close_line", "add_line")
 _WITHOUT_PATHS = ("wrong_phase", "bad_meter", "high_resistance", "wrong_cable_type")  # their supply is not in doubt
 
@@ -22,7 +23,7 @@ _WITHOUT_PATHS = ("wrong_phase", "bad_meter", "high_resistance", "wrong_cable_ty
 class Marks:
     """In the result's CRS."""
 
-    fed: Geometries = ()
+    fed: Geometries = ()  # polygons
     estimated: Geometries = ()
     recorded: Geometries = ()
     meters: Geometries = ()
@@ -65,7 +66,9 @@ def marks_of_trace(result: OpenedResult, traced: Traced) -> Marks:
     ]
     paths = [estimated.path, recorded.path]
     labels = [(traced.name, traced.place)] if traced.name else []
-    return Marks([estimated.fed], paths[:1], paths[1:], customers, [traced.place], paths, labels)
+    plane = result.contents.plane
+    around = shapely.buffer(plane.shapes_to_metres(estimated.fed), _AROUND_FED_M, quad_segs=2)
+    return Marks([plane.shapes_to_crs(around)], paths[:1], paths[1:], customers, [traced.place], paths, labels)
 
 
 def _label_place(asset: Asset, changed: shapely.Geometry | None, finding_place: shapely.Point | None) -> shapely.Point:
