@@ -1,17 +1,57 @@
-"""The method for ordinary meters."""
+"""The method for ordinary meters: each level of the network in turn, joined into one topology."""
 
 from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
 
 from ...batch.area import Runner
 from ...network.model import Network
 from ...progress import Progress
 from ...readings.table import Readings
+from ..layout import lay_out
 from ..options import MethodOptions
+from ..selection import selection
 from ..topology import Topology
-from .low_voltage import estimate_low_voltage
+from .joining import as_recorded
+from .low_voltage import METHOD, estimate_low_voltage
+from .medium_voltage.records import busbar_monitors, with_mv_recognised
+from .service_transformers.records import home_supply, service_transformers
+
+MV_SHARE = 0.1  # of the work, where there is an MV level
 
 
 def estimate_by_voltage_drop(
     network: Network, readings: Readings, options: MethodOptions, runner: Runner, progress: Progress
 ) -> Topology:
-    return estimate_low_voltage(network, readings, options, runner, progress)
+    network, notes = with_mv_recognised(network)
+    meter = pd.Index(network.meters.ids).get_indexer(readings.meter_ids)
+    home = home_supply(network)
+    is_service = service_transformers(network, home)
+    on_mv = (meter >= 0) & (network.nodes.is_mv[network.meters.node] | busbar_monitors(network, home, is_service))[
+        meter
+    ]
+    on_service = (meter >= 0) & np.append(is_service, False)[home[meter]] & ~on_mv
+    on_cables = (meter >= 0) & ~on_mv & ~on_service
+    wanted = selection(readings, options.only_meters)
+
+    below = progress.part(0, 1 - MV_SHARE * network.segments.is_mv.any() if not on_mv.all() else 0)
+    cable_share = on_cables.sum() / max((on_cables | on_service).sum(), 1)
+    if (on_cables & wanted).any():
+        topology = estimate_low_voltage(network, readings, options, runner, below.part(0, cable_share))
+    else:
+        topology = as_recorded(METHOD, lay_out(network))
+    # The other levels are imported when needed: start-up is a large part of a short run.
+    if (on_service & wanted).any():
+        from .service_transformers.estimate import with_service_transformers
+
+        rows, step = np.flatnonzero(on_service), below.part(cable_share, 1)
+        topology = with_service_transformers(topology, network, readings, is_service, rows, wanted[rows], runner, step)
+    if network.segments.is_mv.any() and (wanted.all() or (on_mv & wanted).any()):
+        from .medium_voltage.estimate import with_medium_voltage
+
+        step = progress.part(0 if on_mv.all() else 1 - MV_SHARE, 1)
+        topology = with_medium_voltage(topology, network, readings, np.flatnonzero(on_mv), runner, step)
+    return replace(topology, notes=(*notes, *topology.notes))

@@ -1,0 +1,1 @@
+"""The MV network, from the voltages that show through its transformers."""

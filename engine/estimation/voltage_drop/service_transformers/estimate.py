@@ -1,0 +1,185 @@
+"""The meters on service transformers, as a list of steps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import pandas as pd
+
+from ....arrays import Bools, Floats, Ints
+from ....batch.area import Area, Runner
+from ....network.model import Network
+from ....progress import Progress
+from ....readings.table import Readings
+from ...channels import Channels
+from ...topology import Misfit, ServiceTransformers, Topology
+from ..joining import with_cables, with_channels, with_edges
+from .district import POLYPHASE, District
+from .fit_test import EXPLANATIONS, FITS, NOT_STUDIED
+from .records import Laterals, district_of
+from .solve import solve_district
+
+CORE_ROWS = 450  # with its overlap, an area then has some 80 transformers a phase to tell the primary's voltage
+
+
+@dataclass(frozen=True)
+class Found:
+    """What the areas found, each for its core."""
+
+    # For each meter.
+    transformer: Ints
+    support: Floats
+    log_odds: Floats
+    misfit: Ints  # FITS, NOT_STUDIED, or a key of EXPLANATIONS
+    # For each transformer.
+    phase: Ints
+    phase_log_odds: Floats
+    # For each row.
+    row_phase: Ints
+    row_phase_log_odds: Floats
+
+
+def with_service_transformers(
+    topology: Topology,
+    network: Network,
+    readings: Readings,
+    is_service: Bools,
+    rows: Ints,
+    wanted: Bools,
+    runner: Runner,
+    progress: Progress,
+) -> Topology:
+    """Add what these rows of the readings say. Only areas with a `wanted` one among them are studied."""
+    transformers = np.flatnonzero(is_service)
+    meters, row_meter = np.unique(
+        pd.Index(network.meters.ids).get_indexer(readings.meter_ids[rows]), return_inverse=True
+    )
+    district, laterals = district_of(network, topology.layout, transformers, meters, row_meter)
+    found = _solved(district, readings, rows, wanted, runner, progress)
+    is_judged = found.misfit == FITS
+    topology = _with_secondaries(topology, network, district, found, transformers, meters)
+    has_letters = bool((district.recorded_phase >= 0).any() or (district.meter_phase >= 0).any())
+    kept = np.flatnonzero(is_judged[row_meter] & _is_own_channel(district, found))
+    meter = row_meter[kept]
+    is_single = np.bincount(meter, minlength=len(meters))[meter] == 1
+    on_record = np.where(district.meter_phase[meter] == POLYPHASE, -1, district.meter_phase[meter])
+    channels = Channels(
+        rows[kept],
+        meters[meter],
+        topology.layout.leaf[meters[meter]],
+        np.where(is_single, on_record, readings.channel[rows[kept]]),
+        network.meters.phase_known[meters[meter]] & is_single,
+        has_letters,
+    )
+    topology = with_channels(topology, channels, found.row_phase[kept], found.row_phase_log_odds[kept])
+    misfits = [
+        Misfit(meters[found.misfit == cause], text.format(count=f"{(found.misfit == cause).sum():,}"))
+        for cause, text in EXPLANATIONS.items()
+        if (found.misfit == cause).any()
+    ]
+    notes = [
+        f"{len(transformers):,} transformers were taken as service transformers, each with a few homes of its own."
+    ]
+    if not has_letters:
+        notes.append("No transformer or meter has a phase on record, so the phases have no letters and are left empty.")
+    return replace(
+        topology,
+        misfits=(*topology.misfits, *misfits),
+        notes=(*topology.notes, *notes),
+        service_transformers=_phases(is_service, district, found, laterals),
+    )
+
+
+def _solved(
+    district: District, readings: Readings, rows: Ints, wanted: Bools, runner: Runner, progress: Progress
+) -> Found:
+    """A core is a stretch of the primary. Its overlap is its meters' other transformers, and their meters' too."""
+    home, walk = district.home[district.meter], np.argsort(district.place, kind="stable")
+    passed = np.cumsum(np.bincount(home, minlength=len(walk))[walk])
+    cuts = np.searchsorted(passed, np.linspace(0, len(rows), max(round(len(rows) / CORE_ROWS), 1) + 1)[1:-1])
+    cores = [np.sort(core) for core in np.split(walk, cuts) if np.isin(home[wanted], core).any()]
+    members = [district.around(district.around(core)) for core in cores]
+    parts = [district.part(transformers) for transformers in members]
+    areas = [
+        Area(rows[part_rows], {item.name: getattr(part, item.name) for item in fields(part)})
+        for part, _, part_rows in parts
+    ]
+    meter_count, none = len(district.home), np.zeros(len(rows), np.int64)
+    found = Found(
+        district.home.copy(),
+        np.zeros(meter_count),
+        np.zeros(meter_count),
+        np.full(meter_count, NOT_STUDIED),
+        np.full(len(walk), -1),
+        np.zeros(len(walk)),
+        none,
+        np.zeros(len(rows)),
+    )
+    outputs = runner(solve_district, readings, areas, progress)
+    for core, transformers, (_, meters, part_rows), output in zip(cores, members, parts, outputs):
+        own = np.isin(district.home[meters], core)
+        found.misfit[meters[own]] = output["misfit"]
+        if output["misfit"] != FITS:
+            continue
+        found.transformer[meters[own]] = transformers[output["transformer"][own]]
+        for names, places, is_own in (
+            (("support", "log_odds"), meters, own),
+            (("phase", "phase_log_odds"), transformers, np.isin(transformers, core)),
+            (("row_phase", "row_phase_log_odds"), part_rows, np.isin(home[part_rows], core)),
+        ):
+            for name in names:
+                getattr(found, name)[places[is_own]] = output[name][is_own]
+    return found
+
+
+def _is_own_channel(district: District, found: Found) -> Bools:
+    """For each row: it is its meter's first on its phase. A split-phase meter's two legs are one channel."""
+    first = np.unique(3 * district.meter + found.row_phase, return_index=True)[1]
+    return np.isin(np.arange(len(district.meter)), first)
+
+
+def _with_secondaries(
+    topology: Topology, network: Network, district: District, found: Found, transformers: Ints, meters: Ints
+) -> Topology:
+    """A meter that stays lends its evidence to all the way up. One that moves is cut loose and gets a cable."""
+    wiring, leaves = topology.layout.wiring, topology.layout.leaf[meters]
+    tree, busbar = wiring.tree, network.supplies.node[transformers[found.transformer]]
+    is_own = tree.count_below(topology.layout.leaf) == 1
+    is_judged, stays = found.misfit == FITS, tree.root[leaves] == busbar
+    edges, speakers, ends, moved, cuts = [], [], [], [], []
+    for meter in np.flatnonzero(is_judged)[np.argsort(found.support[is_judged], kind="stable")].tolist():
+        path = tree.path_up(leaves[meter])
+        if not stays[meter]:
+            tail = path[: np.argmin(np.append(wiring.is_tail[tree.edge[path]] & is_own[path], False))]
+            top = int(tree.parent[tail[-1]]) if len(tail) else leaves[meter]
+            top = top if is_own[top] and top not in wiring.roots else int(tail[-1])
+            path = path[tree.below(top, path) & (path != top)]
+            ends.append((busbar[meter], top))
+            moved.append(meter)
+            cuts.append(tree.edge[top])
+        edges += tree.edge[path].tolist()
+        speakers += [meter] * len(path)
+    topology, cables = with_cables(topology, np.array(ends, np.int64).reshape(-1, 2))
+    cut = np.array(cuts, np.int64)
+    opened, speakers = cut[cut >= 0], np.r_[speakers, moved, np.array(moved)[cut >= 0]].astype(np.int64)
+    topology = with_edges(topology, opened, closed=False, cause=cables[cut >= 0])
+    every = np.r_[edges, cables, opened].astype(np.int64)
+    return with_edges(topology, every, support=found.support[speakers], log_odds=found.log_odds[speakers])
+
+
+def _phases(is_service: Bools, district: District, found: Found, laterals: Laterals) -> ServiceTransformers:
+    def by_supply(values: np.ndarray, otherwise: float) -> np.ndarray:
+        whole = np.full(len(is_service), otherwise, values.dtype)
+        whole[is_service] = values
+        return whole
+
+    phase, recorded = (np.where(each == POLYPHASE, -1, each) for each in (found.phase, district.recorded_phase))
+    return ServiceTransformers(
+        is_service,
+        by_supply(phase, -1),
+        by_supply(recorded, -1),
+        by_supply(found.phase_log_odds, 0),
+        laterals.first_node,
+        laterals.tap_xy,
+    )

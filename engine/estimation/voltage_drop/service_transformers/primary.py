@@ -1,0 +1,109 @@
+"""The voltage-drop model of the primary: which phase each row follows, and what is left of it below the primary.
+
+The causes are the drop along each span, on each phase and on all three alike, and the drop in each transformer. A
+span's drop moves all that it feeds by the same amount. So does a regulator's step, and a capacitor bank's shows as
+the drops of the spans above it: neither needs to be on the map.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ....arrays import Bools, Floats, Ints
+from ....graph import groups
+from ....progress import Progress
+from ..model.drop import refine_variances
+
+ROUNDS = 8  # a regulator's span starts a thousand times too quiet, and has its size after so many
+MOST_WIDESPREAD = 12
+PHASES_AND_ALL = np.c_[np.eye(3), np.ones(3)]
+
+
+@dataclass(frozen=True)
+class Primary:
+    """A fitted model. Covariances are in the units of `Signals.covariance`."""
+
+    fed: Floats  # rows x spans: 1 where the span feeds the row
+    phase: Ints  # for each row
+    span_variance: Floats  # spans x 4: on each phase, and on all three
+    precision: Floats  # rows x rows
+    local_cov: Floats  # rows x rows: the model's, of the transformers' drops and the rows' own
+
+    def below(self) -> Floats:
+        """Rows x rows: the weights that take the primary's voltage out of each row."""
+        return self.local_cov @ self.precision
+
+    def residual_cov(self, sample_cov: Floats) -> Floats:
+        """Rows x rows: the expected covariance of the drops below the primary, given the readings."""
+        below = self.below()
+        return below @ sample_cov @ below.T + self.local_cov - below @ self.local_cov
+
+    def phase_misfit(self, sample_cov: Floats, unit: Ints) -> Floats:
+        """Rows x 3: minus the log-likelihood, for one reading, that each row follows each phase of the primary.
+
+        That voltage is estimated without the rows of the same `unit`, so that they cannot vouch for each other.
+        """
+        rows = np.arange(len(self.phase))
+        on_all = (self.fed * self.span_variance[:, 3]) @ self.fed.T
+        misfit = np.empty((len(rows), 3))
+        for phase in range(3):
+            on_phase = (self.fed * self.span_variance[:, phase]) @ self.fed.T
+            weights = (on_all + on_phase * (self.phase == phase)) @ self.precision
+            for out in groups(unit):
+                block = np.ix_(out, out)
+                weights[out] -= weights[block] @ np.linalg.solve(self.precision[block], self.precision[out])
+            weights[rows, rows] -= 1
+            misfit[:, phase] = 0.5 * np.log(np.einsum("ij,ij->i", weights @ sample_cov, weights))
+        return misfit
+
+
+def fit_primary(
+    fed: Bools, transformer: Ints, phase: Ints, widespread: Floats, sample_cov: Floats, progress: Progress
+) -> Primary:
+    """Fit the variances, with each row fed through these spans, and on this transformer and phase.
+
+    `widespread` is rows x causes that no wiring explains, each with a variance of about one.
+    """
+    on_primary = (fed[:, :, None] * PHASES_AND_ALL[phase, None]).reshape(len(phase), -1)
+    # Most spans feed one phase only, and so the same rows in two ways.
+    _, distinct = np.unique(np.packbits(on_primary > 0, axis=0), axis=1, return_index=True)
+    distinct = distinct[on_primary[:, distinct].any(axis=0)]
+    winding = 3 * transformer + phase
+    names, counts = np.unique(winding, return_counts=True)
+    in_transformers = (winding[:, None] == names[counts > 1]).astype(float)
+    causes = np.c_[widespread, on_primary[:, distinct], in_transformers]
+
+    variances = np.r_[
+        np.ones(widespread.shape[1]), _first_variances(on_primary[:, distinct], in_transformers, sample_cov)
+    ]
+    for done in range(0, ROUNDS, 4):
+        progress(done / ROUNDS)
+        variances, precision = refine_variances(causes, sample_cov, variances, 4)
+    counted = np.cumsum([widespread.shape[1], len(distinct), in_transformers.shape[1]])
+    _, of_spans, of_transformers, of_rows = np.split(variances, counted)
+    span_variance = np.zeros(on_primary.shape[1])
+    span_variance[distinct] = of_spans
+    local_cov = (in_transformers * of_transformers) @ in_transformers.T + np.diag(of_rows)
+    return Primary(fed.astype(float), phase, span_variance.reshape(-1, 4), precision, local_cov)
+
+
+def _first_variances(on_primary: Floats, in_transformers: Floats, sample_cov: Floats) -> Floats:
+    """Each row's own variance is shared between its transformer and itself, and a span starts far below either."""
+    own = np.diag(sample_cov) - 2 * sample_cov.mean(axis=1) + sample_cov.mean()
+    own = np.maximum(own, np.median(own) / 100)
+    of_spans = np.where(on_primary.all(axis=0), sample_cov.mean(), np.median(own) / 3000)
+    return np.r_[of_spans, own @ in_transformers / in_transformers.sum(axis=0) / 4, own / 4]
+
+
+def widespread_causes(residual_cov: Floats, is_far: Bools, samples: float) -> Floats:
+    """Rows x causes: what still moves rows together that are too far apart to share a transformer, such as the sun."""
+    spread = np.sqrt(np.diag(residual_cov))
+    correlation = residual_cov / spread / spread[:, None] * is_far
+    count = len(spread)
+    sizes, shapes = eigh(correlation, subset_by_index=(max(count - MOST_WIDESPREAD, 0), count - 1))
+    by_chance = (1 + np.sqrt(count / samples)) ** 2  # the largest that independent rows give (Marchenko and Pastur)
+    is_real = sizes > 2 * by_chance
+    return spread[:, None] * shapes[:, is_real] * np.sqrt(sizes[is_real])

@@ -1,0 +1,32 @@
+"""Take out the part of the rounding error that meters have in common.
+
+Where neighbours differ by less than a step, they round up and down together as the primary's voltage moves, and so
+look wired together. The error is a sawtooth in the true voltage, which the other meters predict well enough.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....arrays import Floats
+from ....readings.table import Readings
+
+HARMONICS = 2  # of the sawtooth; a home's own drop blurs the higher ones away
+
+
+def without_shared_rounding(readings: Readings, precision: Floats) -> Readings:
+    """`precision` is the fitted model's, rows x rows."""
+    is_read = ~np.isnan(readings.vm_pu)
+    levels = np.nan_to_num(readings.vm_pu - np.nanmean(readings.vm_pu, axis=1, keepdims=True))
+    levels = np.where(is_read, levels, levels.sum(axis=0) / np.maximum(is_read.sum(axis=0), 1))
+    surprise = is_read * (precision @ levels) / np.diag(precision)[:, None]
+    step = np.where(readings.step_pu > 0, readings.step_pu, np.inf)[:, None]
+    angle = np.nan_to_num(2 * np.pi * (readings.vm_pu - surprise) / step)
+    smooth = readings.vm_pu.copy()
+    for harmonic in range(1, HARMONICS + 1):
+        wave = is_read * np.sin(harmonic * angle)
+        size = (wave * surprise).sum(axis=1) / np.maximum((wave**2).sum(axis=1), 1)
+        smooth -= size[:, None] * wave
+    return replace(readings, vm_pu=smooth)

@@ -1,0 +1,162 @@
+"""The work on one area, from its readings to each meter's transformer and each transformer's phase."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from ....arrays import Bools, Floats, Ints
+from ....batch.area import Arrays
+from ....graph import groups
+from ....progress import Progress
+from ....readings.table import Readings
+from ...topology import UNTESTED_NATS
+from ..model.phases import choose, stray_correlation, three_clusters
+from ..model.signals import Signals, measure
+from .district import POLYPHASE, District
+from .fit_test import FITS, NOT_STUDIED, OFF_THE_MAP, OUT_OF_STEP, fits_the_map, fits_the_model
+from .primary import Primary, fit_primary, widespread_causes
+from .rounding import without_shared_rounding
+from .search import Pairing, Search
+from .secondary import Drops, Windings
+
+TRUNK_SHARE = 1 / 6  # of the area: a span that feeds less could learn a whole wrong lateral as its own drop
+MOST_TRUNK_FITS = 5
+SETTLED_SHARE = 0.05  # of the rows; so few on a wrong phase no longer blur the phases' voltages
+FEWEST_METERS = 12  # fewer cannot tell the primary's three voltages from their own drops
+SECONDARY_M = 200.0  # homes further apart seldom share a service transformer
+STRANGERS = 4  # for each row
+ROUNDING_SHARE = 0.25  # of the rows' own variance; with less rounding error than that, neighbours do not round alike
+
+
+def solve_district(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
+    district = District(**inputs)
+    if len(district.meter_xy) < FEWEST_METERS:
+        return {"misfit": np.array(NOT_STUDIED)}
+    transformer, xy = district.home[district.meter], district.meter_xy[district.meter]
+    apart_m = cdist(xy, xy)
+    primary, signals, noise = _fit(district, readings, apart_m > SECONDARY_M, progress.part(0, 0.7))
+    weights = np.array([signals.weight(np.array([row])) for row in range(len(xy))])
+    phase_nats = -weights[:, None] * primary.phase_misfit(_of_rows(signals), _units(district))
+    phase_nats = phase_nats[:, _naming(phase_nats.argmax(axis=1), _recorded_phases(district, readings))]
+
+    drops = _drops(primary, readings, signals, noise, district.meter)
+    strangers = _strangers(apart_m, phase_nats.argmax(axis=1), transformer)
+    windings = Windings(drops, strangers, float(np.median(signals.samples)))
+    pairs = _partners(drops.cov, district.meter)
+    partner_nats = np.array(windings.of_each([(min(pair), max(pair)) for pair in pairs.tolist()]))
+    is_near = (apart_m[tuple(pairs.T)] <= SECONDARY_M) | (transformer[pairs[:, 0]] == transformer[pairs[:, 1]])
+    if not fits_the_map(partner_nats, is_near, phase_nats[pairs[:, 0]], district.recorded_phase[district.home]):
+        return {"misfit": np.array(OFF_THE_MAP)}
+    pairing = Search(district, windings, phase_nats, district.meter[pairs[:, 1]]).run(progress.part(0.7, 1))
+    if not fits_the_model(pairing.sharing):
+        return {"misfit": np.array(OUT_OF_STEP)}
+    return _conclusion(district, pairing, phase_nats)
+
+
+def _fit(district: District, readings: Readings, is_far: Bools, progress: Progress) -> tuple[Primary, Signals, Floats]:
+    """Settle the phases on the trunk's spans alone, and then fit every span. Also returns each row's noise."""
+    transformer, units = district.home[district.meter], _units(district)
+    place = district.place[transformer, None]
+    fed = (district.spans[:, 0] <= place) & (place < district.spans[:, 1])
+    trunk, none = fed[:, fed.mean(axis=0) > TRUNK_SHARE], np.empty((len(fed), 0))
+    signals = measure(readings, progress.part(0, 0.1))
+    noise, rounding = _noise(signals, readings.noise_pu), _noise(signals, readings.step_pu / np.sqrt(12))
+    phase = _first_phases(_recorded_phases(district, readings), _of_rows(signals))
+    for done in range(MOST_TRUNK_FITS):
+        step = progress.part(0.7 - 0.6 * 0.5**done, 0.7 - 0.3 * 0.5**done)
+        primary = fit_primary(trunk, transformer, phase, none, _of_rows(signals), step)
+        if not done and np.median(rounding / np.diag(primary.local_cov)) > ROUNDING_SHARE:
+            signals = measure(without_shared_rounding(readings, primary.precision), step.part(1, 1))
+        phase = primary.phase_misfit(_of_rows(signals), units).argmin(axis=1)
+        if done and (phase != primary.phase).mean() < SETTLED_SHARE:
+            break
+    widespread = widespread_causes(primary.residual_cov(_of_rows(signals)), is_far, float(np.median(signals.samples)))
+    return fit_primary(fed, transformer, phase, widespread, _of_rows(signals), progress.part(0.7, 1)), signals, noise
+
+
+def _of_rows(signals: Signals) -> Floats:
+    return signals.covariance[: len(signals.samples), : len(signals.samples)]
+
+
+def _units(district: District) -> Ints:
+    """For each row, a number that it shares with those whose recorded phases may all be wrong together."""
+    transformer = district.home[district.meter]
+    return np.where(district.lateral[transformer] >= 0, district.lateral[transformer], -1 - transformer)
+
+
+def _recorded_phases(district: District, readings: Readings) -> Ints:
+    """For each row: its transformer's phase, else its meter's own, else its place among three channels, else -1."""
+    of_transformer, own = district.recorded_phase[district.home[district.meter]], district.meter_phase[district.meter]
+    has_three = np.bincount(district.meter)[district.meter] == 3
+    choices = [has_three, np.isin(of_transformer, range(3)), np.isin(own, range(3))]
+    return np.select(choices, [readings.channel, of_transformer, own], -1)
+
+
+def _first_phases(recorded: Ints, cov: Floats) -> Ints:
+    """The records. Rows with none follow the phase whose mean they are most like; if most have none, clusters."""
+    if (recorded >= 0).mean() < 0.5:
+        return three_clusters(cov)
+    members = (recorded[:, None] == np.arange(3)).astype(float)
+    likeness = stray_correlation(cov) @ members / np.maximum(members.sum(axis=0), 1)
+    return np.where(recorded >= 0, recorded, likeness.argmax(axis=1))
+
+
+def _naming(phase: Ints, recorded: Ints) -> Ints:
+    """For each letter, its estimated phase: the voltages tell the phases apart, and the records name them."""
+    agreed = np.zeros((3, 3))
+    np.add.at(agreed, (recorded[recorded >= 0], phase[recorded >= 0]), 1)
+    return linear_sum_assignment(agreed + np.eye(3) / 10, maximize=True)[1]
+
+
+def _conclusion(district: District, pairing: Pairing, phase_nats: Floats) -> Arrays:
+    """A row has its transformer's phase. On more phases than one, it has its own."""
+    transformer = pairing.transformer[district.meter]
+    row_phase, row_log_odds = pairing.phase[transformer], pairing.phase_log_odds[transformer]
+    for meter, rows in enumerate(groups(district.meter)):
+        if row_phase[rows[0]] != POLYPHASE:
+            continue
+        if len(rows) == 3:
+            row_phase[rows], row_log_odds[rows] = choose(phase_nats[rows], np.arange(3))
+        else:
+            nats = phase_nats[rows].mean(axis=0, keepdims=True)
+            row_phase[rows], log_odds = choose(nats, district.meter_phase[[meter]])
+            row_log_odds[rows] = min(log_odds, max(np.diff(np.sort(nats))[0, -1], UNTESTED_NATS))
+    return vars(pairing) | {"misfit": np.array(FITS), "row_phase": row_phase, "row_phase_log_odds": row_log_odds}
+
+
+def _noise(signals: Signals, error_pu: Floats) -> Floats:
+    """The variance of an increment that such an error in each reading gives, in the covariance's units."""
+    rows = len(error_pu)
+    scale = np.median((signals.steps[:rows] + signals.common).var(axis=1) / np.diag(signals.covariance)[:rows])
+    return 2 * (100 * error_pu) ** 2 / scale
+
+
+def _drops(primary: Primary, readings: Readings, signals: Signals, noise: Floats, meter: Ints) -> Drops:
+    rows = len(noise)
+    cov = primary.residual_cov(signals.covariance[:rows, :rows])
+    # A row with few readings tells no more than a noisier one that has them all.
+    blur = np.diag(cov) * np.maximum(np.median(signals.samples) / np.maximum(signals.samples, 1) - 1, 0)
+    cov, noise = cov + np.diag(blur), noise + blur
+    series = signals.load[np.searchsorted(meter, meter)]
+    if readings.p_kw is None or (series < 0).all():
+        return Drops(cov, noise)
+    size_kw = np.where(series >= 0, np.nan_to_num(np.diff(readings.p_kw, axis=1)).std(axis=1), 0)
+    with_loads = primary.below() @ signals.covariance[:rows, series] * size_kw
+    return Drops(cov, noise, with_loads, signals.covariance[np.ix_(series, series)] * size_kw * size_kw[:, None])
+
+
+def _strangers(apart_m: Floats, phase: Ints, transformer: Ints) -> Ints:
+    """Pairs of rows on one phase that are as near as can be without sharing a transformer."""
+    is_stranger = (apart_m > SECONDARY_M) & (phase[:, None] == phase) & (transformer[:, None] != transformer)
+    nearest = np.argsort(np.where(is_stranger, apart_m, np.inf), axis=1)[:, :STRANGERS]
+    pairs = np.c_[np.arange(len(phase)).repeat(nearest.shape[1]), nearest.ravel()]
+    return pairs[is_stranger[tuple(pairs.T)]]
+
+
+def _partners(cov: Floats, meter: Ints) -> Ints:
+    """Meters x 2 rows: its first, and the one most like that, however far off, since a meter may be mapped wrongly."""
+    first = np.unique(meter, return_index=True)[1]
+    likeness = np.where(meter[first, None] == meter, -np.inf, cov[first] / np.sqrt(np.diag(cov)))
+    return np.c_[first, likeness.argmax(axis=1)]
