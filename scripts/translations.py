@@ -23,7 +23,8 @@ ROOT = Path(__file__).resolve().parent.parent
 def source_texts() -> list[str]:
     options = [spec for group in GROUPS for spec in declared(group).values() if spec.in_qgis]
     texts = {text for spec in options for text in (spec.label, spec.help)}
-    texts.update(*(words.values() for words in (wording.TITLES, wording.TASKS, wording.OUTCOMES)))
+    texts.update(*(words.values() for words in (wording.TITLES, wording.TASKS, wording.OUTCOMES, wording.QUESTIONS)))
+    texts.update((wording.TRANSFORMER_TASK, wording.TRANSFORMER_PHASE_TASK))
     for file in (ROOT / "plugin.py", *ROOT.glob("ui/**/*.py"), *ROOT.glob("engine/**/*.py")):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             # `progress.part` names a step.

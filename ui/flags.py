@@ -8,6 +8,7 @@ from qgis import utils
 
 from ..engine.batch.options import BatchOptions
 from ..engine.estimation.options import MethodOptions
+from ..engine.export.options import ExportOptions
 from ..engine.fieldwork.options import PlanOptions
 from ..engine.network.options import LayerOptions
 from ..engine.options import declared
@@ -15,14 +16,27 @@ from ..engine.readings.options import ReadingOptions
 from ..engine.simulation.options import SimulateOptions
 from .text import tr
 
-GROUPS = (MethodOptions, ReadingOptions, LayerOptions, BatchOptions, PlanOptions, SimulateOptions)
+GROUPS = (MethodOptions, ReadingOptions, LayerOptions, BatchOptions, PlanOptions, SimulateOptions, ExportOptions)
+_INPUTS = (
+    "records",
+    "meters",
+    "feeders",
+    "transformers",
+    "switches",
+    "cabinets",
+    "service_points",
+    "cable_types",
+    "roads",
+    "area",
+    "earlier",
+)
 
 
 def without_flags(text: str) -> str:
     """With labels in a window, and with the parameters' names in qgis_process."""
     if "--" not in text:
         return text
-    names = {f"--{role}": (role, role.capitalize()) for role in ("meters", "feeders", "transformers", "roads")}
+    names = {"--" + name.replace("_", "-"): (name, name.replace("_", " ").capitalize()) for name in _INPUTS}
     for group in GROUPS:
         names |= {spec.flag_for(name): (name, spec.label) for name, spec in declared(group).items() if spec.in_qgis}
     text = text.replace("--crs (CRS)", tr("the layer its CRS, in its properties"))

@@ -5,14 +5,16 @@ from __future__ import annotations
 from itertools import count
 from pathlib import Path
 
+from osgeo import gdal
 from qgis.core import QgsMapLayer, QgsProject, QgsProviderRegistry, QgsVectorLayer
 
 _CORRECTS = "gridlasso/corrected_"
 
 
 def file_of(layer: QgsMapLayer) -> Path | None:
+    """A file geodatabase is a folder."""
     path = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path")
-    return Path(path) if path and Path(path).is_file() else None
+    return Path(path) if path and Path(path).exists() else None
 
 
 def free_path(folder: Path, stem: str, suffix: str = "") -> Path:
@@ -23,6 +25,19 @@ def free_path(folder: Path, stem: str, suffix: str = "") -> Path:
 
 def name_in_file(layer: QgsMapLayer) -> str:
     return QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("layerName") or ""
+
+
+def name_in_source(layer: QgsMapLayer) -> str:
+    """The name that the command line knows the layer by, whatever the project calls it."""
+    parts, file = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()), file_of(layer)
+    if name := parts.get("layerName") or parts.get("table"):
+        return str(name)
+    if file is None:
+        return str(layer.name())
+    if layer.providerType() != "ogr":
+        return file.stem
+    dataset = gdal.OpenEx(str(file), gdal.OF_VECTOR)
+    return str(dataset.GetLayer(parts.get("layerId") or 0).GetName()) if dataset else file.stem
 
 
 def origin_of(layer: QgsMapLayer) -> str:
@@ -47,7 +62,7 @@ def add_layer(origin: str) -> QgsVectorLayer | None:
     if (layer := find_layer(origin)) is not None:
         return layer
     file, _, name = origin.partition("|layername=")
-    if not (Path(file).is_absolute() and Path(file).is_file()):
+    if not (Path(file).is_absolute() and Path(file).exists()):
         return None
     layer = QgsVectorLayer(origin, name or Path(file).stem, "ogr")
     if not (layer.isValid() and QgsProject.instance().addMapLayer(layer, False)):
@@ -60,13 +75,13 @@ def _short_origin(layer: QgsMapLayer) -> str:
     return Path(origin_of(layer)).name.replace("|layername=", ", layer ")
 
 
-def mark_corrected(result: Path, role: str, layer: QgsMapLayer) -> None:
-    """Note, in the project, that this is the latest corrected copy of the result's meters or feeders."""
-    while (earlier := corrected_layer(result, role)) is not None:
-        earlier.removeCustomProperty(_CORRECTS + role)
-    layer.setCustomProperty(_CORRECTS + role, str(result.resolve()))
+def mark_corrected(result: Path, name: str, layer: QgsMapLayer) -> None:
+    """Note, in the project, that this is the latest corrected copy of the result's input layer `name`."""
+    while (earlier := corrected_layer(result, name)) is not None:
+        earlier.removeCustomProperty(_CORRECTS + name)
+    layer.setCustomProperty(_CORRECTS + name, str(result.resolve()))
 
 
-def corrected_layer(result: Path, role: str) -> QgsVectorLayer | None:
+def corrected_layer(result: Path, name: str) -> QgsVectorLayer | None:
     layers = QgsProject.instance().mapLayers().values()
-    return next((layer for layer in layers if layer.customProperty(_CORRECTS + role) == str(result.resolve())), None)
+    return next((layer for layer in layers if layer.customProperty(_CORRECTS + name) == str(result.resolve())), None)

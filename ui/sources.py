@@ -24,11 +24,12 @@ from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime, QVariant
 
 from ..engine.errors import InputError
 from ..engine.io.tables.sources import TablePieces, VoltageSource
-from ..engine.network.layers.layer import Layer
+from ..engine.network.layers.layer import Layer, Stored
 from ..engine.network.layers.limits import check_size
 from ..engine.progress import Progress
+from .copies import temporary_copy
 from .crs import describe_crs
-from .origins import file_of, origin_of
+from .origins import file_of, name_in_source, origin_of
 from .text import tr
 
 _CELLS_AT_ONCE = 100_000  # about a tenth of a second between looks at the cancel button
@@ -45,15 +46,17 @@ class Source:
 
     def __init__(self, layer: QgsVectorLayer, chosen: list[int] | None = None) -> None:
         """`chosen` are the ids of the features to read. By default all are."""
-        self.name = origin_of(layer)
-        self.title = layer.name()
+        self.origin = origin_of(layer)
+        self.name = name_in_source(layer)
         self.file = file_of(layer)
-        self._is_spatial = layer.isSpatial()
         self._crs = layer.crs()
-        self._names = layer.fields().names()
-        self._keys = layer.primaryKeyAttributes()
-        self._is_whole_file = chosen is None and _is_as_stored(layer)
+        self._shape = layer.wkbType()
+        self._fields = layer.fields()
+        # A GeoPackage's own key is no field of the user's, and would collide with the key of a copy.
+        self._own_key = next((key for key in layer.primaryKeyAttributes() if self._fields[key].name() == "fid"), None)
         self._is_from_gdal = layer.providerType() == "ogr"
+        self._is_as_stored = _is_as_stored(layer)
+        self._is_whole = chosen is None and not layer.subsetString()
         self._is_count_a_guess = "estimatedmetadata=true" in layer.source()
         self._count = layer.featureCount() if chosen is None else len(chosen)
         self._request = QgsFeatureRequest() if chosen is None else QgsFeatureRequest().setFilterFids(chosen)
@@ -61,33 +64,40 @@ class Source:
             layer, self._request = layer.materialize(self._request), QgsFeatureRequest()
         self._features = QgsVectorLayerFeatureSource(layer)
 
-    def as_layer(self, context: QgsCoordinateTransformContext, progress: Progress) -> Layer:
-        if not self._is_spatial:
-            raise InputError(
-                tr("{layer} is a table with no geometry. Choose a layer of points or lines.").format(layer=self.name)
-            )
-        check_size(self.name, self._count)
-        rows: list[list[Any]] = []
-        binary: list[bytes | None] = []
-        for features in self._batches(self._request):
+    def as_layer(self, context: QgsCoordinateTransformContext, progress: Progress, to_copy: bool = False) -> Layer:
+        """With `to_copy`, the layer tells where GDAL finds its features."""
+        check_size(self.origin, self._count)
+        features: list[QgsFeature] = []
+        for batch in self._batches(self._request):
             progress.check()
-            rows += [feature.attributes() for feature in features]
-            binary += map(_wkb, features)
+            features += batch
+        if self._request.filterFids():  # which come in no fixed order
+            features.sort(key=QgsFeature.id)
         with np.errstate(invalid="ignore"):
-            shapes = shapely.from_wkb(np.array(binary, dtype="O"), on_invalid="ignore")
-        return Layer(self.name, self._frame(rows), shapes, describe_crs(self._crs, shapes, context))
+            shapes = shapely.from_wkb(np.array(list(map(_wkb, features)), dtype="O"), on_invalid="ignore")
+        fields, crs = self._frame(features), describe_crs(self._crs, shapes, context)
+        return Layer(
+            self.origin, fields, shapes, crs, name=self.name, stored=self._stored(features) if to_copy else None
+        )
+
+    def _stored(self, features: list[QgsFeature]) -> Stored:
+        if self._is_from_gdal and self._is_as_stored and self.file is not None:
+            return Stored(str(self.file), self.name, np.array([feature.id() for feature in features], np.int64))
+        return temporary_copy(features, self._fields, self._shape, self._crs, self._own_key)
 
     def as_voltages(self) -> VoltageSource:
         """A whole text file is left to the engine, which is far quicker, and keeps the zeros of an id such as 007."""
-        if self._is_whole_file and self.file is not None and self.file.suffix.lower() in (".csv", ".tsv", ".txt"):
+        is_text = self.file is not None and self.file.suffix.lower() in (".csv", ".tsv", ".txt")
+        if self.file is not None and is_text and self._is_whole and self._is_as_stored:
             return self.file
         request = QgsFeatureRequest(self._request).setFlags(QgsFeatureRequest.Flag.NoGeometry)
-        pieces = (self._frame([feature.attributes() for feature in batch]) for batch in self._batches(request))
-        return TablePieces(self.name, pieces, self._count if self._count > 0 else None)
+        return TablePieces(
+            self.origin, map(self._frame, self._batches(request)), self._count if self._count > 0 else None
+        )
 
     def _batches(self, request: QgsFeatureRequest) -> Iterator[list[QgsFeature]]:
         features = self._features.getFeatures(request)
-        size = max(_CELLS_AT_ONCE // (len(self._names) + 1), 1)
+        size = max(_CELLS_AT_ONCE // (len(self._fields) + 1), 1)
         count, has_gdal_failed = 0, False
         while True:
             gdal.ErrorReset()
@@ -103,18 +113,22 @@ class Source:
             message = tr(
                 "{layer} gave {count:,} of its {expected:,} features. Check its file or connection, and reload it."
             )
-            raise InputError(message.format(layer=self.name, count=count, expected=self._count))
+            raise InputError(message.format(layer=self.origin, count=count, expected=self._count))
 
-    def _frame(self, rows: list[list[Any]]) -> pd.DataFrame:
-        columns = zip(*rows) if rows else [()] * len(self._names)
-        # A GeoPackage's own key is no field of the user's, and would collide with the key of a copy.
-        own_keys = {self._names[place] for place in self._keys} & {"fid"}
-        fields = {name: _column(values) for name, values in zip(self._names, columns) if name not in own_keys}
-        return pd.DataFrame(fields, index=pd.RangeIndex(len(rows)))
+    def _frame(self, features: list[QgsFeature]) -> pd.DataFrame:
+        names = self._fields.names()
+        columns = list(zip(*(feature.attributes() for feature in features))) or [()] * len(names)
+        fields = {name: _column(columns[place]) for place, name in enumerate(names) if place != self._own_key}
+        return pd.DataFrame(fields, index=pd.RangeIndex(len(features)))
 
 
 def _is_as_stored(layer: QgsVectorLayer) -> bool:
-    return not (layer.subsetString() or layer.isModified()) and layer.fields() == layer.dataProvider().fields()
+    """With no unsaved edits, no joined or virtual fields, no query and no CRS of the project's own."""
+    provider = layer.dataProvider()
+    is_query = layer.subsetString().lstrip().upper().startswith("SELECT")
+    return (
+        not (layer.isModified() or is_query) and layer.fields() == provider.fields() and layer.crs() == provider.crs()
+    )
 
 
 def _wkb(feature: QgsFeature) -> bytes | None:

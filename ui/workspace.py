@@ -25,7 +25,21 @@ from .text import tr
 
 _DOCK_WIDTH_LINES = 31  # in line heights: room for all of the list's columns
 _ROLES = ("meters", "feeders", "transformers")
-_ALGORITHMS = {"apply": "applycorrections", "plan": "planfieldwork", "answers": "readanswers"}
+_ALGORITHMS = {
+    "apply": "applycorrections",
+    "plan": "planfieldwork",
+    "answers": "readanswers",
+    "compare": "compareresults",
+    "export": "exportmodel",
+    "report": "writereport",
+}
+# The name and suffix that are suggested for a step's output, beside the result.
+_OUTPUTS = {
+    "apply": ("corrected-records", ".gpkg"),
+    "compare": ("changes", ".gpkg"),
+    "export": ("model", ""),
+    "report": ("report", ".html"),
+}
 
 
 def demo_folder() -> Path:
@@ -127,14 +141,27 @@ class Workspace(QObject):
             if step == "estimate":
                 self.dialog.offer_again(path)
             elif "processing" in utils.active_plugins:
-                self.step_dialog = processing.createAlgorithmDialog(
-                    f"gridlasso:{_ALGORITHMS[step]}", _filled_in(step, path)
-                )
-                self.step_dialog.show()
+                self._open_algorithm(step, path)
             else:
                 complain(
                     tr("This step needs the Processing plugin. Turn it on under Plugins > Manage and Install Plugins.")
                 )
+
+    def _open_algorithm(self, step: str, result: Path) -> None:
+        parameters = self.dock.parameters(step)
+        if step == "apply":
+            parameters |= _inputs_of(result)
+        if step in _OUTPUTS:
+            parameters["OUTPUT"] = str(free_path(result.parent, *_OUTPUTS[step]))
+        self.step_dialog = processing.createAlgorithmDialog(f"gridlasso:{_ALGORITHMS[step]}", parameters)
+        if step == "report":
+            self.step_dialog.algorithmFinished.connect(_open_report)
+        self.step_dialog.show()
+
+
+def _open_report(successful: bool, outputs: dict[str, Any]) -> None:
+    if successful:
+        QDesktopServices.openUrl(QUrl.fromLocalFile(outputs["OUTPUT"]))
 
 
 def _hide_inputs(result: Path) -> None:
@@ -149,14 +176,7 @@ def _hide_inputs(result: Path) -> None:
         tell(tr("Unticked {layers}: the result draws them too.").format(layers=names))
 
 
-def _filled_in(step: str, result: Path) -> dict[str, Any]:
-    parameters: dict[str, Any] = {"RESULT": str(result)}
-    if step == "apply":
-        inputs = read_run(result).inputs
-        for role in _ROLES:
-            if role in inputs and (layer := add_layer(inputs[role])) is not None:
-                parameters[role.upper()] = layer.id()
-        parameters["OUTPUT"] = str(free_path(result.parent, "corrected-records", ".gpkg"))
-    elif step == "plan":
-        parameters["OUTPUT"] = str(free_path(result.parent, "field-work"))
-    return parameters
+def _inputs_of(result: Path) -> dict[str, Any]:
+    inputs = read_run(result).inputs
+    layers = {role: add_layer(inputs[role]) for role in _ROLES if role in inputs}
+    return {role.upper(): layer.id() for role, layer in layers.items() if layer is not None}

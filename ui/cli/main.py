@@ -27,6 +27,7 @@ COMMANDS = {
     "plan": "Plan site visits for field crews from a result's findings",
     "answers": "Read the crews' answers back into a result",
     "export": "Write a result as a power-flow model for OpenDSS or pandapower",
+    "report": "Write one page for a manager, from one result or several months'",
     "simulate": "Simulate voltages on a drawn network, to see what meters of a given quality would find",
     "demo": "Make a small district with simulated voltages and mistakes in its records, and estimate it",
 }

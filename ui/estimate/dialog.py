@@ -89,7 +89,13 @@ class EstimateDialog(QDialog):
         if self.run is None:
             run, lost = read_run(result), []
             for role, picker in self.layers.items():
-                origin, layer = run.inputs.get(role, ""), corrected_layer(result, role)
+                origin, layer = (
+                    run.inputs.get(role, ""),
+                    corrected_layer(
+                        result, next((each.name for each in run.layers if each.origin == run.inputs.get(role)), role)
+                    )
+                    or corrected_layer(result, role),
+                )
                 if layer is None and origin and (layer := add_layer(origin)) is None:
                     lost.append(origin)
                 pick(picker.choice, layer)

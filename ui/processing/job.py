@@ -85,14 +85,16 @@ class Job:
         layer = self._as_stored(key)
         return None if layer is None else in_one_crs([layer], self.context.transformContext(), crs)[0]
 
-    def layers(self) -> Layers:
+    def layers(self, to_copy: bool = False) -> Layers:
         """METERS, FEEDERS and TRANSFORMERS, in the meter layer's CRS."""
         from ...engine.network.layers.layer import Layers
         from ..crs import in_one_crs
 
         self.progress.part(0, 0, tr("Reading the layers"))(0)
-        read = {"meters": self._required("METERS", self._as_stored("METERS"))}
-        read |= {role: layer for role in ("feeders", "transformers") if (layer := self._as_stored(role.upper()))}
+        read = {"meters": self._required("METERS", self._as_stored("METERS", to_copy))}
+        read |= {
+            role: layer for role in ("feeders", "transformers") if (layer := self._as_stored(role.upper(), to_copy))
+        }
         return Layers(**dict(zip(read, in_one_crs(list(read.values()), self.context.transformContext()))))
 
     def input_files(self, but: str = "") -> list[Path]:
@@ -108,9 +110,9 @@ class Job:
         self.feedback.pushInfo(text)
         return {"SUMMARY": text}
 
-    def _as_stored(self, key: str) -> Layer | None:
+    def _as_stored(self, key: str, to_copy: bool = False) -> Layer | None:
         source = self.source(key)
-        return None if source is None else source.as_layer(self.context.transformContext(), self.progress)
+        return None if source is None else source.as_layer(self.context.transformContext(), self.progress, to_copy)
 
     def _required(self, key: str, value: Any) -> Any:
         if value is None or value == "":

@@ -13,6 +13,7 @@ from ..fieldwork.algorithms import PlanFieldwork, ReadAnswers
 from ..icons import icon, icon_path
 from .estimate import CheckReadings, EstimateTopology
 from .export import ExportModel
+from .report import WriteReport
 from .results import ApplyCorrections, CompareResults
 from .simulate import SimulateReadings
 
@@ -24,6 +25,7 @@ ALGORITHMS = (
     PlanFieldwork,
     ReadAnswers,
     ExportModel,
+    WriteReport,
     SimulateReadings,
 )
 

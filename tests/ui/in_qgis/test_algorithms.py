@@ -44,6 +44,7 @@ def test_the_ids_are_the_published_ones_and_every_parameter_has_help(session):
         "planfieldwork",
         "readanswers",
         "simulatereadings",
+        "writereport",
     ]
     for algorithm in algorithms():
         assert algorithm.shortHelpString()

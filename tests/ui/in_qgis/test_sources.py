@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
     QgsProject,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt
 
@@ -176,3 +177,37 @@ def test_processings_own_filter_and_limit(session, district):
     filtered = QgsProcessingFeatureSourceDefinition(layer.id(), filterExpression="$id > 5 AND $id < 9")
     limited = QgsProcessingFeatureSourceDefinition(layer.id(), featureLimit=4)
     assert [len(job(METERS=source).layer("METERS").fields) for source in (filtered, limited)] == [3, 4]
+
+
+def stored_values(layer, field):
+    """As GDAL finds them, for each row."""
+    dataset = gdal.OpenEx(layer.stored.location)
+    return [dataset.GetLayerByName(layer.stored.layer).GetFeature(int(fid))[field] for fid in layer.stored.fids]
+
+
+def test_a_selection_in_a_file_is_copied_from_that_file(session, district):
+    layer = session.add(district.meters, "renamed")
+    layer.selectByIds([9, 2, 30])
+    read = job(METERS=QgsProcessingFeatureSourceDefinition(layer.id(), True)).layers(to_copy=True).meters
+    assert (read.name, read.stored.location, read.stored.fids.tolist()) == ("meters", str(district.meters), [2, 9, 30])
+    assert stored_values(read, "meter_id") == read.fields.meter_id.tolist()
+
+
+def test_edits_that_are_not_saved_are_copied_with_their_feature_ids(session, district):
+    layer = session.add(district.meters)
+    layer.startEditing()
+    layer.deleteFeature(1)
+    layer.addFeature(layer.getFeature(2))
+    layer.changeAttributeValue(2, layer.fields().indexOf("meter_id"), "edited")
+    read = job(METERS=layer).layers(to_copy=True).meters
+    layer.rollBack()
+    assert stored_values(read, "meter_id") == read.fields.meter_id.tolist()
+    assert read.stored.fids[read.fields.meter_id == "edited"].tolist() == [2]
+    assert sorted(read.stored.fids) == list(range(2, layer.featureCount() + 2))
+
+
+def test_a_scratch_layer_is_copied_with_its_own_fid_field(memory):
+    layer = memory("PointM?crs=EPSG:32632&field=fid:string", ["PointM (1 2 3)", "same"], ["PointM (4 5 6)", "same"])
+    read = job(METERS=layer).layers(to_copy=True).meters
+    assert stored_values(read, "fid") == ["same", "same"]
+    assert next(QgsVectorLayer(read.stored.location).getFeatures()).geometry().constGet().m() == 3

@@ -10,6 +10,7 @@ from qgis.PyQt.QtWidgets import QAbstractButton, QLabel
 from gridlasso import classFactory
 from gridlasso.ui.flags import without_flags
 from gridlasso.ui.icons import ROOT
+from gridlasso.ui.text import as_html
 
 
 @pytest.mark.parametrize(
@@ -56,5 +57,6 @@ def test_a_translation_reaches_every_label(session, street, tmp_path, monkeypatc
         parameters = algorithm.parameterDefinitions()
         texts += [algorithm.displayName(), algorithm.shortHelpString(), *(item.help() for item in parameters)]
         texts += [item.description() for item in (*parameters, *algorithm.outputDefinitions())]
+    qts_own = ("Close", "&Close")
     assert len(texts) > 300
-    assert {text for text in texts if re.search("[a-z]", text) and "«" not in text} <= {"Close", "&Close"}  # Qt's own
+    assert {text for text in texts if re.search("[a-z]", text) and "«" not in text} <= {*qts_own, as_html("")}
