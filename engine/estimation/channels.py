@@ -7,14 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Ints
-from ..network.model import Network
+from ..arrays import Bools, Ints, Texts
+from ..network.model import HIGHEST_LV_KV, Network
 from ..readings.table import Readings
 from .layout import Layout
 from .methods import phases_seen
 
 PHASES = "ABC"
-HIGHEST_LV_V = 1000.0
 
 
 @dataclass(frozen=True)
@@ -34,17 +33,28 @@ class Channels:
         return replace(self, **{name: values[kept] for name, values in vars(self).items() if name != "has_phases"})
 
 
-def channels_of(network: Network, readings: Readings, layout: Layout) -> Channels:
-    """The meters of the commoner voltage level. Across a transformer, phases mix and the model does not hold."""
-    meters = network.meters
-    meter, is_low = pd.Index(meters.ids).get_indexer(readings.meter_ids), readings.nominal_v < HIGHEST_LV_V
-    row = np.flatnonzero((meter >= 0) & (is_low == (is_low.mean() >= 0.5)))
-    meter, letters, known = meter[row], meters.phase.copy(), meters.phase_known.copy()
-    for edit in network.verified:
-        if edit.field == "phase":
-            letters[meters.ids == edit.meter_id], known[meters.ids == edit.meter_id] = edit.value, True
+def channels_of(network: Network, readings: Readings, layout: Layout, rows: Bools | None = None) -> Channels:
+    """These rows of the readings or, by default, those of the commoner voltage level."""
+    meter = pd.Index(network.meters.ids).get_indexer(readings.meter_ids)
+    if rows is None:
+        is_low = readings.nominal_v < 1000 * HIGHEST_LV_KV
+        rows = is_low == (is_low.mean() >= 0.5)
+    row = np.flatnonzero((meter >= 0) & rows)
+    meter = meter[row]
+    letters, is_seen = _phases_on_record(network)
     is_single = np.bincount(meter, minlength=1)[meter] == 1
     recorded = np.where(is_single, pd.Index(list(PHASES)).get_indexer(letters[meter]), readings.channel[row])
     if (recorded < 0).all() and phases_seen(network, readings) is False:
         return Channels(row, meter, layout.leaf[meter], np.zeros(len(row), np.int64), is_single, False)
-    return Channels(row, meter, layout.leaf[meter], recorded, known[meter] & is_single & (recorded >= 0), True)
+    return Channels(row, meter, layout.leaf[meter], recorded, is_seen[meter] & is_single & (recorded >= 0), True)
+
+
+def _phases_on_record(network: Network) -> tuple[Texts, Bools]:
+    """For each meter, its letters with the crews' corrections, and whether a crew has seen them."""
+    meters = network.meters
+    letters, is_seen = meters.phase.copy(), meters.phase_known.copy()
+    for edit in network.verified:
+        if edit.field == "phase":
+            letters[meters.ids == edit.meter_id] = edit.value
+            is_seen[meters.ids == edit.meter_id] = True
+    return letters, is_seen

@@ -19,9 +19,9 @@ from ..options import Option, declared, from_values
 from ..progress import SILENT, Progress
 from ..readings.load import VoltageSource, load_readings, source_name
 from ..readings.options import ReadingOptions
-from ..results.assemble import assemble_result
-from ..results.result import Result
-from ..review.decisions import with_crew_knowledge
+from ..results.assemble import assemble_contents
+from ..review.crew import with_crew_knowledge
+from ..review.result import Result, reviewed
 
 _GROUPS = (MethodOptions, ReadingOptions, LayerOptions, BatchOptions)
 
@@ -60,16 +60,17 @@ def estimate_topology(
 ) -> Result:
     """Estimate the network. `earlier` is a result whose decisions are kept; `report` gets the diagnostics."""
     network = build_network(layers, options.layers, progress.part(0, 0.08, "Tracing the records"))
-    network = with_crew_knowledge(network, earlier)
     with batch_session(options.batch) as session:
         reading = progress.part(0.08, 0.35, "Reading voltages")
         readings = load_readings(voltages, network, options.readings, session.scratch, reading)
+        network = with_crew_knowledge(network, earlier, readings.times)
         estimating = progress.part(0.35, 0.92, "Estimating the network")
         assessment = assess(network, readings, options.method, session.run, estimating)
         finishing = progress.part(0.92, 1, "Putting the result together")
-        result = assemble_result(
-            layers, network, readings, assessment, options.values(), earlier, finishing, voltages=source_name(voltages)
+        contents = assemble_contents(
+            layers, network, readings, assessment, options.values(), finishing, voltages=source_name(voltages)
         )
+        result = reviewed(contents, earlier, finishing.part(1, 1))
         if report is not None:
             from ..reports.diagnostics.page import write_report  # matplotlib takes half a second to import
 

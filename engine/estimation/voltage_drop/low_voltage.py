@@ -6,49 +6,109 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Ints
+from ...arrays import Bools, Ints
 from ...batch.area import Runner
 from ...graph import components
 from ...network.model import Network
 from ...progress import Progress
 from ...readings.table import Readings
+from ...text import counted, some
 from ..channels import Channels, channels_of
 from ..layout import Layout, lay_out
 from ..options import MethodOptions
+from ..plausibility import EXPLANATIONS, Doubt
 from ..selection import selection
-from ..topology import Connections, Topology
+from ..topology import Misfit, Topology
+from ..wiring import Wiring
 from . import areas
+from .build_tree.heads import with_heads_named
 from .build_tree.zones import Seeds, seeds_of
+from .merge import Checked, merge
 from .solve import area_of, solve_area
 
 METHOD = "voltage drop"
+NAMED_TRANSFORMERS = 10  # in one sentence
 
 
 def estimate_low_voltage(
-    network: Network, readings: Readings, options: MethodOptions, runner: Runner, progress: Progress
+    network: Network,
+    readings: Readings,
+    options: MethodOptions,
+    runner: Runner,
+    progress: Progress,
+    rows: Bools | None = None,
 ) -> Topology:
-    only_meters = options.only_meters
+    """From these rows of the readings, or from all that `channels_of` takes."""
     layout = lay_out(network)
-    wiring, channels = layout.wiring, channels_of(network, readings, layout)
-    seeds = None if network.is_drawn else seeds_of(network, len(wiring.xy))
-    wanted = channels.leaf[selection(readings, only_meters)[channels.row]] if only_meters else None
-    regions = areas.split(wiring, channels.leaf, _zones(network, layout, channels, seeds), wanted)
+    channels = channels_of(network, readings, layout, rows)
+    seeds = None if network.is_drawn else seeds_of(network, len(layout.wiring.xy))
+    zone = None if seeds is None else _undrawn_zones(network, layout, seeds)
+    wanted = channels.leaf[selection(readings, options.only_meters)[channels.row]] if options.only_meters else None
+    checked = check_wiring(layout.wiring, channels, readings, runner, progress, wanted, seeds, zone)
+
+    found = checked.connections
+    studied = found.phase >= 0
+    found = replace(found, phase=found.phase[studied], phase_log_odds=found.phase_log_odds[studied])
+    misfits = misfits_of(network, channels, checked.doubt)
+    topology = Topology(METHOD, layout, channels.take(studied), found, misfits, _notes(checked, channels, readings))
+    return with_heads_named(network, readings, topology)
+
+
+def check_wiring(
+    wiring: Wiring,
+    channels: Channels,
+    readings: Readings,
+    runner: Runner,
+    progress: Progress,
+    wanted: Ints | None = None,
+    seeds: Seeds | None = None,
+    zone: Ints | None = None,
+) -> Checked:
+    """Set a wiring against its channels' voltages, area by area; only around the `wanted` nodes, if those are given.
+
+    Where no cables are drawn, `seeds` and each node's `zone` stand in for them.
+    """
+    zone = _drawn_zones(wiring, channels.leaf) if zone is None else zone
+    regions = areas.split(wiring, channels.leaf, zone, wanted)
     work = [area_of(region, wiring, channels, seeds) for region in regions]
-    outcomes = [Connections(**output) for output in runner(solve_area, readings, work, progress.part(0.02, 1))]
-    outcome = areas.merge(wiring, channels.leaf, regions, outcomes)
-    studied = outcome.phase >= 0
-    outcome = replace(outcome, phase=outcome.phase[studied], phase_log_odds=outcome.phase_log_odds[studied])
-    return Topology(METHOD, layout, channels.take(studied), outcome)
+    return merge(wiring, channels.leaf, regions, runner(solve_area, readings, work, progress.part(0.02, 1)))
 
 
-def _zones(network: Network, layout: Layout, channels: Channels, seeds: Seeds | None) -> Ints:
-    """For each node, a number for the piece of network that it must share an area with."""
+def misfits_of(network: Network, channels: Channels, doubt: Ints) -> tuple[Misfit, ...]:
+    """One for each kind of `Doubt` among the channels."""
+    misfits = []
+    for kind in np.unique(doubt[doubt > 0]):
+        meters = np.unique(channels.meter[doubt == kind])
+        transformers = sorted(set(network.meters.transformer_id[meters]) - {""})
+        where = f" on {some(transformers, NAMED_TRANSFORMERS)}" if transformers and not doubt.all() else ""
+        start = f"The voltages of {counted(len(meters), 'meter')}{where} do not fit, so nothing is claimed there: "
+        misfits.append(Misfit(meters, start + EXPLANATIONS[Doubt(kind)]))
+    return tuple(misfits)
+
+
+def _notes(checked: Checked, channels: Channels, readings: Readings) -> tuple[str, ...]:
+    is_slow = (checked.window > 1) & (checked.doubt == 0)
+    if not is_slow.any():
+        return ()
+    meters = counted(len(np.unique(channels.meter[is_slow])), "meter")
+    minutes = checked.window.max() * readings.interval_s / 60
+    return (
+        f"{meters} were compared by their means over {minutes:g} minutes, since single readings did not fit the model. "
+        "Meters that read at different moments or round to whole volts do that. Less can be confirmed this way.",
+    )
+
+
+def _drawn_zones(wiring: Wiring, leaf: Ints) -> Ints:
+    """For each node, a number for the circuit that it must share an area with; -1 if that has no readings."""
+    zone = components(len(wiring.xy), wiring.ends[wiring.closed])
+    rows = np.bincount(zone[leaf], minlength=len(zone))[zone]
+    zone = np.where(rows > areas.CORE_ROWS, len(zone) + wiring.tree.root, zone)  # a mesh is parted between supplies
+    return np.unique(np.append(np.where(rows > 0, zone, -1), -1), return_inverse=True)[1][:-1] - 1
+
+
+def _undrawn_zones(network: Network, layout: Layout, seeds: Seeds) -> Ints:
     wiring = layout.wiring
-    if seeds is None:
-        zone = components(len(wiring.xy), wiring.ends[wiring.closed])
-        is_mesh = np.bincount(zone[channels.leaf], minlength=len(zone))[zone] > areas.MOST_ROWS_A_SUPPLY
-        zone = np.where(is_mesh, len(zone) + wiring.tree.root, zone)
-    elif len(wiring.roots):
+    if len(wiring.roots):
         zone = seeds.station_of.copy()
         zone[network.meters.node] = zone[layout.leaf] = seeds.station_of[seeds.supply]
     else:

@@ -1,4 +1,4 @@
-"""Weigh a group's present supply against the other ways to feed it."""
+"""Weigh each group's present supply against the other ways to feed it, by the quick score of equation 6."""
 
 from __future__ import annotations
 
@@ -7,114 +7,149 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ....arrays import Bools, Floats, Ints
-from ...wiring import Wiring
-from ..model.affinity import Zone, affinities
+from ....arrays import Floats, Ints
+from ....progress import Progress
+from ..model.affinity import affinity
+from ..model.circuit import MOST_ROWS
 from ..model.fleet import Fleet
 from ..model.groups import Group
-from .moves import MoveFinder, Moves
+from .moves import Candidates, candidates
+from .solution import Move, Solution
 
 SAME_PLACE_M = 80.0  # along one feeder, the voltages are not trusted to place a joint more finely than this
-# The model's error grows with the effect that it explains: places whose gains differ by less than this
-# share fit about equally, and the prior decides between them.
-MODEL_ERROR = 0.015
-# Solar and daily habits give unconnected meters a few hundredths of a nat in common. An island
-# with no more than that for each of its channels has a supply of its own that the records lack.
+# The model's error grows with the effect that it explains: places whose gains differ by less than this share fit
+# about equally, and the prior decides between them.
+GAIN_ERROR = 0.015
+# Solar and daily habits give unconnected meters a few hundredths of a nat in common. An island with no more than
+# that for each of its channels has a supply of its own that the records lack.
 ISLAND_NATS = 0.01
 SMALL_ISLAND_ROWS = 12  # but a transformer for so few meters is rarer than a missing cable
-
-
-@dataclass(frozen=True)
-class Move:
-    inner: int
-    outer: int
-    tie: int
-    cut: int
-    cost: float
-    gain: float  # nats a reading
-    log_odds: float  # log odds against staying; for an island, that the cable is about here
 
 
 @dataclass(frozen=True)
 class Judgement:
     group: Group
     best: Move | None
-    support: float  # nats for the present supply against any other, from the voltages alone
+    support: float = 0.0  # nats for the present supply against any other, from the voltages alone
+    log_odds: float = np.inf  # the same with the prior
     phase_evidence: Floats | None = None  # for a single meter, rows x 3 in nats
 
-    @property
-    def is_one_meter(self) -> bool:
-        return self.phase_evidence is not None
+
+def judge(groups: list[Group], state: Solution, fleet: Fleet, progress: Progress) -> list[Judgement]:
+    if not groups:
+        return []
+    options = candidates(groups, state, fleet)
+    scores = _Scores(groups, options, state, fleet, progress)
+    return [scores.of_island(index) if group.is_island else scores.of_fed(index) for index, group in enumerate(groups)]
 
 
-class Judge:
-    def __init__(self, wiring: Wiring, fleet: Fleet, zones: dict[int, Zone], rings: list[int]) -> None:
-        self._wiring, self._tree, self._fleet, self._zones = wiring, wiring.tree, fleet, zones
-        self._finder = MoveFinder(wiring, fleet, rings)
-        self._roots = np.array(sorted(zones), dtype=np.int64)
-        self._root_index = cKDTree(wiring.xy[self._roots])
+class _Scores:
+    """Every group at every node that matters to it. Arrays are by such pair, sorted by group, unless they say not."""
 
-    def __call__(self, group: Group) -> Judgement:
-        tree, signals = self._tree, self._fleet.signals
-        moves, home, weight = self._finder.moves(group), int(tree.root[group.top]), signals.weight(group.rows)
-        here = [] if group.is_island else [tree.parent[group.top], home]
-        nodes = np.unique(np.r_[here, moves.outer, tree.root[moves.outer], self._other_root(group)].astype(np.int64))
-        if not len(nodes):
-            return Judgement(group, None, 0.0)
-        linked = affinities(group.rows, home, nodes, tree.root[nodes], self._zones, signals)
-        information, busbars = (
-            np.sum([each.information() for each in linked], axis=0),
-            np.flatnonzero(tree.parent[nodes] < 0),
-        )
-        upstream = np.max(sum(each.shared_upstream(busbars, signals.samples.max()) for each in linked))
-        reached = information[np.searchsorted(nodes, moves.outer)]
-        if group.is_island:
-            return Judgement(group, self._feed_island(group, moves, reached - upstream, weight), 0.0)
-        same = self._same_place(group, nodes)
-        stay = information[same].max()
-        is_change = (moves.tie >= 0) | ~same[np.searchsorted(nodes, moves.outer)]
-        best = _best(moves, reached - max(stay, upstream), is_change, weight)
-        support = weight * (stay - information[~same].max(initial=upstream))
+    def __init__(
+        self, groups: list[Group], options: Candidates, state: Solution, fleet: Fleet, progress: Progress
+    ) -> None:
+        self._groups, self._options, self._wiring, self._signals = groups, options, state.wiring, fleet.signals
+        tree, every = state.wiring.tree, np.arange(len(groups))
+        top = np.array([group.top for group in groups], np.int64)
+        joint = np.where(tree.parent[top] >= 0, tree.parent[top], top)
+        self._rows = [_rows_to_score(group, state.models[tree.root[group.top]].rows) for group in groups]
+
+        own = (joint, tree.root[top], _other_root(top, state))
+        wanted_group = np.concatenate([options.group, options.group, *[every] * len(own)])
+        wanted_node = np.concatenate([options.outer, tree.root[options.outer], *own])
+        keys, pair = np.unique(wanted_group * len(tree.root) + wanted_node, return_inverse=True)
+        group, node = np.divmod(keys, len(tree.root))
+        self._option_pair = pair[: len(options.group)]
+        self._present_pair = pair[2 * len(options.group) :][: len(groups)]
+        self._option_starts = np.searchsorted(options.group, np.arange(len(groups) + 1))
+
+        is_elsewhere = (tree.root[node] != top[group]) | (tree.parent[top] >= 0)[group]  # an island cannot feed itself
+        busbars = np.flatnonzero((tree.parent[node] < 0) & is_elsewhere)
+        self._voltages = affinity(self._rows, group, node, tree.root[node], state.models, self._signals, progress)
+        self._information = self._voltages.information()
+        upstream = self._voltages.shared_upstream(busbars)
+        series = np.array([len(rows) for rows in self._rows])
+        if (self._signals.load >= 0).any():
+            loads = affinity(self._rows, group, node, tree.root[node], state.models, self._signals, progress, True)
+            self._information += loads.information()
+            upstream += loads.shared_upstream(busbars)
+            series = np.array([len(self._signals.with_loads(rows)) for rows in self._rows])
+
+        self._is_same_feeder = tree.feeder[node] == tree.feeder[joint[group]]
+        self._is_same_place = self._is_same_feeder & (tree.path_m(joint[group], node) <= SAME_PLACE_M)
+        # By group, the information at best: where it is, anywhere else, and from sharing only the MV supply.
+        self._here = _largest(len(groups), group, np.where(self._is_same_place, self._information, -np.inf))
+        self._elsewhere = _largest(len(groups), group, np.where(self._is_same_place, -np.inf, self._information))
+        chance = series / self._signals.samples.max()  # with two estimates fewer to fit by chance
+        self._upstream = _largest(len(groups), group[busbars], upstream) + chance
+
+    def of_fed(self, index: int) -> Judgement:
+        group, options = self._groups[index], self._options
+        own = slice(*self._option_starts[index : index + 2])
+        pairs, weight = self._option_pair[own], self._signals.weight(self._rows[index])
+        here, upstream = self._here[index], self._upstream[index]
+        support = weight * (here - max(self._elsewhere[index], upstream))
+
+        gain = self._information[pairs] - max(here, upstream)
+        is_change = (options.tie[own] >= 0) | ~self._is_same_place[pairs]
+        log_odds = np.where(is_change, _log_odds(gain, options.cost[own], weight), -np.inf)
+        best = self._move(own, gain, log_odds) if is_change.any() else None
+        if self._wiring.is_guess[options.cut[own]].any():  # no joint is on record, so only the feeder is in question
+            log_odds = log_odds[~self._is_same_feeder[pairs]]
+
         phases = None
-        if self._fleet.leaf[group.rows[0]] == group.chain[0]:
-            phases = -weight * linked[0].phase_misfit(int(np.searchsorted(nodes, here[0])))
+        if group.is_one_meter:
+            variance = self._signals.covariance[group.rows, group.rows]
+            phases = -weight * self._voltages.phase_misfit(self._present_pair[index], variance)
             # Where the place explains little of the meter, the quietest phase would win for no good reason.
-            phases = np.maximum(phases, phases.max(axis=1, keepdims=True) - weight * max(stay - upstream, 0))
-        return Judgement(group, best, float(support), phases)
+            phases = np.maximum(phases, phases.max(axis=1, keepdims=True) - weight * max(here - upstream, 0))
+        return Judgement(group, best, float(support), -float(log_odds.max(initial=-np.inf)), phases)
 
-    def _other_root(self, group: Group) -> Ints:
-        near = self._roots[
-            np.atleast_1d(self._root_index.query(self._wiring.xy[group.top], min(2, len(self._roots)))[1])
-        ]
-        return near[near != self._tree.root[group.top]][:1]
+    def of_island(self, index: int) -> Judgement:
+        group, rows = self._groups[index], self._rows[index]
+        own = slice(*self._option_starts[index : index + 2])
+        gain = self._information[self._option_pair[own]] - self._upstream[index]
+        if not len(gain) or (len(rows) > SMALL_ISLAND_ROWS and gain.max() < ISLAND_NATS * len(rows)):
+            return Judgement(group, None)
+        log_odds = _log_odds(gain, self._options.cost[own], self._signals.weight(rows))
+        outer = self._options.outer[own]
+        is_near = self._wiring.distance_m(outer, outer[np.argmax(log_odds)]) <= SAME_PLACE_M
+        nearby = np.logaddexp.reduce(log_odds[is_near])
+        elsewhere = np.logaddexp.reduce(log_odds[~is_near], initial=-np.inf)
+        return Judgement(group, self._move(own, gain, log_odds, nearby - elsewhere))
 
-    def _same_place(self, group: Group, nodes: Ints) -> Bools:
-        tree, joint = self._tree, self._tree.parent[group.top]
-        return (tree.feeder[nodes] == tree.feeder[joint]) & (tree.path_m(joint, nodes) <= SAME_PLACE_M)
-
-    def _feed_island(self, group: Group, moves: Moves, gain: Floats, weight: float) -> Move | None:
-        rows = len(group.rows)
-        if not len(gain) or (rows > SMALL_ISLAND_ROWS and gain.max() < ISLAND_NATS * rows):
-            return None
-        odds = _odds(moves, gain, weight)
-        best = int(np.argmax(odds))
-        near = self._wiring.distance_m(moves.outer, moves.outer[best]) <= SAME_PLACE_M
-        elsewhere = np.logaddexp.reduce(odds[~near], initial=-np.inf)
-        return _move(moves, best, gain[best], np.logaddexp.reduce(odds[near]) - elsewhere)
-
-
-def _odds(moves: Moves, gain: Floats, weight: float) -> Floats:
-    return gain / (1 / weight + MODEL_ERROR * max(gain.max(), 0)) - moves.cost
+    def _move(self, own: slice, gain: Floats, log_odds: Floats, stated: float | None = None) -> Move:
+        """The likeliest of a group's options."""
+        best = int(np.argmax(log_odds))
+        options, at = self._options, own.start + best
+        inner, outer, tie, cut = (int(each[at]) for each in (options.inner, options.outer, options.tie, options.cut))
+        odds = log_odds[best] if stated is None else stated
+        return Move(inner, outer, tie, cut, float(options.cost[at]), float(gain[best]), float(odds))
 
 
-def _best(moves: Moves, gain: Floats, allowed: Bools, weight: float) -> Move | None:
-    if not allowed.any():
-        return None
-    odds = np.where(allowed, _odds(moves, gain, weight), -np.inf)
-    best = int(np.argmax(odds))
-    return _move(moves, best, gain[best], odds[best])
+def _rows_to_score(group: Group, modelled: Ints) -> Ints:
+    """Of a group below a very large supply, the rows that the model holds."""
+    if group.is_one_meter or len(modelled) < MOST_ROWS / 2:
+        return group.rows
+    held = group.rows[np.isin(group.rows, modelled)]
+    return held if len(held) else group.rows[:SMALL_ISLAND_ROWS]
 
 
-def _move(moves: Moves, index: int, gain: float, odds: float) -> Move:
-    inner, outer, tie, cut = (int(column[index]) for column in (moves.inner, moves.outer, moves.tie, moves.cut))
-    return Move(inner, outer, tie, cut, float(moves.cost[index]), float(gain), float(odds))
+def _other_root(nodes: Ints, state: Solution) -> Ints:
+    """For each node, the nearest modelled root but its own; its own if there is none."""
+    roots, xy = np.array(sorted(state.models), np.int64), state.wiring.xy
+    near = roots[cKDTree(xy[roots]).query(xy[nodes], [1, min(2, len(roots))])[1]]
+    return np.where(near[:, 0] == state.wiring.tree.root[nodes], near[:, 1], near[:, 0])
+
+
+def _log_odds(gain: Floats, cost: Floats, weight: float) -> Floats:
+    """Equation 10."""
+    return gain / (1 / weight + GAIN_ERROR * gain.max(initial=0)) - cost
+
+
+def _largest(count: int, label: Ints, values: Floats) -> Floats:
+    """For each of `count` labels its largest value, or 0: no information."""
+    largest = np.zeros(count)
+    np.maximum.at(largest, label, values)
+    return largest

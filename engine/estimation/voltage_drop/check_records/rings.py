@@ -7,13 +7,13 @@ from scipy.spatial import cKDTree
 
 from ....arrays import Floats, Ints
 from ....progress import Progress
-from ...wiring import CLEAR_NATS, Wiring
-from ..model.drop import evidence_for, fit
+from ...priors import CLEAR_NATS, UNDRAWN_TIE_M
+from ...wiring import Wiring
 from ..model.fleet import Fleet
+from .comparison import Comparison
 from .judge import SAME_PLACE_M
 from .solution import Solution
 
-UNDRAWN_TIE_M = 40.0  # two loose ends further apart are not two halves of one cable
 ALIKE = 0.5  # across an open point the two sides' drops are independent, which gives 1
 
 
@@ -21,11 +21,11 @@ def note_closed_rings(state: Solution, fleet: Fleet, recorded_edges: int, progre
     """Put in `state.rings` the ties that are plainly closed, be they drawn or only two loose ends."""
     first = len(state.wiring.ends)
     state.wiring = wiring = state.wiring.with_cables(_facing_ends(state.wiring))
-    ties = np.r_[state.ties(recorded_edges), first : len(wiring.ends)]
-    ties = ties[[_gap_share(state, fleet, *wiring.ends[tie]) < ALIKE for tie in ties]] if len(ties) else ties
-    odds = evidence_closed(state, fleet, ties, progress) - np.maximum(wiring.switch_cost[ties], 0)
+    ties = np.concatenate([state.ties(recorded_edges), np.arange(first, len(wiring.ends))])
+    ties = ties[np.array([_gap_share(state, fleet, wiring.ends[tie]) < ALIKE for tie in ties], bool)]
+    log_odds = evidence_closed(state, fleet, ties, progress) - np.maximum(wiring.switch_cost[ties], 0)
     busy: set[int] = set()
-    for tie in ties[np.argsort(-odds)][: (odds > CLEAR_NATS).sum()].tolist():
+    for tie in ties[np.argsort(-log_odds)][: (log_odds > CLEAR_NATS).sum()].tolist():
         feeders = set(wiring.tree.feeder[wiring.ends[tie]].tolist())
         if tie < first or not feeders <= busy:  # near a real ring, any guessed cable would fit better than none
             state.rings.append(tie)
@@ -34,44 +34,49 @@ def note_closed_rings(state: Solution, fleet: Fleet, recorded_edges: int, progre
 
 def evidence_closed(state: Solution, fleet: Fleet, edges: Ints, progress: Progress) -> Floats:
     """For each of these open edges, nats in favour of its being closed, from the feeders at its two ends."""
-    wiring, evidence = state.wiring, np.zeros(len(edges))
+    wiring = state.with_rings(state.wiring)
+    evidence = np.zeros(len(edges))
     for done, edge in enumerate(edges):
         progress(done / len(edges))
-        nodes, roots = wiring.tree.feeders_at(wiring.ends[edge])
-        rows = np.flatnonzero(np.isin(fleet.leaf, nodes))
-        if len(rows) < 2 or not np.isin(roots, wiring.roots).all():
-            continue
-        ring = wiring.switched([], [*state.rings, edge])
-        radial, closed = (fit(each, nodes, roots, fleet, state.phase) for each in (ring.switched([edge], []), ring))
-        evidence[done] = evidence_for(radial.misfit - closed.misfit, fleet, rows)
+        comparison = Comparison.around(wiring.ends[edge], state, fleet)
+        if len(comparison.rows) > 1 and np.isin(comparison.circuit.roots, wiring.roots).all():
+            gain = comparison.gain(wiring.switched([edge], []), wiring.switched([], [edge]))
+            # Cables thicker than the model's also gain by a ring, but leave the voltage across the gap as it is.
+            is_real = gain < 0 or edge in state.rings or _gap_share(state, fleet, wiring.ends[edge]) < ALIKE
+            evidence[done] = comparison.evidence(gain) * is_real
     return evidence
 
 
 def _facing_ends(wiring: Wiring) -> Ints:
     """Each loose end, and the nearest main that is far from it along the cables; another loose end if there is one."""
-    tree, mains, pairs = wiring.tree, np.flatnonzero(wiring.is_main), []
+    mains = np.flatnonzero(wiring.is_main)
     loose = mains[wiring.is_loose_end[mains]]
-    for end, near in zip(loose, cKDTree(wiring.xy[mains]).query_ball_point(wiring.xy[loose], UNDRAWN_TIE_M)):
-        others = mains[near]
-        others = others[(tree.root[others] != tree.root[end]) | (tree.path_m(end, others) > 2 * SAME_PLACE_M)]
-        if len(others):
-            apart_m = wiring.distance_m(end, others) + UNDRAWN_TIE_M * ~wiring.is_loose_end[others]
-            pairs.append(sorted((end, others[np.argmin(apart_m)])))
-    return np.unique(np.array(pairs, np.int64).reshape(-1, 2), axis=0)
+    if not len(loose):
+        return np.empty((0, 2), np.int64)
+    near = cKDTree(wiring.xy[mains]).query_ball_point(wiring.xy[loose], UNDRAWN_TIE_M)
+    end, other = np.repeat(loose, [len(each) for each in near]), mains[np.concatenate(near).astype(np.int64)]
+    pairs = np.c_[end, other][wiring.tree.path_m(end, other) > 2 * SAME_PLACE_M]
+    apart_m = wiring.distance_m(*pairs.T) + UNDRAWN_TIE_M * ~wiring.is_loose_end[pairs[:, 1]]
+    pairs = pairs[np.lexsort((pairs[:, 1], apart_m))]
+    nearest = pairs[np.unique(pairs[:, 0], return_index=True)[1]]
+    return np.unique(np.sort(nearest, axis=1), axis=0)
 
 
-def _gap_share(state: Solution, fleet: Fleet, first: int, second: int) -> float:
+def _gap_share(state: Solution, fleet: Fleet, ends: Ints) -> float:
     """The variance of the voltage across the gap, over that of the drops on the way to its two sides."""
-    drops, rows = [], []
-    for node in (first, second):
-        root = int(state.wiring.tree.root[node])
-        if root not in state.zones:
-            return np.inf
-        drops.append(state.zones[root].voltage.at(np.array([root, node]), fleet.leaf[:0])[0])
-        rows.append(state.zones[root].model.rows)
+    roots = state.wiring.tree.root[ends].tolist()
+    if not all(root in state.models for root in roots):
+        return np.inf
+    near, far = (state.models[root] for root in roots)
+    near_busbar, near_end = near.voltage_weights(np.array([roots[0], ends[0]]))
+    far_busbar, far_end = far.voltage_weights(np.array([roots[1], ends[1]]))
 
-    def variance(weights: Floats, of: Ints) -> float:
-        return float(np.vdot(weights @ fleet.signals.covariance[np.ix_(of, of)], weights))
+    def variance(weights: Floats, rows: Ints) -> float:
+        return float(np.vdot(weights @ fleet.signals.covariance[rows[:, None], rows], weights))
 
-    across = variance(np.c_[drops[0][1], -drops[1][1]], np.concatenate(rows))
-    return across / (sum(variance(ends[0] - ends[1], of) for ends, of in zip(drops, rows)) + np.finfo(float).eps)
+    if near is far:
+        across = variance(near_end - far_end, near.rows)
+    else:
+        across = variance(np.hstack([near_end, -far_end]), np.concatenate([near.rows, far.rows]))
+    drops = variance(near_busbar - near_end, near.rows) + variance(far_busbar - far_end, far.rows)
+    return across / (drops + np.finfo(float).eps)

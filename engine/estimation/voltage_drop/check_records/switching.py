@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ....arrays import Bools, Floats, Ints
 from ....progress import Progress
+from ...priors import CLEAR_NATS, RECORD_NATS
 from ...wiring import SupplyTree
-from ..model.drop import fit
+from ..model.affinity import weights_without
 from ..model.fleet import Fleet
 from ..model.groups import Group, groups
-from .judge import Move
-from .solution import Solution
+from .comparison import FIT_ERROR, Comparison
+from .solution import Move, Solution, Switching
+from .spans import leaning, settled, time_away
 
-SHORTEST_STEPS = 6  # fewer readings than this cannot be told from one large appliance
-# Some thousand groups are tried at some million spans each; by chance alone, the best reaches about 6 deviations.
-LEAST_DEVIATIONS = 8.0
-LEAST_CONTRAST = 0.4  # a real transfer is about as plain as the time outside it, and never less than this share
+GROWTH = 1.5  # a group shows a transfer nearly as well as one this much larger, so only such steps are tried
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Transfer:
     top: int  # of the group, as the solution has it
     move: Move  # from there to the far side of the tie
     cuts: list[int]  # an edge above each group that this tie could take over
-    away: Bools  # at each step
+    away: Bools  # at each time
 
 
 def settle_transfers(state: Solution, fleet: Fleet, ties: Ints, progress: Progress) -> Fleet:
@@ -35,121 +34,110 @@ def settle_transfers(state: Solution, fleet: Fleet, ties: Ints, progress: Progre
 
     Returns the fleet as if the groups had been there all along, so that the transfers spoil nothing.
     """
-    transfers = _distinct(_find(state, fleet, ties, progress.part(0, 0.7)), state)
+    tree, signals = state.wiring.tree, fleet.signals
+    found = _distinct(list(_find(state, fleet, ties, progress.part(0, 0.7))), tree)
+    weighed = (_weighed(transfer, state, fleet, progress) for transfer in found)
+    transfers = [transfer for transfer in weighed if transfer.move.log_odds >= CLEAR_NATS]
     if not transfers:
         return fleet
-    steps, samples, tree = fleet.signals.steps.copy(), fleet.signals.samples.copy(), state.wiring.tree
-    moves = []
+
+    steps, samples, moves = signals.steps.copy(), signals.samples.copy(), []
     for transfer in transfers:
-        progress.check()
-        move, away = replace(transfer.move, cut=_best_cut(transfer, state, fleet)), transfer.away
-        changes, mostly_away = (np.flatnonzero(np.diff(away)) + 1).tolist(), away.mean() > 0.5
-        state.switchings += [
-            (move.tie, move.cut, step) if away[step] else (move.cut, move.tie, step) for step in changes
-        ]
-        moves += [move] if mostly_away else []
-        usual = _settled(away == mostly_away)
-        involved = np.isin(tree.root[fleet.leaf], tree.root[[move.inner, move.outer]])
-        rows = np.flatnonzero(involved | involved[fleet.signals.partners[:, 0]])
+        move, away = transfer.move, transfer.away
+        for time in (np.flatnonzero(np.diff(away)) + 1).tolist():
+            closed, opened = (move.tie, move.cut) if away[time] else (move.cut, move.tie)
+            state.switchings.append(Switching(closed, opened, int(signals.reading[time]), move.log_odds))
+        is_mostly_away = away.mean() > 0.5
+        if is_mostly_away:
+            moves.append(move)
         # Only these transformers lose the other times. Repeating the usual ones keeps the covariance valid.
-        series = fleet.signals.with_loads(rows)
+        usual = settled(away == is_mostly_away)
+        involved = np.isin(tree.root[fleet.leaf], tree.root[[move.inner, move.outer]])
+        rows = np.flatnonzero(involved | involved[signals.partners[:, 0]])
+        series = signals.with_loads(rows)
         steps[np.ix_(series, ~usual)] = steps[np.ix_(series, np.resize(np.flatnonzero(usual), (~usual).sum()))]
         samples[rows] = samples[rows] * usual.mean()
-    state.wiring = state.wiring.switched([move.cut for move in moves], [move.tie for move in moves])
-    state.moves += moves
-    return replace(fleet, signals=replace(fleet.signals.with_steps(steps, progress.part(0.8, 1)), samples=samples))
+    state.make(moves)
+    signals = signals.with_series(signals.series.with_steps(steps), progress.part(0.8, 1))
+    return replace(fleet, signals=replace(signals, samples=samples))
 
 
-def _settled(state: Bools) -> Bools:
-    """These steps but for the two beside each change, one of which holds the jump."""
-    padded = np.pad(state, 2, mode="edge")
-    return state & padded[:-4] & padded[4:]
+def _weighed(transfer: Transfer, state: Solution, fleet: Fleet, progress: Progress) -> Transfer:
+    """With its cut and its log odds, by equation 13.
+
+    The quick score tells when, but hardly how many meters moved. The whole model, on those times alone, does.
+    """
+    progress.check()
+    wiring, move, away = state.with_rings(state.wiring), transfer.move, transfer.away
+    places = np.array([move.inner, move.outer, transfer.top])
+    meanwhile, otherwise = (Comparison.around(places, state, fleet, settled(times)) for times in (away, ~away))
+    misfits = [meanwhile.fit(wiring.switched([cut], [move.tie])).misfit for cut in transfer.cuts]
+    cut = transfer.cuts[np.argmin(misfits)]
+    gains = (meanwhile.fit(wiring).misfit - min(misfits), otherwise.gain(wiring.switched([cut], [move.tie]), wiring))
+
+    signals = fleet.signals
+    rows = np.flatnonzero(state.wiring.tree.below(transfer.top, fleet.leaf))
+    is_read = signals.is_read[rows].any(axis=0)
+    chosen_nats = np.diff(away).sum() * np.log(len(away))  # each change could have been put at any time
+    error = signals.model_error[rows].mean() + FIT_ERROR
+    evidence = []
+    for gain, times in zip(gains, (away, ~away)):
+        count = max((times & is_read).sum() / signals.series.window, 1)
+        evidence.append((gain - chosen_nats / count) / (1 / count + error))
+    return replace(transfer, move=replace(move, cut=cut, log_odds=float(min(evidence) - RECORD_NATS)))
 
 
-def _best_cut(transfer: Transfer, state: Solution, fleet: Fleet) -> int:
-    """The quick score tells when, but hardly how many meters moved. The whole model, on those times alone, does."""
-    wiring, move = state.wiring, transfer.move
-    nodes, roots = wiring.tree.feeders_at(wiring.ends[move.tie])
-    rows, times = np.flatnonzero(np.isin(fleet.leaf, nodes)), _settled(transfer.away)
-    meanwhile = fleet.part(rows, times)
-    options = [wiring.switched([cut], [move.tie]) for cut in transfer.cuts]
-    return transfer.cuts[np.argmin([fit(each, nodes, roots, meanwhile, state.phase[rows]).misfit for each in options])]
-
-
-def _find(state: Solution, fleet: Fleet, ties: Ints, progress: Progress) -> list[Transfer]:
-    wiring, tree = state.wiring, state.wiring.tree
-    group_at = {int(node): group for group in groups(wiring, fleet.leaf) for node in group.chain}
-    steps = {root: fleet.signals.steps[zone.model.rows] for root, zone in state.zones.items()}
-    found = []
-    for done, tie in enumerate(ties.tolist()):
+def _find(state: Solution, fleet: Fleet, ties: Ints, progress: Progress) -> Iterator[Transfer]:
+    wiring, tree, signals = state.wiring, state.wiring.tree, fleet.signals
+    if not len(ties):
+        return
+    ends = wiring.ends[ties]
+    leads_to_tie = tree.count_below(ends.ravel()) > 0
+    group_at = {int(node): group for group in groups(wiring, fleet.leaf, leads_to_tie) for node in group.chain}
+    steps = {root: signals.steps[model.rows] for root, model in state.models.items()}
+    for done, (tie, (first, second)) in enumerate(zip(ties.tolist(), ends.tolist())):
         progress(done / len(ties))
-        for inner, outer in (wiring.ends[tie].tolist(), wiring.ends[tie, ::-1].tolist()):
-            cuts: dict[int, list[int]] = defaultdict(list)
-            for node in tree.path_up(inner) if tree.root[outer] in steps else []:
-                if node in group_at and not tree.below(node, outer):
-                    cuts[group_at[node].top].append(tree.edge[node])
-            cheapest = [int(min(edges, key=wiring.switch_cost.__getitem__)) for edges in cuts.values()]
-            movable = [group_at[top] for top in cuts]
-            heres = _voltages_at([tree.parent[top] for top in cuts], movable, state, steps)
-            theres = _voltages_at([outer] * len(cuts), movable, state, steps)
-            for group, cut, here, there in zip(movable, cheapest, heres, theres):
-                leaning = _leaning(fleet.signals.steps[group.rows], state.phase[group.rows], here, there)
-                if (away := _time_away(leaning)) is not None:
-                    move = Move(inner, outer, tie, cut, 0.0, float(leaning @ np.where(away, 1, -1)), np.inf)
-                    found.append(Transfer(group.top, move, cheapest, away))
-    return found
+        if tree.root[first] not in steps or tree.root[second] not in steps:
+            continue
+        for inner, outer in ((first, second), (second, first)):
+            movable = _movable(inner, outer, group_at, state)
+            size = 0.0
+            for cut, group in movable.items():
+                if len(group.rows) < GROWTH * size:
+                    continue
+                size = len(group.rows)
+                here, there = (_voltages(node, group, state, steps) for node in (tree.parent[group.top], outer))
+                follows = leaning(signals.steps[group.rows], state.phase[group.rows], here, there)
+                is_read = signals.is_read[group.rows].any(axis=0)  # a filled gap follows whatever it was filled from
+                if (seen_away := time_away(follows[is_read])) is not None:
+                    away = seen_away[np.maximum(np.cumsum(is_read) - 1, 0)]
+                    gain = float(follows[is_read] @ np.where(seen_away, 1, -1))
+                    yield Transfer(group.top, Move(inner, outer, tie, cut, 0.0, gain, 0.0), list(movable), away)
 
 
-def _voltages_at(nodes: list[int], without: list[Group], state: Solution, steps: dict[int, Floats]) -> Floats:
-    """Nodes x phases x steps, as the meters outside each node's group tell them. The nodes share a root."""
-    if not nodes:
-        return np.empty(0)
-    root, home = state.wiring.tree.root[[nodes[0], without[0].top]].tolist()
-    rows = [group.rows if root == home else group.rows[:0] for group in without]
-    weights = np.vstack([state.zones[root].voltage.at(np.array([node]), out)[0][0] for node, out in zip(nodes, rows)])
-    return (weights.astype(np.float32) @ steps[root]).reshape(len(nodes), 3, -1)
+def _movable(inner: int, outer: int, group_at: dict[int, Group], state: Solution) -> dict[int, Group]:
+    """The groups that could be fed from `outer` through `inner`, smallest first, by the edge most likely to open."""
+    tree, cost = state.wiring.tree, state.wiring.switch_cost
+    cuts: dict[int, list[int]] = {}
+    for node in tree.path_up(inner).tolist():
+        if node in group_at and not tree.below(node, outer):
+            cuts.setdefault(group_at[node].top, []).append(int(tree.edge[node]))
+    return {min(edges, key=cost.__getitem__): group_at[top] for top, edges in cuts.items()}
 
 
-def _leaning(own: Floats, phase: Ints, here: Floats, there: Floats) -> Floats:
-    """At each step, how much better the group follows the far side of the tie than its own joint."""
-    on_phase = np.eye(3, dtype=np.float32)[:, phase]
-    counts = on_phase.sum(axis=1)
-    means = on_phase @ own / np.maximum(counts, 1)[:, None]
-    misses = [counts @ (means - side) ** 2 for side in (here, there)]
-    floor = 0.3 * np.median(np.minimum(*misses)) + np.finfo(np.float32).tiny  # so that quiet hours count for little
-    return np.log((misses[0] + floor) / (misses[1] + floor))
+def _voltages(node: int, without: Group, state: Solution, steps: dict[int, Floats]) -> Floats:
+    """3 x times, as the meters outside the group tell them."""
+    root = int(state.wiring.tree.root[node])
+    model = state.models[root]
+    weights = weights_without(model, model.voltage_weights(np.array([node]))[0], without.rows)
+    return weights.astype(np.float32) @ steps[root]
 
 
-def _time_away(leaning: Floats) -> Bools | None:
-    """Whether the group is away at each step; None unless both states are plainly seen."""
-    away, left = np.zeros(len(leaning), bool), leaning.astype(float)
-    spread = np.diff(left).std() / np.sqrt(2)
-    while True:
-        total = np.r_[0, np.cumsum(left)]
-        stop = int(np.argmax(total - np.minimum.accumulate(total)))
-        start = int(np.argmin(total[: stop + 1]))
-        if not _is_plain(leaning[start:stop], spread):
-            break
-        away[start:stop], left[start:stop] = True, -np.abs(leaning).sum()
-    if not away.any():
-        return None
-    for rim in (slice(None, np.argmax(away)), slice(len(away) - np.argmax(away[::-1]), None)):
-        away[rim] = not _is_plain(-leaning[rim], spread / 2)  # half the bar: only this one span is tried
-    if away.all() or not _is_plain(-leaning[~away], spread):
-        return None
-    contrast = leaning[away].mean() / -leaning[~away].mean()
-    return away if LEAST_CONTRAST < contrast < 1 / LEAST_CONTRAST else None
-
-
-def _is_plain(leaning: Floats, spread: float) -> bool:
-    return len(leaning) >= SHORTEST_STEPS and leaning.sum() > LEAST_DEVIATIONS * spread * np.sqrt(len(leaning))
-
-
-def _distinct(found: list[Transfer], state: Solution) -> list[Transfer]:
+def _distinct(found: list[Transfer], tree: SupplyTree) -> list[Transfer]:
     """Of the transfers that share a meter, a tie, or a feeder and their times, the one that explains most."""
     kept: list[Transfer] = []
     for each in sorted(found, key=lambda transfer: -transfer.move.gain):
-        if not any(_overlap(each, other, state.wiring.tree) for other in kept):
+        if not any(_overlap(each, other, tree) for other in kept):
             kept.append(each)
     return kept
 

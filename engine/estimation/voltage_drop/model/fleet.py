@@ -16,6 +16,3 @@ class Fleet:
     leaf: Ints  # the meter's own node
     recorded_phase: Ints  # -1 if there is none; for a three-phase meter, the channel's place
     phase_known: Bools
-
-    def part(self, rows: Ints, times: Bools) -> Fleet:
-        return Fleet(self.signals.part(rows, times), self.leaf[rows], self.recorded_phase[rows], self.phase_known[rows])

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from ....arrays import Floats, Ints
+from ...priors import PHASE_RECORD_NATS as PHASE_RECORD_NATS
 from .fleet import Fleet
-from .signals import NOISE_FLOOR
+from .series import NOISE_FLOOR
 
-PHASE_RECORD_NATS = 3.0  # about one recorded phase in ten is wrong, with two ways to be so
 VOTERS = 4  # a channel's best few partners are nearly always on its phase
 SOURCE_ROWS = 100  # enough to hold some meters near busbars, and few against the readings
 SPREAD = 0.9  # how much of a vote is passed on, so that it reaches some ten partners away
+FINE_CLUSTERS = 9  # room for six strays beside the phases, and few enough to try every way of naming them
+_ORDERS = {count: np.array(list(permutations(range(3), count))) for count in (1, 2, 3)}
 
 
 def first_guess(fleet: Fleet, zone: Ints) -> Ints:
@@ -24,9 +26,13 @@ def first_guess(fleet: Fleet, zone: Ints) -> Ints:
         rows = np.flatnonzero(zone == name)
         if (labels[rows] < 0).all():
             labels[rows] = three_clusters(fleet.signals.covariance[np.ix_(rows, rows)])
-    phase = spread_votes(labels, fleet.signals.partners, 3).argmax(axis=1)
+    # Another transformer's letters may be named otherwise, so its channels have no vote.
+    partners = fleet.signals.partners
+    own = np.arange(len(zone))[:, None]
+    phase = spread_votes(labels, np.where(zone[partners] == zone[own], partners, own), 3).argmax(axis=1)
     clashes = np.bincount(3 * fleet.leaf + phase)[3 * fleet.leaf + phase] > 1  # two channels of a meter on one phase
-    return np.where(fleet.phase_known | np.isin(fleet.leaf, fleet.leaf[clashes]), fleet.recorded_phase, phase)
+    is_settled = fleet.phase_known | np.isin(fleet.leaf, fleet.leaf[clashes])
+    return np.where(is_settled & (fleet.recorded_phase >= 0), fleet.recorded_phase, phase)
 
 
 def spread_votes(labels: Ints, partners: Ints, choices: int) -> Floats:
@@ -43,13 +49,19 @@ def spread_votes(labels: Ints, partners: Ints, choices: int) -> Floats:
 
 
 def three_clusters(covariance: Floats) -> Ints:
-    """Unnamed phases, from how the channels stray from their mean."""
+    """Unnamed phases for the rows of this covariance, from how the channels stray from their mean."""
     from scipy.cluster.hierarchy import fcluster, linkage
 
     if len(covariance) < 3:
         return np.zeros(len(covariance), np.int64)
-    apart = 1 - stray_correlation(covariance)[np.triu_indices(len(covariance), 1)]
-    return fcluster(linkage(np.maximum(apart, 0), "average"), 3, "maxclust") - 1
+    correlation = stray_correlation(covariance)
+    pairs = correlation[np.triu_indices(len(covariance), 1)]
+    cluster = fcluster(linkage(np.maximum(1 - pairs, 0), "average"), FINE_CLUSTERS, "maxclust") - 1
+    is_member = np.eye(cluster.max() + 1)[cluster]
+    likeness = is_member.T @ (correlation - pairs.mean()) @ is_member
+    namings = np.array([(0, *rest) for rest in product(range(3), repeat=len(likeness) - 1)])
+    together = namings[:, :, None] == namings[:, None]
+    return namings[np.argmax((together * likeness).sum(axis=(1, 2)))][cluster]
 
 
 def stray_correlation(covariance: Floats) -> Floats:
@@ -63,9 +75,9 @@ def stray_correlation(covariance: Floats) -> Floats:
     return strays / spread / spread[:, None]
 
 
-def choose(evidence: Floats, recorded: Ints) -> tuple[Ints, float]:
+def choose(evidence: Floats, recorded: Ints, record_nats: float) -> tuple[Ints, float]:
     """The likeliest phases of one meter's channels, from rows x 3 nats, and the log odds against the runner-up."""
-    orders = np.array(list(permutations(range(3), len(evidence))))
-    nats = evidence[np.arange(len(evidence)), orders].sum(axis=1) + PHASE_RECORD_NATS * (orders == recorded).all(axis=1)
+    orders = _ORDERS[len(evidence)]
+    nats = evidence[np.arange(len(evidence)), orders].sum(axis=1) + record_nats * (orders == recorded).all(axis=1)
     second, best = np.argsort(nats, kind="stable")[-2:]
     return orders[best], float(nats[best] - nats[second])

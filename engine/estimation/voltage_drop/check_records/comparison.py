@@ -1,0 +1,58 @@
+"""Set two wirings against each other by the whole model's likelihood, around the places where they differ."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....arrays import Bools, Floats, Ints
+from ...wiring import Wiring
+from ..model.circuit import Circuit, circuit_around
+from ..model.drop import DropModel, fit
+from ..model.fleet import Fleet
+from ..model.variances import misfit
+from .solution import Solution
+
+# Two fits of the same meters differ by about this much a reading for reasons other than the wiring, such as cables of
+# other sizes than the model's, and variances that have not quite settled.
+FIT_ERROR = 0.015
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The meters around some places, ready to be fitted with any wiring of their feeders."""
+
+    state: Solution
+    fleet: Fleet
+    circuit: Circuit
+    sample_cov: Floats
+
+    @classmethod
+    def around(cls, places: Ints, state: Solution, fleet: Fleet, times: Bools | None = None) -> Comparison:
+        """On the readings of these times, or of all."""
+        circuit = circuit_around(state.wiring, fleet.leaf, places)
+        rows, signals = circuit.rows, fleet.signals
+        sample_cov = signals.covariance[np.ix_(rows, rows)] if times is None else signals.series.covariance(rows, times)
+        return cls(state, fleet, circuit, sample_cov)
+
+    @property
+    def rows(self) -> Ints:
+        return self.circuit.rows
+
+    def fit(self, wiring: Wiring) -> DropModel:
+        return fit(wiring, self.circuit, self.state.phase[self.rows], self.sample_cov)
+
+    def gain(self, before: Wiring, after: Wiring) -> float:
+        """In nats a reading."""
+        return self.fit(before).misfit - self.fit(after).misfit
+
+    def gains_by_part(self, before: Wiring, after: Wiring) -> Floats:
+        """The same in each part of the period."""
+        signals, old, new = self.fleet.signals, self.fit(before), self.fit(after)
+        covariances = (signals.series.products(self.rows, times) for times in signals.parts)
+        return np.array([misfit(old.precision, part) - misfit(new.precision, part) for part in covariances])
+
+    def evidence(self, gain: float, rows: Ints | None = None) -> float:
+        """What a gain is worth, in nats, if it rests on these rows or on all."""
+        return gain / (1 / self.fleet.signals.weight(self.rows if rows is None else rows) + FIT_ERROR)

@@ -1,0 +1,106 @@
+"""How sure each change to the records is once the search has ended: equations 11 and 12 of docs/equations.md.
+
+The search makes a change on the quick score. It is kept only if the whole model, with every other change in place,
+prefers it to the records in each part of the period, and by more than it prefers the best changes that were not made.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....arrays import Ints
+from ....graph import components
+from ....progress import Progress
+from ...priors import CLEAR_NATS, WRONG_SERVICE_SHARE, measured_shift
+from ...topology import Connections
+from ...wiring import Wiring
+from ..model.fleet import Fleet
+from ..model.goodness import ERROR_PER_EXCESS, Goodness
+from .comparison import FIT_ERROR, Comparison
+from .solution import Solution, after_moves
+
+DECOYS = 8  # each costs two fits
+PLAIN_NATS = 10.0  # a change or a record this sure counts towards the rate of mistakes whatever the prior was
+
+
+def with_changes_weighed(
+    found: Connections, state: Solution, fleet: Fleet, goodness: Goodness, progress: Progress
+) -> Connections:
+    """With the log odds that each change has earned. One that is not clear is undone, and its edges have no support."""
+    changes = _changes(found, state)
+    if not changes:
+        return found
+    chance_gain = _chance_gain(state, fleet, progress.part(0, 0.2))
+    shift = _rate_shift(found, changes, state, fleet)
+    support, log_odds, closes_ring = found.support.copy(), found.log_odds.copy(), found.closes_ring.copy()
+    wiring = replace(state.wiring, closed=found.closed)
+    for done, edges in enumerate(changes):
+        progress(0.2 + 0.8 * done / len(changes))
+        on_record = wiring.switched(edges[wiring.closed[edges]], edges[~wiring.closed[edges]])
+        comparison = Comparison.around(wiring.ends[edges].ravel(), state, fleet)
+        if len(comparison.rows) < 2 or not _is_supplied(on_record, comparison.circuit.nodes):
+            continue  # live meters must be fed somehow, and the quick score has weighed where
+        gains = comparison.gains_by_part(on_record, wiring)
+        moved = _rows_below(edges, state, fleet)
+        rows = moved if len(moved) else comparison.rows
+        error = FIT_ERROR + ERROR_PER_EXCESS * goodness.mean_excess(rows)
+        evidence = (gains.min() - chance_gain) / (1 / fleet.signals.weight(rows) + error)
+        earned = min(evidence - wiring.prior_log_odds[edges].sum(), log_odds[edges].max()) + shift
+        log_odds[edges] = earned
+        if earned < CLEAR_NATS:
+            is_ring = wiring.closed[edges].sum() < (~wiring.closed[edges]).sum()
+            closes_ring[edges] = False
+            closes_ring[edges[~wiring.closed[edges]][:1]] = is_ring
+            support[edges] = 0
+            log_odds[edges] = -earned
+            wiring = on_record
+    return replace(found, closed=wiring.closed, closes_ring=closes_ring, support=support, log_odds=log_odds)
+
+
+def _changes(found: Connections, state: Solution) -> list[Ints]:
+    """The edges of each change to a record, the least sure first. Switchings have had their own test."""
+    wiring = state.wiring
+    changed = np.flatnonzero(found.closed != wiring.recorded_closed)
+    by_cause = (changed[found.cause[changed] == cause] for cause in np.unique(found.cause[changed]))
+    switched = state.switched_edges()
+    changes = [edges for edges in by_cause if not wiring.is_guess[edges].all() and not np.isin(edges, switched).any()]
+    return sorted(changes, key=lambda edges: found.log_odds[edges].max())
+
+
+def _chance_gain(state: Solution, fleet: Fleet, progress: Progress) -> float:
+    """What the whole model gains by the likeliest changes that the search did not make, where the records are right.
+
+    It is the second largest of their gains, since the largest may be a real mistake that was missed.
+    """
+    tree, wiring = state.wiring.tree, state.with_rings(state.wiring)
+    possible = [
+        move
+        for move in state.runners_up.values()
+        if move.cost > CLEAR_NATS and tree.edge[move.inner] == move.cut and not tree.below(move.inner, move.outer)
+    ]
+    gains = [0.0, 0.0]
+    for move in sorted(possible, key=lambda move: -move.log_odds)[:DECOYS]:
+        progress.check()
+        comparison = Comparison.around(np.array([move.inner, move.outer]), state, fleet)
+        gains.append(comparison.gains_by_part(wiring, state.with_rings(after_moves(state.wiring, [move])[0])).min())
+    return float(sorted(gains)[-2])
+
+
+def _rate_shift(found: Connections, changes: list[Ints], state: Solution, fleet: Fleet) -> float:
+    wrong = sum(found.log_odds[edges].max() > PLAIN_NATS for edges in changes)
+    checked = (state.log_odds[np.unique(fleet.leaf)] > PLAIN_NATS).sum()
+    return measured_shift(wrong, max(checked, wrong), WRONG_SERVICE_SHARE)
+
+
+def _rows_below(edges: Ints, state: Solution, fleet: Fleet) -> Ints:
+    tree = state.wiring.tree
+    lower_ends = np.flatnonzero(np.isin(tree.edge, edges))
+    return np.flatnonzero(tree.below(lower_ends[:, None], fleet.leaf).any(axis=0))
+
+
+def _is_supplied(wiring: Wiring, nodes: Ints) -> bool:
+    part = wiring.part(nodes)[0]
+    circuit = components(len(nodes), part.ends[part.closed])
+    return bool(np.isin(circuit, circuit[part.roots]).all())

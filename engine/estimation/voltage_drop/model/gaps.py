@@ -1,0 +1,47 @@
+"""Fill the gaps in a fleet's increments without making any meters more alike than they are."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....arrays import Bools, Floats, Ints
+from ....progress import Progress
+
+PARTNERS = 12  # a channel's best partners explain all of it that others can
+PASSES = 2  # the second learns from partners whose own gaps are filled
+RIDGE = 1e-5  # of the partners' total variance: float32 sums are no more exact than that
+
+
+def best_partners(gram: Floats) -> Ints:
+    """Rows x up to `PARTNERS`: the most correlated other rows, best first, from the rows x rows products."""
+    spread = np.sqrt(np.maximum(np.diag(gram), np.finfo(np.float32).tiny))
+    unlike = -gram / spread  # dividing by a row's own spread too would not change its order
+    np.fill_diagonal(unlike, np.inf)
+    count = min(PARTNERS, len(gram) - 1)
+    partners = np.argpartition(unlike, count, axis=1)[:, :count]
+    order = np.argsort(np.take_along_axis(unlike, partners, 1), kind="stable")
+    return np.take_along_axis(partners, order, 1)
+
+
+def fill_gaps(steps: Floats, is_read: Bools, partners: Ints, progress: Progress) -> None:
+    """Fill `steps` (rows x times) in place, from each row's partners plus noise of the size that they leave.
+
+    The regression is learned where the row has readings, and the noise keeps the row as loosely tied to its partners
+    as it really is.
+    """
+    rng = np.random.default_rng(0)
+    count = partners.shape[1]
+    gaps = {row: np.flatnonzero(~is_read[row]) for row in np.flatnonzero(~is_read.all(axis=1))}
+    for _ in range(PASSES):
+        for row, missing in gaps.items():
+            progress.check()
+            steps[row, missing] = 0
+            others = steps[partners[row]]
+            absent = others[:, missing]
+            normal = (others @ others.T - absent @ absent.T).astype(float)
+            normal += RIDGE * (np.trace(normal) or 1) * np.eye(count)
+            target = (others @ steps[row]).astype(float)
+            weights = np.linalg.solve(normal, target)
+            freedom = max(steps.shape[1] - len(missing) - count, 1)
+            unexplained = max(steps[row] @ steps[row] - weights @ target, 0) / freedom
+            steps[row, missing] = weights @ absent + np.sqrt(unexplained) * rng.standard_normal(len(missing))

@@ -1,0 +1,70 @@
+"""The likeliest sizes of independent causes, given what each does to the meters. Equations: docs/equations.md."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....arrays import Floats
+
+STEP = 0.8  # of the multiplicative update: 0.5 always improves the fit, and 1 can swing
+
+
+def misfit(precision: Floats, sample_cov: Floats) -> float:
+    """Equation 4: minus the log-likelihood of one reading, up to a constant, in nats. Both are rows x rows."""
+    return float(np.vdot(precision, sample_cov) - np.linalg.slogdet(precision)[1]) / 2
+
+
+def precision_of(effects: Floats, variances: Floats) -> Floats:
+    """The inverse of equation 2. `effects` is rows x causes; `variances` are the causes' and then the rows' noise."""
+    count = effects.shape[1]
+    scaled = effects * np.sqrt(variances[:count])
+    covariance = scaled @ scaled.T
+    covariance[np.diag_indices_from(covariance)] += variances[count:]
+    return np.linalg.inv(covariance)
+
+
+def variance_scores(effects: Floats, sample_cov: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """For each variance, the numerator and denominator of equation 5. The misfit's gradient is half the second less
+    half the first.
+    """
+    filters = np.hstack([precision @ effects, precision])
+    found = np.einsum("ij,ij->j", sample_cov @ filters, filters)
+    expected = np.einsum("ij,ij->j", filters[:, : effects.shape[1]], effects)
+    return found, np.concatenate([expected, np.diag(precision)])
+
+
+def improved(variances: Floats, effects: Floats, sample_cov: Floats, precision: Floats) -> Floats:
+    """One step of equation 5."""
+    tiny = np.finfo(float).eps
+    found, expected = variance_scores(effects, sample_cov, precision)
+    return variances * (np.maximum(found, tiny) / np.maximum(expected, tiny)) ** STEP
+
+
+def refine_variances(effects: Floats, sample_cov: Floats, variances: Floats, rounds: int) -> tuple[Floats, Floats]:
+    """The variances after `rounds` steps, and the precision (rows x rows) that they give."""
+    precision = precision_of(effects, variances)
+    for _ in range(rounds):
+        variances = improved(variances, effects, sample_cov, precision)
+        precision = precision_of(effects, variances)
+    return variances, precision
+
+
+def first_variances(effects: Floats, sample_cov: Floats) -> Floats:
+    """A first guess for each column of `effects`, of which the last is the source, and then for each row's noise."""
+    own = np.diag(sample_cov)
+    apart = own[:, None] + own - 2 * sample_cov
+    np.fill_diagonal(apart, np.inf)
+    noise = np.minimum(apart.min(axis=1) / 2, own)
+    unshared = max(own.mean() - sample_cov.mean(), noise.mean())
+    load = unshared / (effects[:, :-1] ** 2).sum(axis=1).mean()
+    source = own.mean() / effects[0, -1] ** 2
+    return np.concatenate([np.full(effects.shape[1] - 1, load), [source], noise])
+
+
+def score_and_information(half_change: Floats, precision: Floats, sample_cov: Floats) -> tuple[float, float]:
+    """Minus the misfit's gradient, and the Fisher information, of a parameter that changes the model's covariance by
+    `half_change` plus its transpose. Their ratio is the step of Fisher's scoring.
+    """
+    change = precision @ (half_change + half_change.T)
+    score = np.vdot(change.T, precision @ sample_cov) - np.trace(change)
+    return float(score) / 2, float(np.vdot(change, change.T)) / 2
