@@ -182,7 +182,9 @@ def _notes(network: Network, readings: Readings, impedances: Impedances) -> tupl
     busbars, meters, notes = impedances.busbars, impedances.meters, []
     for obstacle, why in _OBSTACLES.items():
         if len(roots := busbars.root[busbars.obstacle == obstacle]):
-            notes.append(f"Impedances are assumed, not estimated, at {some(network.nodes.ids[roots])}: {why}.")
+            names = network.supplies.ids[np.isin(network.supplies.node, roots)]
+            where = some(names) if len(names) == len(roots) else counted(len(roots), "supply point")
+            notes.append(f"Impedances are assumed, not estimated, at {where}: {why}.")
     if len(wrong := np.unique(meters.meter[meters.has_wrong_kw])):
         notes.append(
             f"The kW of {counted(len(wrong), 'meter')} do not fit the voltages around, so their loop resistance is"

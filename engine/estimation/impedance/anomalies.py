@@ -20,7 +20,8 @@ _WRONG_TYPES_A_SECTION = 0.01
 _ODD_CABLES_A_SECTION = 0.05  # where no type is recorded
 _WRONG_LOADS_A_ROW = 0.01
 _JOINT_OHM = (0.01, 3.0)  # less is lost among the cables; more would burn off
-_CABLE_FACTOR = (0.1, 8.0)  # of the recorded resistance
+_CABLE_SPREAD = 0.7  # of the logarithm of true over recorded resistance: a wrong type is usually a size or two off
+_THICKEST_FACTOR = 0.1
 _LOAD_SPREAD = 2.0  # of a wrong load's scale
 _MOST_ANOMALIES = 60
 
@@ -130,17 +131,20 @@ class AnomalySearch:
         return np.where(is_seen & (density > -600), self._candidates.log_odds + evidence + density, -np.inf)
 
     def _prior_density(self, amount: Floats, error: Floats) -> Floats:
-        """Of each amount: even on a logarithmic scale, between limits that the estimate's error blurs."""
+        """Of each amount, within limits that the estimate's error blurs."""
 
-        def log_uniform(value: Floats, low: float, high: Floats | float, span: float) -> Floats:
-            inside = ndtr((high - value) / error) - ndtr((low - value) / error)
-            return np.maximum(inside, 0) / (np.maximum(value, low) * np.log(span))
+        def between(low: float, high: Floats | float) -> Floats:
+            return np.maximum(ndtr((high - amount) / error) - ndtr((low - amount) / error), 0)
 
-        kind, (low, high) = self._candidates.kind, _CABLE_FACTOR
-        joint = log_uniform(amount, *_JOINT_OHM, _JOINT_OHM[1] / _JOINT_OHM[0])
-        cable = log_uniform(1 + amount, low, np.minimum(1 + self._candidates.most, high), high / low)
+        low, high = _JOINT_OHM
+        joint = between(low, high) / (np.maximum(amount, low) * np.log(high / low))  # even on a logarithmic scale
+        factor = np.maximum(1 + amount, _THICKEST_FACTOR)
+        log_normal = np.exp(-((np.log(factor) / _CABLE_SPREAD) ** 2) / 2) / (
+            np.sqrt(2 * np.pi) * _CABLE_SPREAD * factor
+        )
+        cable = between(_THICKEST_FACTOR - 1, self._candidates.most) * log_normal
         load = 1 / (np.pi * _LOAD_SPREAD * (1 + (amount / _LOAD_SPREAD) ** 2 + (error / _LOAD_SPREAD) ** 2))
-        return np.choose(kind, [joint, cable, load])
+        return np.choose(self._candidates.kind, [joint, cable, load])
 
     def _overlap(self, chosen: list[int]) -> Floats:
         """Candidates x chosen: the information that each pair shares."""

@@ -25,6 +25,8 @@ from .suspects import SYSTEMATIC_SHARE, Suspect, find_suspects
 Table = TypeVar("Table", bound=Columns)
 
 _AREA_ROWS = 200  # small transformers are fitted many to an area
+_GROUP_ROWS = 100
+_REFERENCE_ROWS = 12  # a feeder with so many has some on each phase
 _LEARNT_SHARE = 0.9  # a value counts as estimated if the voltages leave less than this of its variance
 _WRONG_KW_SHARE = 0.25  # a meter's kW that far from what its neighbours' voltages show is not believed
 _NO_KVAR_SHARE = 0.04  # more error, from the power factor that had to be guessed
@@ -103,36 +105,45 @@ def areas_of(sensors: Sensors, sections: Sections, has_phases: bool) -> list[Are
 
 def fit_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
     sensors, sections = unpacked(Sensors, [inputs]), unpacked(Sections, [inputs])
-    by_root, tables = groups(sensors.root), []
-    for done, rows in enumerate(by_root):
-        part, numbers, last = sections.above(sensors.last[rows])
-        own = replace(sensors.take(rows), last=last)
-        step = progress.part(done / len(by_root), (done + 1) / len(by_root))
-        period = _since(readings.take(rows), own.since.max())
-        tables += _fit_busbar(period, own, part, inputs["numbers"][numbers], bool(inputs["has_phases"]), step)
+    tables: list[Columns] = []
+    done = 0
+    for rows in groups(sensors.root):
+        own, period = sensors.take(rows), _since(readings.take(rows), sensors.since[rows].max())
+        part, _, last = sections.above(own.last)
+        obstacle, habits = screen(period, part, last, own.phase, bool(inputs["has_phases"]))
+        busbar = (own.root[0], int(obstacle), habits.phase_order, habits.kvar_per_kw, habits.balanced)
+        tables.append(BusbarFit(*(np.array([value]) for value in busbar)))
+        for members in _feeder_groups(part, last) if obstacle == Obstacle.NONE else ():
+            step = progress.part(done / len(sensors.row), (done := done + len(members)) / len(sensors.row))
+            feeders, kept, ends = sections.above(own.last[members])
+            unknowns = Unknowns(feeders, ends, own.phase[members], own.meter[members], habits)
+            tables += _fit(period.take(members), unknowns, inputs["numbers"][kept], step)
     return _packed(tables)
 
 
-def _fit_busbar(
-    readings: Readings, sensors: Sensors, sections: Sections, numbers: Ints, has_phases: bool, progress: Progress
-) -> list[Columns]:
+def _feeder_groups(sections: Sections, last: Ints) -> list[Ints]:
+    """The rows of one busbar in groups to fit apart, since the work grows with the cube of the rows.
+
+    Each has two feeders or more: a feeder's first section shows only against another feeder.
+    """
+    is_first = sections.parent < 0
+    feeder = sections.paths(last)[:, is_first] @ np.arange(1, is_first.sum() + 1)
+    sizes = np.bincount(feeder)
+    count = max(min((sizes >= _REFERENCE_ROWS).sum() // 2, round(len(last) / _GROUP_ROWS)), 1)
+    turn = np.argsort(np.argsort(-sizes, kind="stable")) % (2 * count)  # dealt by size, there and back
+    return groups(np.minimum(turn, 2 * count - 1 - turn)[feeder])
+
+
+def _fit(readings: Readings, unknowns: Unknowns, numbers: Ints, progress: Progress) -> list[Columns]:
     """`numbers` are the sections' in the whole network."""
-    obstacle, habits = screen(readings, sections, sensors.last, sensors.phase, has_phases)
-    busbar = (sensors.root[0], int(obstacle), habits.phase_order, habits.kvar_per_kw, habits.balanced)
-    tables: list[Columns] = [BusbarFit(*(np.array([value]) for value in busbar))]
-    if obstacle != Obstacle.NONE:
-        return tables
-    volts, amps = volts_of(readings), amps_of(readings, habits)
+    volts, amps = volts_of(readings), amps_of(readings, unknowns.habits)
     split = held_out_from(np.isfinite(volts + amps.real))
     fitted, held_out = Changes(volts[:, :split], amps[:, :split]), Changes(volts[:, split:], amps[:, split:])
-    unknowns = Unknowns(sections, sensors.last, sensors.phase, sensors.meter, habits)
     posterior = fit_impedances(unknowns, fitted, readings.noise_pu * phase_volts(readings.nominal_v), progress)
     share = np.hypot(SYSTEMATIC_SHARE, _NO_KVAR_SHARE * (readings.q_kvar is None))
     has_power = (fitted.present & (fitted.amps != 0)).sum(axis=1) >= FEWEST_CHANGES / 2
-    tables += [
-        _section_fit(unknowns, posterior, numbers, share),
-        _meter_fit(unknowns, posterior, share).take(has_power),
-    ]
+    meters = _meter_fit(unknowns, posterior, share).take(has_power)
+    tables: list[Columns] = [_section_fit(unknowns, posterior, numbers, share), meters]
     for suspect in find_suspects(unknowns, posterior, held_out, np.nan_to_num(amps)):
         values, copies = suspect._replace(section=numbers[suspect.section]), (len(suspect.stretch), 1)
         tables.append(_SuspectRows(np.tile(values[:3], copies), np.tile(values[3:7], copies), numbers[suspect.stretch]))

@@ -72,9 +72,9 @@ def fit_impedances(unknowns: Unknowns, changes: Changes, noise_v: Floats, progre
             terms = Terms(unknowns, values)
             full_information = terms.information(weight, amps)
             factors = lu_factor(np.eye(len(values)) + (prior_cov @ full_information).T, check_finite=False)
-            information = lu_solve(factors, full_information, check_finite=False)
+            information = lu_solve(factors, full_information.T, check_finite=False).T  # symmetric; this spares copies
             precision = candidates.precision(information)
-        score = lu_solve(factors, terms.score(weight, amps, residual) + full_information @ values)
+        score = lu_solve(factors, terms.score(weight, amps, residual) + full_information @ values, check_finite=False)
         search = AnomalySearch(candidates, score, information, precision)
         chosen = search.choose()
         anomalies = candidates.directions[:, chosen] @ search.amounts(chosen)[0]

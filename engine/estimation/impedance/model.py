@@ -26,7 +26,8 @@ _PHASE_SHARE = 0.01  # the cores of one cable are alike
 _TAILS_OHM = 0.01  # the fuse and the wires to a meter, which no drawing has
 _KW_SHARE = 0.01  # a class 1 meter
 _SPLIT_SHARE = 0.5  # how unevenly a home's load lies on its three phases
-_ROWS_FOR_REACTANCE = 4  # a section that feeds fewer is thin, and its reactance too small to see
+_UNKNOWNS_AT_ONCE = 64  # their products then stay in the processor's cache
+_ROWS_FOR_REACTANCE = 8  # a section that feeds fewer is thin, and its reactance too small to see
 
 
 @dataclass(frozen=True)
@@ -139,9 +140,14 @@ class Terms:
 
     def information(self, weight: Floats, amps: Floats) -> Floats:
         """Unknowns x unknowns. `weight` is the noise's inverse covariance; `amps` are real rows, then imaginary."""
-        in_time = self._amps @ (self._amps @ (amps @ amps.T)).T
-        in_time *= self._patterns.T @ weight @ self._patterns
-        return self._sums @ (self._sums @ in_time).T
+        in_time, in_space = self._amps @ (amps @ amps.T), self._patterns.T @ weight
+        information = np.empty((self._sums.shape[0],) * 2)
+        for start in range(0, len(information), _UNKNOWNS_AT_ONCE):
+            sums = self._sums[start : start + _UNKNOWNS_AT_ONCE]
+            own = np.unique(sums.indices)
+            products = (self._amps @ in_time[own].T) * (in_space @ self._patterns[:, own])
+            information[start : start + _UNKNOWNS_AT_ONCE] = sums[:, own] @ (self._sums @ products).T
+        return information
 
     def score(self, weight: Floats, amps: Floats, residual: Floats) -> Floats:
         """The log likelihood's gradient, for a `residual` drop of rows x times."""
