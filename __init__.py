@@ -13,14 +13,14 @@ from .engine.errors import Cancelled, GridLassoError, InputError
 
 if TYPE_CHECKING:
     from .engine.estimation.every_bus.estimator import TopologyEstimator
-    from .engine.results.result import Result
+    from .engine.review.result import Result
     from .ui.api import estimate
 
 __version__ = "0.1.0"
 __all__ = ["Cancelled", "GridLassoError", "InputError", "Result", "TopologyEstimator", "__version__", "estimate"]
 
 _HOMES = {
-    "Result": ".engine.results.result",
+    "Result": ".engine.review.result",
     "TopologyEstimator": ".engine.estimation.every_bus.estimator",
     "estimate": ".ui.api",
 }

@@ -99,3 +99,35 @@ def on_loops(count: int, pairs: Ints) -> Bools:
     a, b = pairs[tree].T
     looped[tree] = np.array(below)[np.where(parent[a] == b, a, b)] != 0
     return looped
+
+
+def greatest_at_nodes(count: int, pairs: Ints, values: Ints) -> Ints:
+    """For each node, the greatest of its pairs' values; -1 if it has none."""
+    greatest = np.full(count, -1, np.int64)
+    np.maximum.at(greatest, pairs.ravel(), values.repeat(2))
+    return greatest
+
+
+def along_paths(combine: np.ufunc, values: Floats, parent: Ints) -> Floats:
+    """In a forest, each node's value combined with those of all the nodes above it. A root's parent is -1."""
+    values, above = values.copy(), parent.copy()
+    while len(rows := np.flatnonzero(above >= 0)):
+        values[rows], above[rows] = combine(values[rows], values[above[rows]]), above[above[rows]]
+    return values
+
+
+class DisjointSets:
+    """Union-find in which the least label stands for its set."""
+
+    def __init__(self) -> None:
+        self._parent: dict[int, int] = {}
+
+    def find(self, label: int) -> int:
+        while (parent := self._parent.get(label, label)) != label:
+            self._parent[label] = self._parent.get(parent, parent)
+            label = parent
+        return label
+
+    def unite(self, first: int, second: int) -> None:
+        low, high = sorted((self.find(first), self.find(second)))
+        self._parent[high] = low

@@ -16,7 +16,7 @@ from ..io.outputs import check_output
 from ..io.whole_file import replacing
 from ..network.layers.layer import Layer, Layers
 from ..progress import SILENT, Progress
-from ..results.result import Result
+from ..review.result import Result
 from ..simulation.files import VOLTAGES_FILE, write_layer, write_voltages
 from ..simulation.options import MeterQuality
 from ..simulation.scenario import Scenario, make_scenario

@@ -16,8 +16,9 @@ class Edit:
 
     For open, close and remove, `geometry` is the stretch of the drawn line `line_id` that
     changes, which may be less than all of it. For add, it is the new line. `set_field` gives
-    the meter `meter_id` a new phase, transformer_id or feeder_id. Where a stretch is opened or
-    closed by a switch, `switch_id` names it, and the switch changes in place of the line.
+    the meter `meter_id` a new phase, transformer_id or feeder_id; or it sets a field of the line
+    `line_id` or the transformer `transformer_id`. Where a stretch is opened or closed by a
+    switch, `switch_id` names it, and the switch changes in place of the line.
     """
 
     action: Action
@@ -27,3 +28,4 @@ class Edit:
     field: str = ""
     value: str = ""
     switch_id: str = ""
+    transformer_id: str = ""

@@ -11,6 +11,7 @@ from ..text import counted, some
 from .edits import Edit
 
 _LISTED = 20
+FEW = 20  # flaws of one kind; many more are a habit of the drawing, and get one note
 ISLAND = "island:"
 
 # How likely it is that someone who looks at the place will want to change the drawing.

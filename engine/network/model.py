@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Floats, Ints, Shapes, Texts, Times
+from .cable_types import Catalogue
 from .columns import Columns, optional
 from .edits import Edit
 from .issues import DrawingIssue
@@ -43,6 +44,8 @@ class Meters(Columns):
     phase_known: Bools  # seen by a crew
     layer: Texts = optional("")
     feature: Ints = optional(-1)
+    point_layer: Texts = optional("")  # its service point's, where it has one
+    point_feature: Ints = optional(-1)
 
 
 @dataclass(frozen=True)
@@ -180,6 +183,7 @@ class Network:
     cabinets: Cabinets = _none(Cabinets, object, "xy", np.int64)
     unmetered: Loads = _none(Loads, object, "xy", np.int64)
     installations: Installations = _none(Installations, object, object, "datetime64[s]", "datetime64[s]")
+    catalogue: Catalogue = field(default_factory=Catalogue)
     # The user's chosen fields, such as the address: text under their own names, indexed by meter id and by line id.
     meter_fields: pd.DataFrame = field(default_factory=pd.DataFrame)
     line_fields: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -190,6 +194,11 @@ class Network:
     @property
     def is_drawn(self) -> bool:
         return len(self.lines.ids) > 0
+
+    @property
+    def has_lv_lines(self) -> bool:
+        """False where only MV is drawn, as in much of America. The meters' fields are then the record."""
+        return bool((self.lines.in_service & ~self.lines.is_mv).any())
 
     @property
     def loads(self) -> Loads:

@@ -25,14 +25,14 @@ class Plane:
     """
 
     crs: Crs
-    latitude: float = 0.0  # unused unless the CRS is geographic
+    latitude: float = 0.0  # in degrees; unused unless the CRS is geographic
 
     @classmethod
     def around(cls, crs: Crs, shapes: Shapes) -> Plane:
         """The plane that suits these geometries, which are in `crs`."""
         if not crs.geographic:
             return cls(crs)
-        y = shapely.get_coordinates(shapes)[:, 1]
+        y = shapely.get_coordinates(shapes)[:, 1] * crs.degrees_per_unit
         y = y[np.abs(y) < 90]
         return cls(crs, float(np.median(y)) if len(y) else 0.0)
 
@@ -40,11 +40,11 @@ class Plane:
     def metres_per_unit(self) -> Floats:
         """Along x and along y."""
         if not self.crs.geographic:
-            return np.full(2, self.crs.metres_per_unit)
+            return np.array([self.crs.metres_per_unit, self.crs.north_metres_per_unit or self.crs.metres_per_unit])
         latitude = math.radians(self.latitude)
         squash = 1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
         radii = np.array([math.cos(latitude), (1 - _ECCENTRICITY_SQUARED) / squash]) / math.sqrt(squash)
-        return radii * math.radians(_EQUATOR_RADIUS_M)
+        return radii * math.radians(_EQUATOR_RADIUS_M) * self.crs.degrees_per_unit
 
     def to_metres(self, xy: Any) -> Floats:
         return np.asarray(xy, float) * self.metres_per_unit

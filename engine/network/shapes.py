@@ -23,11 +23,6 @@ def is_drawn(geometry: Shapes) -> Bools:
     return shapely.get_dimensions(geometry) == 1
 
 
-def holds_lines(geometry: Shapes) -> bool:
-    """Whether a feeder layer is one of cables, and not of feeder heads."""
-    return bool(is_drawn(usable(geometry)).any())
-
-
 def centres(geometry: Shapes) -> Floats:
     """One position for each feature: a point's own, else the centre of its parts or outline; NaN for None."""
     return shapely.bounds(shapely.centroid(geometry))[:, :2]
@@ -49,3 +44,23 @@ def straight_lines(start: Floats, stop: Floats) -> Shapes:
 
 def distances(first: Floats, second: Floats) -> Floats:
     return np.hypot(*(first - second).T)
+
+
+def nearest_shape(shapes: Shapes, xy: Floats, reach_m: float) -> tuple[Floats, Ints]:
+    """For each point, the distance to the nearest shape in reach and its row (the last of equals); else inf and -1."""
+    gap_m, nearest = np.full(len(xy), np.inf), np.full(len(xy), -1, np.int64)
+    if len(shapes) and len(xy):
+        tree = shapely.STRtree(shapes)
+        (row, found), gaps = tree.query_nearest(shapely.points(xy), max(reach_m, EXACT_M), return_distance=True)
+        gap_m[row] = gaps
+        np.maximum.at(nearest, row, found)
+    return gap_m, nearest
+
+
+def outer_ends(lines: Shapes) -> Floats:
+    """The first and last vertex of each line, once its parts are put in order: lines x 2 x 2."""
+    lines = lines.copy()
+    in_parts = shapely.get_num_geometries(lines) > 1
+    lines[in_parts] = shapely.line_merge(lines[in_parts])
+    vertices, counts = shapely.get_coordinates(lines), shapely.get_num_coordinates(lines)
+    return vertices[np.column_stack([counts.cumsum() - counts, counts.cumsum() - 1])]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Bools, Floats, Ints, Texts
-from ..graph import keys
+from ..graph import along_paths, keys
 from .ids import numbered
 from .model import Network
 from .shapes import EXACT_M
@@ -73,12 +74,13 @@ def trace_graph(ends: Ints, length_m: Floats, closed: Bools, guessed: Bools, met
     return Trace(supply, head, parent, via, distance_m)
 
 
-def along_paths(combine: np.ufunc, values: Floats, parent: Ints) -> Floats:
-    """Each node's value combined with those of all the nodes above it."""
-    values, above = values.copy(), parent.copy()
-    while len(rows := np.flatnonzero(above >= 0)):
-        values[rows], above[rows] = combine(values[rows], values[above[rows]]), above[above[rows]]
-    return values
+def ways_up(tree: Trace, nodes: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Step by step towards the supplies: which of `nodes` are still on their way, and where they are."""
+    walkers = np.arange(len(nodes))
+    while len(nodes):
+        yield walkers, nodes
+        onwards = tree.parent[nodes] >= 0
+        walkers, nodes = walkers[onwards], tree.parent[nodes[onwards]]
 
 
 def _grown(roots: Ints, candidates: Ints, parent: Ints) -> Bools:

@@ -13,8 +13,8 @@ from shapely import LineString
 from ..arrays import Ints
 from ..findings.finding import Kind
 from ..network.model import Network
-from ..network.trace import trace
-from .topology import feeder_groups, on_busbar, ways_up
+from ..network.trace import trace, ways_up
+from .topology import feeder_groups, on_busbar
 
 _SERVICE_M = 50  # nobody would draw a longer service, or believe it
 _BESIDE_M = 1.5  # nearer to a main than to any other

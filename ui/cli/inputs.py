@@ -4,19 +4,35 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from ...engine.batch.options import BatchOptions
+from ...engine.errors import InputError
 from ...engine.estimation.options import MethodOptions
+from ...engine.io.outputs import check_output
 from ...engine.jobs.estimate import EstimateOptions
-from ...engine.network.layers.files import read_layers
 from ...engine.network.layers.layer import Layers
+from ...engine.network.layers.mapping import RecordsMapping, read_mapping, write_mapping
+from ...engine.network.layers.roles import ROLES
+from ...engine.network.layers.sources import read_layers, source_paths
 from ...engine.network.options import LayerOptions
 from ...engine.options import from_values
 from ...engine.progress import Progress
 from ...engine.readings.load import source_files
 from ...engine.readings.options import ReadingOptions
-from .flags import add_options
+from .flags import add_options, add_path
+
+# Each with its help, and whether it may be repeated.
+_LAYERS = {
+    "meters": ("Points, or a table joined to the service points: the meters. Not needed with --records.", False),
+    "feeders": ("Lines: the recorded cables. Or points: the feeder heads.", True),
+    "transformers": ("Points or outlines: the transformers or other supply points.", False),
+    "switches": ("Points: switches, fuses and links, each with its normal state.", True),
+    "cabinets": ("Points or outlines: cabinets and joints.", True),
+    "service_points": ("Points: where customers are supplied, with a meter or without.", True),
+    "cable_types": ("A table: cable_type, r_ohm_per_km and x_ohm_per_km.", False),
+}
 
 
 class _Once(argparse.Action):
@@ -28,10 +44,37 @@ class _Once(argparse.Action):
         setattr(namespace, self.dest, value)
 
 
+class _Mapping(argparse.Action):
+    """The file's options stand for the flags that are not given, before it or after."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, flag: str | None = None) -> None:
+        namespace.mapping_path = Path(value).expanduser()
+        namespace.mapping = read_mapping(namespace.mapping_path)
+        for name, setting in namespace.mapping.values(EstimateOptions.declared()).items():
+            if getattr(namespace, name, "") is None:
+                setattr(namespace, name, setting)
+
+
 def add_layers(section: argparse._ArgumentGroup) -> None:
-    section.add_argument("--meters", required=True, metavar="LAYER", help="Points: the meters.")
-    section.add_argument("--feeders", metavar="LAYER", help="Lines: the recorded cables. Or points: the feeder heads.")
-    section.add_argument("--transformers", metavar="LAYER", help="Points: the transformers or other supply points.")
+    section.add_argument(
+        "--records",
+        metavar="SOURCE",
+        help="All the layers at once, each with its role guessed: a GeoPackage, a file geodatabase or a folder.",
+    )
+    for name, (help, repeats) in _LAYERS.items():
+        flag = "--" + name.replace("_", "-")
+        if repeats:
+            section.add_argument(flag, action="append", metavar="LAYER", help=f"{help} May be repeated.")
+        else:
+            section.add_argument(flag, metavar="LAYER", help=help)
+    section.add_argument(
+        "--role",
+        action="append",
+        metavar="LAYER=ROLE",
+        help=f"What a layer holds, in place of the guess: {', '.join(ROLES)}. May be repeated.",
+    )
+    section.add_argument("--mapping", action=_Mapping, metavar="FILE", help="Take roles, fields and options from this.")
+    add_path(section, "--save-mapping", "FILE", "Write this run's roles, fields and options, for --mapping.", False)
 
 
 def add_voltages(section: argparse._ArgumentGroup) -> None:
@@ -60,7 +103,7 @@ def estimate_options(values: Mapping[str, Any]) -> EstimateOptions:
 
 
 def layer_paths(values: Mapping[str, Any]) -> list[object]:
-    return [values["meters"], values["feeders"], values["transformers"]]
+    return [*source_paths(values["records"], *(values[name] for name in _LAYERS)), values.get("mapping_path")]
 
 
 def input_paths(values: Mapping[str, Any]) -> list[object]:
@@ -69,4 +112,18 @@ def input_paths(values: Mapping[str, Any]) -> list[object]:
 
 def given_layers(values: Mapping[str, Any], progress: Progress) -> Layers:
     progress.part(0, 0, "Reading the layers")(0)
-    return read_layers(values["meters"], values["feeders"], values["transformers"], from_values(LayerOptions, values))
+    mapping = (values["mapping"] or RecordsMapping()).overridden(values)
+    mapping = mapping.with_roles(dict(map(_role, values["role"] or ())))
+    sources = {name: values[name] for name in ("records", *_LAYERS)}
+    layers = read_layers(options=from_values(LayerOptions, values), mapping=mapping, **sources)
+    if path := values["save_mapping"]:
+        check_output(path, [*source_paths(*sources.values()), values.get("output"), values.get("result")])
+        write_mapping(path, RecordsMapping.of(layers, values, EstimateOptions.declared()).with_roles(mapping.unused))
+    return layers
+
+
+def _role(text: str) -> tuple[str, str]:
+    layer, _, role = text.rpartition("=")
+    if not layer:
+        raise InputError(f"--role is '{text}'. Write it as LAYER=ROLE, such as LV_Main=mains.")
+    return layer.strip(), role

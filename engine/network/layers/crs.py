@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from ...arrays import Floats, Shapes
 from ...errors import InputError
 from ..shapes import usable
 from .fields import flag
-from .guess_crs import UNKNOWN, ground_scale, middle
+from .guess_crs import UNKNOWN, ground_scales, middle
 from .layer import Crs, Layer
 
 _GEOD = pyproj.Geod(ellps="WGS84")
@@ -36,22 +37,32 @@ def describe(definition: Any, geometry: Shapes, source: str) -> Crs:
         wkt = crs.to_wkt("WKT1_GDAL") or crs.to_wkt()
     except pyproj.exceptions.CRSError:
         wkt = crs.to_wkt()
-    scale = 1.0 if crs.is_geographic else _metres_per_unit(crs, middle(geometry))
-    return Crs(wkt, crs.name, ":".join(crs.to_authority(min_confidence=90) or ()), crs.is_geographic, scale)
+    authority = ":".join(crs.to_authority(min_confidence=90) or ())
+    if crs.is_geographic:
+        return Crs(wkt, crs.name, authority, True, 1.0, degrees_per_unit=_degrees_per_unit(crs))
+    return Crs(wkt, crs.name, authority, False, *_metres_per_unit(crs, middle(geometry)))
 
 
-def _metres_per_unit(crs: pyproj.CRS, xy: Floats) -> float:
-    nominal, step = crs.axis_info[0].unit_conversion_factor, 100.0
+def _degrees_per_unit(geographic: pyproj.CRS) -> float:
+    return round(math.degrees(geographic.axis_info[0].unit_conversion_factor), 9)
+
+
+def _metres_per_unit(crs: pyproj.CRS, xy: Floats) -> tuple[float, float | None]:
+    nominal, step, geodetic = crs.axis_info[0].unit_conversion_factor, 100.0, crs.geodetic_crs
+    if geodetic is None:
+        return nominal, None
     try:
-        to_degrees = pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True)
+        to_angles = pyproj.Transformer.from_crs(crs, geodetic, always_xy=True)
     except pyproj.exceptions.ProjError:
-        return nominal
-    measured = _GEOD.line_length(*to_degrees.transform([xy[0], xy[0] + step], [xy[1], xy[1]])) / step
-    return ground_scale(measured, nominal)
+        return nominal, None
+    corner = xy + np.array([[step, 0], [0, 0], [0, step]])
+    longitude, latitude = np.array(to_angles.transform(*corner.T)) * _degrees_per_unit(geodetic)
+    east_m, north_m = _GEOD.line_lengths(longitude, latitude)
+    return ground_scales(float(east_m) / step, float(north_m) / step, nominal)
 
 
 def reprojected(layer: Layer, crs: Crs) -> Layer:
-    if layer.crs.wkt == crs.wkt or (crs.authority and layer.crs.authority == crs.authority):
+    if layer.is_table or layer.crs.wkt == crs.wkt or (crs.authority and layer.crs.authority == crs.authority):
         return replace(layer, crs=crs)
     problem = InputError(
         f"{layer.source} cannot be brought from its CRS, {layer.crs.name}, to {crs.name}. Check that both are right."

@@ -1,8 +1,10 @@
-"""Which field of a layer holds what. A role is the name of a field option, as `meter_id_field`."""
+"""Which field of a layer holds what."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,32 +15,10 @@ from ...errors import InputError
 from ...options import declared
 from ..options import NO_FIELD, LayerOptions
 from .layer import Layer, Layers
+from .vocabulary import FIELD_KEYS, FIELD_NAMES
 
-_TRANSFORMER = (
-    "transformer_id transformer transformer_name transformer_no trafo_id trafo tx_id tx xfmr_id xfmr dt_id "
-    "substation_id substation station_id station"
-)
-_FEEDER = "feeder_id feeder feeder_name feeder_no circuit_id circuit abgang depart"
-_ANY_ID = "id name code"
-
-# Best first. `fid` is absent on purpose: it changes whenever a file is exported again.
-_NAMES = {
-    "meter_id_field": "meter_id meter meter_no meter_nr meter_number meter_serial meter_name serial_number serial_no "
-    "serial msn mpan nmi icp ean esiid pod cups prm mprn device_id entity_id metering_point_id metering_point "
-    f"service_point_id zaehlernummer zählernummer zaehler_id zaehler zähler compteur bus_id bus_name bus {_ANY_ID}",
-    "phase_field": "phase phases phasing phase_code phase_designation fase ph",
-    "meter_transformer_field": _TRANSFORMER,
-    "meter_feeder_field": _FEEDER,
-    "line_id_field": f"line_id cable_id segment_id section_id conductor_id asset_id facility_id {_ANY_ID} global_id",
-    "state_field": "state switch_state normal_state normal_status normal_position closed is_closed open is_open "
-    "normally_open status in_service",
-    "feeder_id_field": _FEEDER,
-    "known_field": "known surveyed verified",
-    "transformer_id_field": f"{_TRANSFORMER} asset_id facility_id {_ANY_ID}",
-    "hv_meter_field": "hv_meter hv_meter_id mv_meter primary_meter",
-    "lv_meter_field": "lv_meter lv_meter_id secondary_meter",
-}
 _SHAPEFILE_LETTERS = 10
+_SHORT_WORD = 4  # letters; so short a word turns up by chance inside others, as "line" in "offline"
 LAYER_WORDS = {
     "meters": ("meter", "customer", "servicepoint", "zaehler", "zähler", "compteur"),
     "feeders": ("feeder", "cable", "line", "conductor", "kabel", "leitung"),
@@ -52,34 +32,77 @@ def plain_name(name: Any) -> str:
     return "".join(filter(str.isalnum, str(name).casefold()))
 
 
-def guess_field(role: str, names: Iterable[Any]) -> str | None:
-    """The field whose name best suits the role."""
+def has_word(name: str, words: str) -> bool:
+    """Whether a name such as `LV_Main` or `PriOHLine` holds one of the words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
+    parts, whole = re.findall(r"[^\W\d_]+", spaced.casefold()), plain_name(name)
+    return any(word in parts if len(word) <= _SHORT_WORD else word in whole for word in words.split())
+
+
+def guess_field(key: str, names: Iterable[Any]) -> str | None:
+    """The field whose name best suits the key."""
+    return first_named(FIELD_NAMES[key], names)
+
+
+def first_named(known_names: str, names: Iterable[Any]) -> str | None:
     names = sorted(map(str, names))
-    for known in _NAMES[role].split():
+    plain = [plain_name(name) for name in names]
+    for known in known_names.split():
         for spelling in (known, known[:_SHAPEFILE_LETTERS], plain_name(known)[:_SHAPEFILE_LETTERS]):
-            fits = [name for name in names if plain_name(name) == plain_name(spelling)]
-            if fits:
+            if fits := [name for name, letters in zip(names, plain) if letters == plain_name(spelling)]:
                 return known if known in fits else fits[0]
     return None
 
 
-def find_field(layer: Layer, role: str, options: LayerOptions) -> str | None:
-    """The field that the user named for the role, else the guess."""
-    wanted = getattr(options, role)
+def field_key(layer: Layer, holds: str) -> str | None:
+    """The key of the field that holds the "id", "state", "phase" and so on in a layer of this role."""
+    return FIELD_KEYS[layer.role].get(holds)
+
+
+def options_for(layer: Layer, options: LayerOptions) -> LayerOptions:
+    return replace(options, **layer.chosen) if layer.chosen else options  # type: ignore[arg-type]
+
+
+def find_field(layer: Layer, key: str, options: LayerOptions) -> str | None:
+    """The field that the user named for the key, else the guess. A name may be meant for another layer."""
+    wanted, names = getattr(options_for(layer, options), key), layer.fields.columns
     if wanted == NO_FIELD:
         return None
-    if not wanted:
-        return guess_field(role, layer.fields.columns)
+    if wanted and (name := field_called(layer, wanted)):
+        return name
+    guess = guess_field(key, names)
+    if key == "meter_id_field" and guess and _is_empty(layer.fields[guess]):
+        return guess_field(key, [name for name in names if not _is_empty(layer.fields[name])]) or guess
+    return guess
+
+
+def field_called(layer: Layer, wanted: str) -> str | None:
     for fits in (str, plain_name, lambda name: plain_name(name[:_SHAPEFILE_LETTERS])):
         for name in layer.fields.columns:
             if fits(name) == fits(wanted):
                 return str(name)
-    raise missing_field(layer, role, f"has no field '{wanted}'")
+    return None
 
 
-def missing_field(layer: Layer, role: str, problem: str) -> InputError:
+def _is_empty(column: pd.Series) -> bool:
+    return not any(map(_as_text, column.dropna()))
+
+
+def check_named_fields(layers: Layers, options: LayerOptions) -> None:
+    """Refuse the name of a field that none of the layers it is meant for has."""
+    every = layers.all
+    for key in FIELD_NAMES:
+        meant = [layer for layer in every if key in FIELD_KEYS[layer.role].values()]
+        claims = [(layer.chosen[key], [layer]) for layer in meant if key in layer.chosen]
+        claims.append((getattr(options, key), [layer for layer in meant if key not in layer.chosen]))
+        for wanted, among in claims:
+            if wanted and wanted != NO_FIELD and among and not any(field_called(layer, wanted) for layer in among):
+                raise missing_field(among[0], key, f"has no field '{wanted}'")
+
+
+def missing_field(layer: Layer, key: str, problem: str) -> InputError:
     present = ", ".join(map(str, layer.fields.columns)) or "none"
-    return InputError(f"{layer.source} {problem}. Its fields are: {present}. Name the right one with {flag(role)}.")
+    return InputError(f"{layer.source} {problem}. Its fields are: {present}. Name the right one with {flag(key)}.")
 
 
 def flag(name: str) -> str:
@@ -88,9 +111,9 @@ def flag(name: str) -> str:
     return f"{spec.flag_for(name)} ({spec.label})"
 
 
-def read_texts(layer: Layer, role: str, options: LayerOptions) -> Texts:
-    """The role's value in each row of the layer, as text; "" where there is none."""
-    name = find_field(layer, role, options)
+def read_texts(layer: Layer, key: str, options: LayerOptions) -> Texts:
+    """The field's value in each row of the layer, as text; "" where there is none."""
+    name = find_field(layer, key, options)
     if name is None:
         return np.full(len(layer.geometry), "", object)
     return as_texts(layer.fields[name])
@@ -112,17 +135,22 @@ def _as_text(value: Any) -> str:
     return "" if text in ("NULL", "<Null>") else text
 
 
+def fields_in_use(layer: Layer, options: LayerOptions) -> dict[str, str]:
+    """By key, the fields of the layer that are read."""
+    found = {key: find_field(layer, key, options) for key in FIELD_KEYS[layer.role].values()}
+    return {key: name for key, name in found.items() if name}
+
+
 def guessed_fields(layers: Layers, options: LayerOptions) -> list[str]:
-    """A note for each layer in which a field was taken under another name than the usual."""
-    notes = []
-    for name in ("meters", "feeders", "transformers"):
-        if (layer := getattr(layers, name)) is None:
-            continue
-        roles = [role for role, spec in declared(LayerOptions).items() if spec.layer == name]
-        guesses = {
-            _NAMES[role].split()[0]: find_field(layer, role, options) for role in roles if not getattr(options, role)
-        }
-        if taken := [f"'{field}' as {usual}" for usual, field in guesses.items() if field not in (None, usual)]:
-            notes.append(f"{layer.source}: took the field {', '.join(taken)}.")
-        notes += layer.notes
+    """The notes from reading, and one for each layer in which a field was taken under another name than the usual."""
+    every = layers.all
+    notes = [note for layer in every for note in layer.notes]
+    for layer in every:
+        own, unusual = options_for(layer, options), []
+        for key, name in fields_in_use(layer, options).items():
+            usual = FIELD_NAMES[key].split()[0]
+            if not getattr(own, key) and plain_name(name) not in (plain_name(usual), "phases"):
+                unusual.append(f"'{name}' as {usual}")
+        if unusual:
+            notes.append(f"{layer.source}: took the field {', '.join(unusual)}.")
     return notes

@@ -1,8 +1,7 @@
-"""Reading layers from files and data frames. QGIS supplies its own, and never calls this."""
+"""Reading one layer from a file or a data frame. QGIS supplies its own, and never calls this."""
 
 from __future__ import annotations
 
-import csv
 import os
 import re
 import warnings
@@ -25,75 +24,81 @@ from ..issues import listed
 from ..options import LayerOptions
 from .crs import describe, reprojected
 from .fields import LAYER_WORDS, flag, plain_name
+from .gather import is_table_file
 from .guess_crs import UNKNOWN, WGS84, assumed, middle
 from .layer import Crs, Layer, Layers, Stored
 from .limits import check_size
-from .tables import TEXT_SUFFIXES, read_table, table_geometry
+from .roles import Outline, Shape, guess_roles
+from .tables import no_coordinates, read_table, table_geometry
 
 LayerSource = Union[str, "os.PathLike[str]", pd.DataFrame]
 
+LAYER_NAME = "|layername="
 _DEFAULTS = LayerOptions()
 _CONNECTION = re.compile(r"[A-Za-z][\w+]+:|/vsi")  # as PG:dbname=grid; a drive's letter is one character
 _PASSWORD = re.compile(r"(?i)((?:password|pwd)\s*=\s*)(?:'[^']*'|[^\s;&]+)|(://[^:/@]+:)[^@]+(?=@)")
 
 
-def read_layers(
-    meters: LayerSource,
-    feeders: LayerSource | None = None,
-    transformers: LayerSource | None = None,
-    options: LayerOptions = _DEFAULTS,
-) -> Layers:
-    """The layers, all in the CRS of the meters."""
-    sources = {"meters": meters, "feeders": feeders, "transformers": transformers}
-    read = {role: _as_stored(source, role, options) for role, source in sources.items() if source is not None}
-    for role, layer in read.items():
-        if layer.crs == UNKNOWN:
-            read[role] = assumed(layer, list(read.values()))
-    return Layers(**{role: reprojected(layer, read["meters"].crs) for role, layer in read.items()})
-
-
 def read_layer(
-    source: LayerSource, role: str = "meters", options: LayerOptions = _DEFAULTS, crs: Crs | None = None
+    source: LayerSource, holds: str = "meters", options: LayerOptions = _DEFAULTS, crs: Crs | None = None
 ) -> Layer:
-    """One layer, in `crs` if that is given. `role` is what it holds: meters, feeders, transformers or roads.
+    """One layer with positions, in `crs` if that is given. `holds` is a word such as meters, feeders or roads.
 
     A path may name a layer in its file, as `grid.gpkg|layername=cables`.
     """
-    layer = _as_stored(source, role, options)
+    layer = as_stored(source, holds, options)
+    if layer.is_table:
+        raise no_coordinates(layer.source, layer.fields.columns)
     if layer.crs == UNKNOWN:
         layer = assumed(layer, [replace(layer, crs=crs)] if crs else [])
     return reprojected(layer, crs) if crs else layer
 
 
-def _as_stored(source: LayerSource, role: str, options: LayerOptions) -> Layer:
+def read_layers(*sources: Any, **details: Any) -> Layers:
+    from .sources import read_layers
+
+    return read_layers(*sources, **details)
+
+
+def as_stored(source: LayerSource, holds: str, options: LayerOptions) -> Layer:
+    """One layer in its own CRS, which may be unknown."""
+    words = holds.replace("_", " ")
     if isinstance(source, pd.DataFrame):
-        return _from_frame(f"The table of {role}", source, options, [])
+        return _from_frame(f"The table of {words}", source, options, [])
     if not isinstance(source, (str, os.PathLike)):
-        raise InputError(f"The {role} are given as a {type(source).__name__}. Give a path or a (Geo)DataFrame.")
-    location, _, wanted = os.fspath(source).partition("|layername=")
-    wanted = getattr(options, f"{role}_layer", None) or wanted
-    if _CONNECTION.match(location) and not os.path.exists(location):
-        return _from_gdal(_without_password(location), location, wanted, role, options)
+        raise InputError(f"The {words} are given as a {type(source).__name__}. Give a path or a (Geo)DataFrame.")
+    location, _, wanted = os.fspath(source).partition(LAYER_NAME)
+    wanted = getattr(options, f"{holds}_layer", None) or wanted
+    if is_connection(location):
+        return _from_gdal(without_password(location), location, wanted, holds, options)
     path = Path(location).expanduser()
     if not location or not os.path.exists(path):
-        raise InputError(f"The file of {role}, '{location}', does not exist. Check the path.")
+        raise InputError(f"The file of {words}, '{location}', does not exist. Check the path.")
+    if not is_table_file(path):
+        return _from_gdal(path.name, str(path), wanted, holds, options)
     notes: list[str] = []
     try:
-        if path.name.lower().removesuffix(".gz").endswith((*TEXT_SUFFIXES, ".xlsx")):
-            return _from_frame(path.name, read_table(path, wanted, options, notes), options, notes)
-        if path.suffix.lower() in (".parquet", ".geoparquet"):
-            return _from_frame(path.name, _read_parquet(path), options, notes)
-    except (OSError, EOFError, ValueError, KeyError, SyntaxError, csv.Error, zipfile.BadZipFile, zlib.error) as error:
-        raise _unreadable(path.name, error) from None
-    return _from_gdal(path.name, str(path), wanted, role, options)
+        is_parquet = path.suffix.lower().endswith("parquet")
+        frame = _read_parquet(path) if is_parquet else read_table(path, wanted, options, notes)
+    except (OSError, EOFError, ValueError, KeyError, SyntaxError, zipfile.BadZipFile, zlib.error) as error:
+        raise unreadable(path.name, error) from None
+    return replace(_from_frame(path.name, frame, options, notes), name=table_name(path))
 
 
-def _without_password(text: str) -> str:
+def is_connection(location: str) -> bool:
+    return bool(_CONNECTION.match(location)) and not os.path.exists(location)
+
+
+def table_name(path: Path) -> str:
+    return Path(path.name.removesuffix(".gz")).stem
+
+
+def without_password(text: str) -> str:
     return _PASSWORD.sub(lambda match: (match[1] or match[2]) + "***", text)
 
 
-def _unreadable(name: str, error: Exception) -> InputError:
-    cause = _without_password(str(error)).split("; It might help")[0].strip(" .\n")[:300]
+def unreadable(name: str, error: Exception) -> InputError:
+    cause = without_password(str(error)).split("; It might help")[0].strip(" .\n")[:300]
     return InputError(f"{name} cannot be read as a layer: {cause}. Check that it opens in QGIS, or export it again.")
 
 
@@ -140,13 +145,13 @@ def _layer(
     return Layer(name, table, shapes, crs, tuple(notes))
 
 
-def _from_gdal(name: str, location: str, wanted: str, role: str, options: LayerOptions) -> Layer:
+def _from_gdal(name: str, location: str, wanted: str, holds: str, options: LayerOptions) -> Layer:
     notes: list[str] = []
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of M values and the like, which are dropped anyway
             available = {str(title): kind for title, kind in pyogrio.list_layers(location)}
-            chosen = _choose_layer(name, available, wanted, role, notes)
+            chosen = _choose_layer(name, available, wanted, holds, notes)
             name += f", layer {chosen}" if len(available) > 1 else ""
             info = pyogrio.read_info(location, layer=chosen)
             check_size(name, info["features"])
@@ -155,7 +160,7 @@ def _from_gdal(name: str, location: str, wanted: str, role: str, options: LayerO
             for field in meta["fields"][meta["dtypes"] == "int64"]:
                 table[field] = _whole_numbers(table[field], keys, location, chosen)
     except (errors.DataSourceError, errors.DataLayerError, ValueError, OSError, LookupError) as error:
-        raise _unreadable(name, error) from None
+        raise unreadable(name, error) from None
     if info.get("fid_column", "") not in ("", "fid", *table.columns):  # a key with a name of its own may be the id
         table[info["fid_column"]] = keys
     if wkb is None:
@@ -177,29 +182,36 @@ def _whole_numbers(column: pd.Series, keys: Ints, location: str, layer: str) -> 
     return pd.Series(values, column.index[filled], "Int64").reindex(column.index)
 
 
-def _choose_layer(name: str, available: dict[str, str | None], wanted: str, role: str, notes: list[str]) -> str:
-    """The layer asked for, else the only one whose name, or else geometry, suits the role."""
-    how = flag(f"{role}_layer") if hasattr(_DEFAULTS, f"{role}_layer") else "'FILE|layername=NAME'"
+def _choose_layer(name: str, available: dict[str, str | None], wanted: str, holds: str, notes: list[str]) -> str:
+    """The layer asked for, else the only one whose name, or else geometry, suits the holds."""
+    how = flag(f"{holds}_layer") if hasattr(_DEFAULTS, f"{holds}_layer") else f"'FILE{LAYER_NAME}NAME'"
+    spatial = [title for title, kind in available.items() if kind] or list(available)
     if wanted:
         tiers = [[wanted] * (wanted in available), [title for title in available if title.lower() == wanted.lower()]]
         problem = f"has no layer '{wanted}'"
     else:
-        spatial = [title for title, kind in available.items() if kind] or list(available)
-        named = [title for title in spatial if any(word in plain_name(title) for word in LAYER_WORDS.get(role, ()))]
-        lines = role in ("feeders", "roads")
-        shaped = [title for title in spatial if bool(re.search("Line|Curve", available[title] or "")) == lines]
-        exact = [title for title in spatial if title.lower() == role]
-        tiers = [
-            spatial,
-            exact,
-            named,
-            [title for title in named if title in shaped],
-            shaped * (role != "transformers"),
-        ]
-        problem = f"has no one layer that clearly holds the {role}"
+        named = [title for title in spatial if any(word in plain_name(title) for word in LAYER_WORDS.get(holds, ()))]
+        lines = holds in ("feeders", "roads")
+        shaped = [title for title in spatial if (shape_of(available[title]) == "line") == lines]
+        exact = [title for title in spatial if title.lower() == holds]
+        guesses = guess_roles([Outline(title, shape_of(kind)) for title, kind in available.items()])
+        in_role = [title for title, guess in zip(available, guesses) if guess.role == holds]
+        only_shaped = shaped if holds in ("meters", "feeders", "roads") else []
+        by_name_and_shape = [title for title in named if title in shaped]
+        tiers = [list(available), exact, in_role, spatial, named, by_name_and_shape, only_shaped]
+        problem = f"has no one layer that clearly holds the {holds.replace('_', ' ')}"
     chosen = next((tier[0] for tier in tiers if len(tier) == 1), None)
     if chosen is None:
         raise InputError(f"{name} {problem}. Its layers are: {listed(available)}. Name one with {how}.")
     if not wanted and len(spatial) > 1:
-        notes.append(f"{name}: took the layer '{chosen}' for the {role}.")
+        notes.append(f"{name}: took the layer '{chosen}' for the {holds.replace('_', ' ')}.")
     return chosen
+
+
+def shape_of(geometry_type: str | None) -> Shape:
+    """From GDAL's name for a layer's geometry. One of mixed or unknown geometry is taken as points."""
+    if not geometry_type:
+        return "table"
+    if re.search("Polygon|Surface", geometry_type):
+        return "polygon"
+    return "line" if re.search("Line|Curve", geometry_type) else "point"

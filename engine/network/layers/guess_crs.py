@@ -30,14 +30,22 @@ def ground_scale(measured: float, nominal: float) -> float:
     return measured if 0 < measured < np.inf and abs(measured / nominal - 1) > _TRUE_SCALE else nominal
 
 
+def ground_scales(east: float, north: float, nominal: float) -> tuple[float, float | None]:
+    """`Crs.metres_per_unit` and `Crs.north_metres_per_unit`, from the metres that a unit spans each way."""
+    unequal = 0 < north < np.inf and 0 < east < np.inf and abs(north / east - 1) > _TRUE_SCALE
+    return (east, north) if unequal else (ground_scale(east, nominal), None)
+
+
 def middle(geometry: Shapes) -> Floats:
     xy = shapely.get_coordinates(usable(geometry))
+    xy = xy[xy.any(axis=1)]  # 0, 0 may stand for no position
     return np.median(xy, axis=0) if len(xy) else np.full(2, np.nan)
 
 
 def looks_like_degrees(geometry: Shapes) -> bool:
     """A network in metres is more than a few units across."""
     xy = shapely.get_coordinates(usable(geometry))
+    xy = xy[xy.any(axis=1)]
     if not len(xy):
         return False
     low, high = np.quantile(xy, [0.05, 0.95], axis=0, method="nearest")
@@ -46,6 +54,8 @@ def looks_like_degrees(geometry: Shapes) -> bool:
 
 def assumed(layer: Layer, others: list[Layer]) -> Layer:
     """A layer that states no CRS, in the one that it most likely has, with a note that says so."""
+    if layer.is_table:
+        return layer
     stated = [other.crs for other in others if other.crs != UNKNOWN]
     degrees = looks_like_degrees(layer.geometry)
     if alike := [crs for crs in stated if crs.geographic == degrees]:

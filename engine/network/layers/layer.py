@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from ...arrays import Ints, Shapes
 from ...errors import InputError
@@ -35,6 +36,8 @@ class Crs:
     authority: str  # as "EPSG:25832"; "" if it has none
     geographic: bool
     metres_per_unit: float  # on the ground near the data, so Web Mercator's stretch is undone; unused if geographic
+    north_metres_per_unit: float | None = None  # where the map stretches north and east unequally
+    degrees_per_unit: float = 1.0  # 0.9 for a geographic CRS in grads
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,11 @@ class Layer:
     name: str = ""  # as the user knows it: its name in its file or in the project
     chosen: Mapping[str, str] = field(default_factory=dict)  # fields named for this layer alone, as {"state_field": …}
     stored: Stored | None = None
+
+    @property
+    def is_table(self) -> bool:
+        """Whether it has rows and no positions."""
+        return len(self.geometry) > 0 and not shapely.is_geometry(self.geometry).any()
 
 
 @dataclass(frozen=True)
@@ -98,9 +106,21 @@ class Layers:
             (self.transformers, "transformers", "transformers"),
             *((layer, layer.role, layer.role) for layer in self.others),
         ]
-        given = [(layer, role, layer.name or name) for layer, role, name in placed if layer is not None]
+        given = [(layer, _true_role(layer, role), layer.name or name) for layer, role, name in placed if layer]
         names = numbered(np.array([name for _, _, name in given], object))
         return tuple(replace(layer, role=role, name=name) for (layer, role, _), name in zip(given, names))
 
     def having(self, *roles: Role) -> list[Layer]:
         return [layer for layer in self.all if layer.role in roles]
+
+
+def _true_role(layer: Layer, role: Role) -> Role:
+    if role == "mains" and not (shapely.get_dimensions(layer.geometry) == 1).any():
+        return "feeder_heads"
+    return role
+
+
+def home_layer(layers: Sequence[Layer]) -> Layer:
+    """The layer whose CRS the result takes: the meters, or the service points if the meters are a plain table."""
+    order = {"meters": 0, "service_points": 1}
+    return min(layers, key=lambda layer: (layer.is_table, order.get(layer.role, 2)))

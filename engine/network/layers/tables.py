@@ -1,32 +1,27 @@
-"""Layers that come as tables: text or Excel, with columns of coordinates or of WKT."""
+"""Layers that come as tables: text or Excel, with columns of coordinates or of WKT, or with no positions."""
 
 from __future__ import annotations
 
-import csv
-import gzip
-import io
 import re
 import tempfile
 import warnings
-import zipfile
-from collections.abc import Iterable, Sequence
-from contextlib import closing, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyogrio
 import shapely
 
 from ...arrays import Floats, Shapes, Texts
 from ...errors import InputError
+from ...io.tables.cells import Rows, text_rows
 from ...io.tables.numbers import parse_number
-from ...io.tables.text import text_chunks
 from ..issues import listed
 from ..options import LayerOptions
-from .fields import as_texts, flag, plain_name
-from .limits import check_table_size
+from .fields import as_texts, first_named, flag, plain_name
+from .vocabulary import FIELD_NAMES
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".psv", ".dat")
 _DEGREES = (("longitude", "lon", "long", "lng", "längengrad"), ("latitude", "lat", "breitengrad"))
@@ -37,63 +32,31 @@ _PROJECTED = (
 _WKT = ("wkt", "geometry", "geom", "thegeom", "wktgeom", "shape")
 _NO_COORDINATE = re.compile(r"(?i)[(\[#]|-?inf|(m|ft|deg|degrees|°)$")  # a row of units, or a formula's error
 _TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
+_ID_NAMES = FIELD_NAMES["meter_id_field"] + " cable_type r_ohm_per_km"
 _ROWS_ABOVE = 100  # titles and export details
 
 
 def read_table(path: Path, sheet: str | None, options: LayerOptions, notes: list[str]) -> pd.DataFrame:
-    """Every cell as text, so that ids keep their zeros."""
-    check_table_size(path.name, path.stat().st_size)
-    if path.suffix.lower() == ".xlsx":
-        return _below_header(path.name, _sheets(path, sheet), options)
-    pieces: list[bytes] = []
-    with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as stream:
-        for piece, _ in text_chunks(path.name, stream, lambda taken: 0.0, None, []):  # type: ignore[arg-type]
-            pieces.append(piece)
-            check_table_size(path.name, sum(map(len, pieces)))
-    text = b"".join(pieces).decode()
-    if not text.strip():
-        raise InputError(f"{path.name} is empty. Export it again.")
-    if "\ufffd" in text:
-        notes.append(f"{path.name} has characters that could not be read. Save it as UTF-8.")
-    return _below_header(path.name, (_split(text, separator) for separator in "\t;|, "), options)
+    """Every cell as text, so that ids keep their zeros.
+
+    The header is the first row with columns of coordinates, else the first with a known id, else the first of all.
+    """
+    plain: tuple[bool, list[str], Rows] | None = None
+    for rows in text_rows(path, sheet or None, notes):
+        for number, header in enumerate(rows[:_ROWS_ABOVE]):
+            if geometry_columns(header, options):
+                return _frame(path.name, header, rows[number + 1 :])
+            has_id = first_named(f"{options.meter_id_field or ''} {_ID_NAMES}", filter(None, header)) is not None
+            if sum(map(bool, header)) > 1 and (plain is None or has_id > plain[0]):
+                plain = has_id, header, rows[number + 1 :]
+    if plain is None:
+        raise no_coordinates(path.name, [])
+    return _frame(path.name, *plain[1:])
 
 
-def _split(text: str, separator: str) -> Iterable[Sequence[str]]:
-    return csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-
-
-def _sheets(path: Path, wanted: str | None) -> list[Iterable[Sequence[str]]]:
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError(f"{path.name} needs the package openpyxl. Install it, or save the sheet as CSV.") from None
-    with zipfile.ZipFile(path) as archive:
-        check_table_size(path.name, sum(member.file_size for member in archive.infolist()))
-    with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
-        if wanted and wanted not in book.sheetnames:
-            raise InputError(f"{path.name} has no sheet '{wanted}'. Its sheets are: {listed(book.sheetnames)}.")
-        sheets = [sheet for sheet in book.worksheets if wanted in (None, "", sheet.title)]
-        frames = [pd.DataFrame(sheet.iter_rows(values_only=True), dtype=object) for sheet in sheets]
-    return [list(zip(*(as_texts(frame[column]) for column in frame))) for frame in frames]
-
-
-def _below_header(name: str, readings: Iterable[Iterable[Sequence[str]]], options: LayerOptions) -> pd.DataFrame:
-    """The table in the first way of reading the file that shows a header with coordinates."""
-    widest: list[str] = []
-    for reading in readings:
-        rows = iter(reading)
-        for _, row in zip(range(_ROWS_ABOVE), rows):
-            header = [cell.strip() for cell in row]
-            if _geometry_columns(header, options):
-                return _frame(name, header, rows)
-            widest = widest or (header if sum(map(bool, header)) > 1 else [])
-    raise _no_coordinates(name, widest)
-
-
-def _frame(name: str, header: list[str], rows: Iterable[Sequence[str]]) -> pd.DataFrame:
+def _frame(name: str, header: list[str], rows: Rows) -> pd.DataFrame:
     body = []
-    for row in rows:
-        cells = [cell.strip() for cell in row]
+    for cells in rows:
         if any(cells[len(header) :]):
             raise InputError(
                 f"{name}: the row that starts {cells[0][:40]!r} has more fields than the header. "
@@ -106,7 +69,7 @@ def _frame(name: str, header: list[str], rows: Iterable[Sequence[str]]) -> pd.Da
     return pd.DataFrame(body, columns=header, dtype=object)
 
 
-def _geometry_columns(names: Iterable[Any], options: LayerOptions) -> list[str]:
+def geometry_columns(names: Iterable[Any], options: LayerOptions) -> list[str]:
     """The x and y columns, or the one of WKT, or none."""
     plain = {plain_name(re.sub(r"[(\[].*", "", name)): name for name in reversed([*map(str, names)])}
     given = [[plain_name(re.sub(r"[(\[].*", "", name))] if name else [] for name in (options.x_field, options.y_field)]
@@ -118,7 +81,7 @@ def _geometry_columns(names: Iterable[Any], options: LayerOptions) -> list[str]:
     return []
 
 
-def _no_coordinates(name: str, columns: Iterable[Any]) -> InputError:
+def no_coordinates(name: str, columns: Iterable[Any]) -> InputError:
     return InputError(
         f"{name} has no columns of coordinates, such as x and y, longitude and latitude, or wkt. Its columns are: "
         f"{listed(filter(None, columns))}. Name them with {flag('x_field')} and {flag('y_field')}."
@@ -126,10 +89,10 @@ def _no_coordinates(name: str, columns: Iterable[Any]) -> InputError:
 
 
 def table_geometry(name: str, table: pd.DataFrame, options: LayerOptions) -> tuple[pd.DataFrame, Shapes, bool]:
-    """The table's other fields, its geometry, and whether its columns are named as degrees."""
-    columns = _geometry_columns(table.columns, options)
+    """The table's other fields, its geometry or a None for each row, and whether its columns are named as degrees."""
+    columns = geometry_columns(table.columns, options)
     if not columns:
-        raise _no_coordinates(name, table.columns)
+        return table, np.full(len(table), None, object), False
     if len(columns) == 1:
         return table.drop(columns=columns), _shapes(name, table[columns[0]]), False
     x, y = (_numbers(name, table[column]) for column in columns)
@@ -162,6 +125,8 @@ def _shapes(name: str, column: pd.Series) -> Shapes:
 
 def _straightened(texts: Texts) -> Shapes:
     """WKT with curves in it, which shapely refuses and GDAL turns into short straight pieces."""
+    import pyogrio  # QGIS may lack it, and needs only the rest of this module
+
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         pd.DataFrame({"WKT": texts}).to_csv(path := Path(folder, "curves.csv"), index_label="row")

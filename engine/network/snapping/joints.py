@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ...arrays import Bools, Floats
-from ...graph import components
+from ...graph import components, spanning_forest
 from ...progress import Progress
 from ..shapes import EXACT_M
 from .drawing import Graph
-from .nearby import cabinets, close_pairs, near_lines, near_nodes, nearest
+from .nearby import close_pairs, clusters, near_lines, near_nodes, nearest
 
 # A drawing is rough, and not exact with a few gaps, if more ends than this miss what they are near.
 _ROUGH_SHARE = 0.25
@@ -22,7 +20,7 @@ _SAMPLE = 20_000  # ends, which give a share and a quartile to within a percent
 
 def join_as_drawn(graph: Graph, meter_xy: Floats, snap_m: float, progress: Progress) -> float:
     """Join ends to ends, and then to the mains that they tee off. Returns the drawing's precision in metres."""
-    graph.merge(*close_pairs(graph.xy, EXACT_M).T)
+    graph.join(*close_pairs(graph.xy, EXACT_M).T)
     pairs = near_nodes(graph, snap_m)
     pairs = pairs[~pairs["parallel"] & (graph.degrees()[pairs["node"]] == 1)]
     progress(0.3)
@@ -64,14 +62,13 @@ def _precision(graph: Graph, pairs: pd.DataFrame, snap_m: float) -> float:
 
 def _join_ends(graph: Graph, pairs: pd.DataFrame, precision_m: float) -> None:
     """Join the nearest first, but never two ends of a run of short pieces, nor two joints that are exact."""
-    cabinet, joints = cabinets(graph, precision_m), np.flatnonzero(graph.degrees() > 1)
-    group = components(len(cabinet), np.column_stack([cabinet[joints[:-1]], cabinet[joints[1:]]]))[cabinet]
+    cluster, joints = clusters(graph, precision_m), np.flatnonzero(graph.degrees() > 1)
+    group = components(len(cluster), np.column_stack([cluster[joints[:-1]], cluster[joints[1:]]]))[cluster]
     groups = np.sort(group[pairs[["node", "other"]].to_numpy()], axis=1)
     pairs = pairs.assign(low=groups[:, 0], high=groups[:, 1]).sort_values("gap_m", kind="stable")
     pairs = pairs[pairs["low"] != pairs["high"]].drop_duplicates(["low", "high"])
-    rank = coo_matrix((np.arange(len(pairs)) + 1, (pairs["low"], pairs["high"])), shape=(len(group),) * 2)
-    chosen = pairs.iloc[minimum_spanning_tree(rank).data.astype(int) - 1]
-    graph.merge(chosen["node"].to_numpy(), chosen["other"].to_numpy())
+    chosen = pairs.iloc[spanning_forest(len(group), pairs[["low", "high"]].to_numpy(), np.arange(len(pairs)))]
+    graph.join(chosen["node"].to_numpy(), chosen["other"].to_numpy())
 
 
 def _join_tees(graph: Graph, meter_xy: Floats, precision_m: float) -> None:
@@ -79,4 +76,4 @@ def _join_tees(graph: Graph, meter_xy: Floats, precision_m: float) -> None:
     tees = near_lines(graph, np.arange(len(graph.xy)), precision_m)
     tees = tees[(tees["parallel"] == 0) & (free_ends(graph, meter_xy, precision_m)[tees["node"]] | tees["at_vertex"])]
     tees = tees.sort_values(["at_vertex", "gap_m", "segment"], ascending=[False, True, True]).drop_duplicates("node")
-    graph.merge(tees["node"].to_numpy(), graph.cut(tees["segment"].to_numpy(), tees["at_m"].to_numpy()))
+    graph.join(tees["node"].to_numpy(), graph.cut(tees["segment"].to_numpy(), tees["at_m"].to_numpy()))

@@ -7,12 +7,13 @@ import pandas as pd
 import shapely
 from scipy.spatial import cKDTree
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...graph import components
 from ..shapes import EXACT_M, distances
-from .drawing import Graph
+from .drawing import Graph, conflict
 
 _PARALLEL = np.cos(np.radians(10))  # cables in one trench differ by less; services leave at a wider angle
+_BUNDLE = 0.8  # the mean of two unit vectors 74 degrees apart; a main that turns a corner has 0.7
 _HEADING_M = 2.0  # a line's direction is taken over this much, so that a slip of its end does not turn it
 
 
@@ -20,9 +21,12 @@ def _tree(xy: Floats) -> cKDTree:
     return cKDTree(xy, balanced_tree=False, compact_nodes=False)  # each is queried once, so building is the cost
 
 
-def nearest(points: Floats, xy: Floats) -> tuple[Floats, Ints]:
-    """For each of `xy`, the distance to the nearest of `points` (infinite if there are none), and its row."""
-    return _tree(points).query(xy)
+def nearest(points: Floats, xy: Floats, count: int = 1) -> tuple[Floats, Ints]:
+    """For each of `xy`, the distance to the nearest of `points` (infinite if there are none), and its row.
+
+    With a `count` above 1, both have a column for each of so many.
+    """
+    return _tree(points).query(xy, count)
 
 
 def close_pairs(xy: Floats, reach_m: float) -> Ints:
@@ -30,7 +34,7 @@ def close_pairs(xy: Floats, reach_m: float) -> Ints:
     return pairs[np.lexsort(pairs.T[::-1])]
 
 
-def cabinets(graph: Graph, reach_m: float) -> Ints:
+def clusters(graph: Graph, reach_m: float) -> Ints:
     """A label for each node, shared by those that short pieces connect. Snapping must not join them again."""
     return components(len(graph.xy), graph.ends[shapely.length(graph.geometry) <= 2 * reach_m])
 
@@ -59,8 +63,9 @@ def near_nodes(graph: Graph, reach_m: float) -> pd.DataFrame:
 
     `node` is the one with fewer lines.
     """
-    pairs, cabinet, degree = close_pairs(graph.xy, reach_m), cabinets(graph, reach_m), graph.degrees()
-    pairs = pairs[(cabinet[pairs[:, 0]] != cabinet[pairs[:, 1]]) & (degree[pairs] > 0).all(axis=1)]
+    pairs, cluster, degree = close_pairs(graph.xy, reach_m), clusters(graph, reach_m), graph.degrees()
+    pairs = pairs[(cluster[pairs[:, 0]] != cluster[pairs[:, 1]]) & (degree[pairs] > 0).all(axis=1)]
+    pairs = pairs[~conflict(graph.labels[pairs[:, 0]], graph.labels[pairs[:, 1]])]
     node, other = np.where(degree[pairs[:, :1]] <= degree[pairs[:, 1:]], pairs, pairs[:, ::-1]).T
     involved, index = np.unique(np.r_[node, other], return_inverse=True)
     row, heading = headings(graph, involved)
@@ -78,11 +83,12 @@ def near_lines(graph: Graph, nodes: Ints, reach_m: float) -> pd.DataFrame:
     `at_m` is the place along the segment: a vertex if one is in reach (`at_vertex`), else the nearest point.
     `parallel` counts the node's lines that run along the segment.
     """
-    xy, cabinet = graph.xy[nodes], cabinets(graph, reach_m)
+    xy, cluster = graph.xy[nodes], clusters(graph, reach_m)
     row, segment = shapely.STRtree(graph.geometry).query(shapely.box(*(xy - reach_m).T, *(xy + reach_m).T))
     node, ends = nodes[row], graph.ends[segment]
-    apart = (cabinet[ends] != cabinet[node, None]).all(axis=1) & (graph.line[segment] >= 0)
+    apart = (cluster[ends] != cluster[node, None]).all(axis=1) & (graph.line[segment] >= 0)
     apart &= np.minimum(*(distances(graph.xy[end], graph.xy[node]) for end in ends.T)) > reach_m
+    apart &= ~_kept_apart(graph, node, segment)
     node, segment = node[apart], segment[apart]
     graph.progress.check()
     points = shapely.points(graph.xy[node])
@@ -100,3 +106,19 @@ def near_lines(graph: Graph, nodes: Ints, reach_m: float) -> pd.DataFrame:
     along = np.maximum(*((heading * direction).sum(axis=1) for direction in onward)) > _PARALLEL
     table = {"node": node, "segment": segment, "gap_m": gap_m, "at_m": at_m, "at_vertex": at_vertex}
     return pd.DataFrame(table | {"parallel": np.bincount(row[along], minlength=len(node))})
+
+
+def _kept_apart(graph: Graph, nodes: Ints, segments: Ints) -> Bools:
+    """Whether the records say that each node is not on each segment. A line with named ends has no other joints."""
+    return conflict(graph.labels[nodes], graph.line_labels[graph.line[segments]])
+
+
+def stops_at(graph: Graph, nodes: Ints, centres: Floats) -> Bools:
+    """Whether the lines at each node all lead away from its centre, as do cables that stop at a wall."""
+    row, heading = headings(graph, nodes)
+    count = np.bincount(row, minlength=len(nodes))
+    mean = np.column_stack([np.bincount(row, axis, len(nodes)) for axis in heading.T]) / np.maximum(count, 1)[:, None]
+    offset = graph.xy[nodes] - centres
+    outward = (mean * offset).sum(axis=1) / np.maximum(np.hypot(*offset.T), EXACT_M)
+    # One cable may leave along the wall. The far end of a short line leads back to the centre.
+    return np.where(count == 1, outward >= -0.5, (outward > 0) & (np.hypot(*mean.T) > _BUNDLE))

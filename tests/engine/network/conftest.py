@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from gridlasso.engine.network.build import build_network
-from gridlasso.engine.network.layers.files import read_layers
+from gridlasso.engine.network.layers.sources import read_layers
 from gridlasso.engine.network.options import LayerOptions
 
 ORIGIN = np.array([400_000, 5_360_000])

@@ -9,7 +9,7 @@ import shapely
 from gridlasso.engine.errors import Cancelled
 from gridlasso.engine.network.build import build_network
 from gridlasso.engine.network.edits import Edit
-from gridlasso.engine.network.layers.files import read_layers
+from gridlasso.engine.network.layers.sources import read_layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.network.snapping.issues import unexplained
 from gridlasso.engine.network.trace import feeder_names, trace

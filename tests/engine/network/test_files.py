@@ -14,9 +14,9 @@ import pytest
 import shapely
 
 from gridlasso.engine.errors import InputError
-from gridlasso.engine.network.layers import limits
-from gridlasso.engine.network.layers.files import read_layer, read_layers
+from gridlasso.engine.network.layers.files import read_layer
 from gridlasso.engine.network.layers.guess_crs import WGS84
+from gridlasso.engine.network.layers.sources import read_layers
 from gridlasso.engine.network.plane import Plane
 
 ROLES = ("meters", "feeders", "transformers")
@@ -192,7 +192,7 @@ def test_geojson_in_metres_that_does_not_say_so(sketch, street, tmp_path):
     [
         ("m.gpkg", None, "does not exist"),
         ("m.gpkg", b"not a database", "cannot be read as a layer"),
-        ("m.xlsx", b"PK", "cannot be read as a layer|needs the package"),
+        ("m.xlsx", b"PK\x03\x04", "damaged|needs the package"),
         ("m.csv", b"", "is empty"),
         ("m.csv", b"meter_id,street\nA,High St\n", "meter_id, street.*--x-field"),
         ("m.csv", b"meter_id,x,y\nA,north,5\n", "'north', which is not a coordinate"),
@@ -200,18 +200,11 @@ def test_geojson_in_metres_that_does_not_say_so(sketch, street, tmp_path):
         ("m.csv", b"meter_id,wkt\nA,POINT (1\n", "not WKT"),
     ],
 )
-def test_unreadable_files_get_a_message_that_names_them(tmp_path, name, content, message):
+def test_unreadable_files_get_a_message_that_names_them(sketch, tmp_path, name, content, message):
     if content is not None:
         (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=f"{name}.*({message})"):
-        read_layers(tmp_path / name)
-
-
-def test_a_table_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "LARGEST_TABLE_BYTES", 2000)
-    (path := tmp_path / "m.csv.gz").write_bytes(gzip.compress(ROWS.encode() * 100))
-    with pytest.raises(InputError, match="the limit"):
-        read_layers(path)
+        sketch.read(tmp_path / name)
 
 
 def test_a_database_password_stays_out_of_messages(monkeypatch):

@@ -7,8 +7,8 @@ import shapely
 from gridlasso.engine.errors import InputError
 from gridlasso.engine.network.layers import limits
 from gridlasso.engine.network.layers.fields import as_texts, guess_field
-from gridlasso.engine.network.layers.files import read_layers
 from gridlasso.engine.network.layers.records import line_ids
+from gridlasso.engine.network.layers.sources import read_layers
 from gridlasso.engine.network.options import LayerOptions
 
 

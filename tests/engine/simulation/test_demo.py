@@ -6,7 +6,7 @@ import pytest
 from gridlasso.engine.errors import InputError
 from gridlasso.engine.io.geopackage import connection as geopackage
 from gridlasso.engine.jobs.demo import run_demo
-from gridlasso.engine.network.layers.files import read_layers
+from gridlasso.engine.network.layers.sources import read_layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.review.decisions import decide
 

@@ -4,11 +4,11 @@ import pytest
 import shapely
 
 from gridlasso.engine.network.build import build_network
+from gridlasso.engine.network.neighbourhood import nearby_meters, network_around
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.network.trace import trace
 from gridlasso.engine.simulation.district import Habits, make_district
 from gridlasso.engine.simulation.mistakes import draw_records
-from gridlasso.engine.simulation.neighbourhood import nearby_meters, network_around
 
 HABITS = [
     Habits(),

@@ -1,0 +1,96 @@
+"""Which voltage level each line, supply, switch and meter is on."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ...arrays import Bools, Floats
+from ...graph import components
+from ..issues import DrawingIssues
+from ..layers.fields import flag
+from ..options import LayerOptions
+from ..shapes import EXACT_M, nearest_shape, outer_ends
+from .features import texts, xy_of
+
+_LV_REACH_M = 500.0  # few LV customers are farther from their transformer
+_HOMES = 20  # on average, at most, behind a service transformer; a European one has 50 to 300
+_MANY = 20  # transformers: enough to tell a habit
+_AT_POINT_M = 3.0
+_MOST = 0.8
+
+
+def has_service_transformers(meters: pd.DataFrame) -> bool:
+    """Whether most meters name a transformer, and each has a few homes, as in America."""
+    named = meters["transformer_id"][meters["transformer_id"] != ""]
+    return len(named) >= len(meters) / 2 and len(named) <= _HOMES * named.nunique()
+
+
+def with_levels(
+    lines: pd.DataFrame, meters: pd.DataFrame, supplies: pd.DataFrame, issues: DrawingIssues
+) -> pd.DataFrame:
+    """The lines, with `is_mv` set where they are a level above the meters, whatever their fields call them."""
+    live, transformers = lines[lines["traced"]], supplies[~supplies["is_head"] & ~supplies["is_primary"]]
+    if live.empty:
+        return lines
+    if live["is_mv"].all() and _are_metered(live, meters, transformers):
+        return lines.assign(is_mv=False)
+    if not live["has_level"].any() and _are_primaries(live, meters, transformers):
+        issues.notes.append(
+            "Took the lines as MV primaries, since they link many small transformers and reach no meter. "
+            f"If they are LV, say so in a field, and name it with {flag('level_field')}."
+        )
+        return lines.assign(is_mv=True)
+    return lines
+
+
+def _share_near(shapes: np.ndarray, xy: Floats, reach_m: float) -> float:
+    return float((nearest_shape(shapes, xy, reach_m)[1] >= 0).mean())
+
+
+def _are_metered(lines: pd.DataFrame, meters: pd.DataFrame, transformers: pd.DataFrame) -> bool:
+    """Whether the meters hang on these MV lines themselves, with no transformer between."""
+    xy, stations = xy_of(meters), texts(transformers["shape"])
+    at_end = nearest_shape(shapely.points(outer_ends(texts(lines["shape"])).reshape(-1, 2)), xy, _AT_POINT_M)[1] >= 0
+    if (at_end & (nearest_shape(stations, xy, _AT_POINT_M)[1] < 0)).mean() >= 0.5:
+        return True
+    return not has_service_transformers(meters) and _share_near(stations, xy, _LV_REACH_M) < 0.5
+
+
+def _are_primaries(lines: pd.DataFrame, meters: pd.DataFrame, transformers: pd.DataFrame) -> bool:
+    if len(transformers) < _MANY or not has_service_transformers(meters) or (lines["transformer_id"] != "").any():
+        return False
+    shapes = texts(lines["shape"])
+    if _share_near(shapes, xy_of(meters), _AT_POINT_M) > 1 - _MOST:
+        return False
+    touching = shapely.STRtree(shapes).query(shapes, "dwithin", distance=EXACT_M)
+    line = nearest_shape(shapes, xy_of(transformers), _AT_POINT_M)[1]
+    circuit = components(len(shapes), touching.T)[line[line >= 0]]
+    return bool((np.bincount(circuit, minlength=1)[circuit] >= _MANY / 2).sum() >= _MOST * len(transformers))
+
+
+def nearer_to_mv(lines: pd.DataFrame, xy: Floats, reach_m: float) -> Bools:
+    """Which points have an MV line in reach, and no LV line as near."""
+    shapes, is_mv = texts(lines["shape"]), lines["is_mv"].to_numpy(bool)
+    if not is_mv.any():
+        return np.zeros(len(xy), bool)
+    mv_m, lv_m = (nearest_shape(shapes[level], xy, reach_m)[0] for level in (is_mv, ~is_mv))
+    return mv_m + EXACT_M < lv_m
+
+
+def feeds_mv(lines: pd.DataFrame, meters: pd.DataFrame, supplies: pd.DataFrame, options: LayerOptions) -> Bools:
+    """Which supplies are primary substations or the heads of MV feeders."""
+    live, xy = lines[lines["traced"]], xy_of(supplies)
+    if not live["is_mv"].any():
+        return np.zeros(len(xy), bool)
+    mv, lv = texts(live["shape"][live["is_mv"]]), texts(live["shape"][~live["is_mv"]])
+    is_head, reach_m = supplies["is_head"].to_numpy(bool), options.substation_m
+    stated = np.where(is_head, nearer_to_mv(live, xy, reach_m), supplies["is_primary"])
+    # With nothing stated: one of the very few that feed no LV, where more MV cables end than a ring has.
+    idle = ~is_head & supplies["kva"].isna().to_numpy() & ~supplies["id"].isin(meters["transformer_id"]).to_numpy()
+    idle &= nearest_shape(lv, xy, reach_m)[1] < 0
+    idle &= nearest_shape(shapely.points(xy_of(meters)), xy, options.service_m)[1] < 0
+    ends_at = nearest_shape(texts(supplies["shape"]), outer_ends(mv).reshape(-1, 2), reach_m)[1]
+    cables = np.bincount(ends_at[ends_at >= 0], minlength=len(xy))
+    return stated | (idle & (cables > 2) & (idle.sum() <= max(2, len(xy) / 10)))
