@@ -2,7 +2,7 @@
 
     scripts/in-qgis.sh xvfb-run -s "-screen 0 1400x900x24 -dpi 96" python scripts/screenshots.py
 
-The file runs twice: first to start QGIS, and then inside it.
+It needs poppler's pdftoppm. The file runs twice: first to start QGIS, and then inside it.
 """
 
 from __future__ import annotations
@@ -56,6 +56,10 @@ class Camera:
         self.window.setGeometry(0, 0, *_WINDOW)
         self.window.resizeDocks([self.window.findChild(QDockWidget, "Layers")], [350], Qt.Orientation.Horizontal)
 
+    @property
+    def workspace(self) -> Any:
+        return self.plugin.workspace
+
     def wait(self, is_done: Callable[[], Any] = lambda: True) -> None:
         """Until that is so, and the map has been still for a moment."""
         from qgis.core import QgsApplication
@@ -76,62 +80,124 @@ class Camera:
         path = self.folder / f"{name}.png"
         (widget or self.window).grab().save(str(path))
         picture = Image.open(path).convert("RGB")
-        picture = picture.crop((0, trim, picture.width, picture.height - trim))
-        picture.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(path, optimize=True)
+        self.save(name, picture.crop((0, trim, picture.width, picture.height - trim)))
+
+    def save(self, name: str, picture: Any) -> None:
+        from PIL import Image
+
+        small = picture.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+        small.save(self.folder / f"{name}.png", optimize=True)
+
+    def run_step(self) -> dict[str, Any]:
+        """Press Run in the Processing dialog that the panel has opened, and return the outputs."""
+        dialog, outputs = self.workspace.step_dialog, []
+        dialog.algorithmFinished.connect(lambda _, results: outputs.append(results))
+        dialog.runButton().click()
+        self.wait(lambda: outputs)
+        dialog.close()
+        return outputs[0]
 
     def pick(self, *kinds: str) -> None:
         """The first finding of the first of these kinds that has one."""
-        panel = self.plugin.workspace.dock.panel
+        panel = self.workspace.dock.panel
         listed = panel.result.findings.kind[panel.list.findings.ids]
         panel.list.pick([next(key for kind in kinds for key in listed.index[listed == kind])])
 
     def view(self, name: str) -> None:
-        views = self.plugin.workspace.dock.views
+        views = self.workspace.dock.views
         views.setCurrentIndex(views.findData(name))
         views.activated.emit(views.currentIndex())
 
 
 def tell_the_story(camera: Camera) -> None:
-    from qgis.core import QgsProject, QgsRectangle
-
     camera.plugin.actions["demo"].trigger()
-    workspace = camera.plugin.workspace
-    dock, panel = workspace.dock, workspace.dock.panel
-    camera.wait(lambda: workspace.demo_run is None)
+    camera.wait(lambda: camera.workspace.demo_run is None)
     camera.take("first-result")
     for view in ("feeder", "phase", "verdict"):
         camera.view(view)
         camera.take(f"view-{view}", camera.canvas, trim=190)
-
     camera.pick("open_point")
     camera.take("review-finding")
     camera.pick("wrong_supply")
-    meter = panel.result.meters_of(panel.list.picked()).geometry.iloc[0]
-    camera.plugin.actions["trace"].trigger()
-    dock.tool.clicked.emit(QgsRectangle(*meter.buffer(1).bounds))
-    panel.highlight.zoom()
-    camera.take("review-trace")
-    camera.canvas.unsetMapTool(dock.tool)
-    both_paths = camera.canvas.extent()
-    camera.pick("wrong_supply")
-    camera.canvas.setExtent(both_paths, True)
     camera.take("map")
+    show_a_trace(camera)
+    show_a_plan(camera)
+    show_a_second_run(camera)
 
-    panel.list.pick(panel.result.findings.index[panel.result.findings.kind != "bad_meter"])
-    panel.bar.note.insert("Agrees with the as-built plan")
+
+def show_a_trace(camera: Camera) -> None:
+    from qgis.core import QgsRectangle
+
+    dock = camera.workspace.dock
+    longest = dock.panel.result.contents.table("records").sort_values("length_m").geometry.iloc[-1]
+    camera.plugin.actions["trace"].trigger()
+    dock.tool.clicked.emit(QgsRectangle(*longest.interpolate(0.3, normalized=True).buffer(1).bounds))
+    dock.panel.highlight.zoom()
+    camera.take("review-trace")
+    dock.tool.dismissed.emit()
+    camera.canvas.unsetMapTool(dock.tool)
+
+
+def show_a_plan(camera: Camera) -> None:
+    from PIL import Image
+    from qgis import processing
+
+    result = camera.workspace.dock.path
+    parameters = {"RESULT": str(result), "ROADS": str(result.with_name("roads.gpkg")), "DRAFT": True}
+    parameters |= {"SKILLS": "cables, switches; meters", "OUTPUT": str(result.with_name("week-1"))}
+    plan = Path(processing.run("gridlasso:planfieldwork", parameters)["OUTPUT"])
+    subprocess.run(["pdftoppm", "-r", "80", "-png", plan / "sheets" / "day1-crew1.pdf", plan / "page"], check=True)
+    stop = take_form(camera, plan / "qfield" / "fieldwork.qgs", plan / "form.png")
+    pages = sorted(plan.glob("page-*.png"))
+    parts = [Image.open(path) for path in (pages[0], pages[stop], plan / "form.png")]
+    sheets = Image.new("RGB", (sum(part.width + 2 for part in parts), parts[0].height), "grey")
+    for place, part in enumerate(parts):
+        sheets.paste(part, (place * (parts[0].width + 2), 0))
+    camera.save("fieldwork-sheets", sheets)
+
+
+def take_form(camera: Camera, project_file: Path, picture: Path) -> int:
+    """The form of a wrong supply, answered with "Neither". Returns its stop."""
+    from qgis.core import QgsProject
+    from qgis.gui import QgsAttributeForm
+
+    crews = QgsProject()
+    crews.read(str(project_file))
+    layers = [crews.takeMapLayer(*crews.mapLayersByName(name)) for name in ("Visits", "Alternatives")]
+    visits, alternatives = QgsProject.instance().addMapLayers(layers, False)  # where the form looks for its list
+    visit = next(visits.getFeatures("kind = 'wrong_supply'"))
+    visit["outcome"] = "different"
+    visit["fed_from"] = next(alternatives.getFeatures(f"visit_id = '{visit['visit_id']}' AND place = 2"))["asset_id"]
+    visits.startEditing()
+    form = QgsAttributeForm(visits, visit)
+    form.setFixedSize(440, 936)
+    form.show()
+    camera.wait()
+    form.grab().save(str(picture))
+    form.close()
+    visits.rollBack()
+    return int(visit["stop"])
+
+
+def show_a_second_run(camera: Camera) -> None:
+    """Of the findings, the cables are corrected, and the phases only accepted."""
+    workspace = camera.workspace
+    dock, panel = workspace.dock, workspace.dock.panel
+    kinds = panel.result.findings.kind
+    panel.list.pick(kinds.index[~kinds.isin(["bad_meter", "wrong_phase"])])
     panel.bar.accept.click()
     dock.steps["apply"].click()
     camera.take("review-apply", workspace.step_dialog)
-    workspace.step_dialog.runButton().click()
-    camera.wait(lambda: QgsProject.instance().mapLayersByName("Corrected meters"))
-    workspace.step_dialog.close()
-
+    camera.run_step()
+    panel.list.pick(kinds.index[kinds == "wrong_phase"])
+    panel.bar.accept.click()
     dock.steps["estimate"].click()
     camera.take("estimate-dialog", workspace.dialog)
+    workspace.dialog.output.setFilePath(str(dock.path.with_name("result-2.gpkg")))
     workspace.dialog.run_button.click()
     camera.wait(lambda: workspace.dialog.run is None)
-    camera.pick("wrong_supply")
-    camera.take("review-resolved")
+    dock.steps["compare"].click()
+    camera.take("review-compare", dock.comparison)
 
 
 def run_inside(story: Callable[[Camera], None], folder: Path) -> None:

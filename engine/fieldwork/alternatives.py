@@ -7,8 +7,8 @@ from collections.abc import Collection, Mapping
 import pandas as pd
 import shapely
 
+from ..units import in_units
 from .schema import ALTERNATIVES
-from .units import in_units
 from .wording import QUESTIONS
 
 _MOST = 15  # of each sort, the nearest; a longer list is no help on a phone

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
 import shapely
 
 from ..results import schema
@@ -13,6 +14,7 @@ from ..results.contents import Contents
 
 METERS, LINES, SWITCHES, SUPPLIES = schema.METERS.name, schema.RECORDS.name, schema.SWITCHES.name, schema.SUPPLIES.name
 ID_FIELDS = {METERS: "meter_id", LINES: "line_id", SWITCHES: "switch_id", SUPPLIES: "supply_id"}
+IMPEDANCE_KINDS = ("high_resistance", "wrong_cable_type")
 # Ids such as 3 cannot be told from counts, so in a sentence an id counts only after one of these words.
 _TABLES_AFTER = {
     **dict.fromkeys(("meter", "meters"), (METERS,)),
@@ -81,3 +83,11 @@ def switch_caption(switch_id: str, cabinet_id: str) -> str:
 
 def fields_text(fields: dict[str, str]) -> str:
     return "; ".join(f"{field}: {value}" for field, value in fields.items())
+
+
+def stretches_to_inspect(result: Contents, finding_ids: Collection[str]) -> pd.DataFrame:
+    """Where a bad joint or another cable type must be, each with its `finding_id`."""
+    findings, stretches = result.table("findings"), result.table("stretches")
+    wanted = findings[findings.finding_id.isin(finding_ids) & findings.kind.isin(IMPEDANCE_KINDS)]
+    suspect = stretches[stretches.extra_cause != ""]
+    return suspect.merge(wanted[["finding_id", "cause"]], left_on="extra_cause", right_on="cause")

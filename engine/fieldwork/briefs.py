@@ -8,9 +8,9 @@ from typing import Any
 
 from ..results.contents import Contents
 from ..review.choices import choices
+from ..units import in_units
 from .alternatives import question_for
 from .assets import METERS, SWITCHES, Asset, Assets, fields_text
-from .units import in_units
 from .wording import TASKS, TITLES, TRANSFORMER_PHASE_TASK, TRANSFORMER_TASK
 
 _VISIT_NAMESPACE = uuid.UUID("6f1d0c52-8a37-4c0e-9b55-3d2a7e41c9b8")

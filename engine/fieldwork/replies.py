@@ -145,10 +145,16 @@ def _phase(text: str) -> str:
 
 
 def _phases_in_question(result: Contents) -> dict[str, tuple[str, str]]:
-    """For each finding that changes one meter's phase and nothing else: the recorded and the suggested."""
-    edits = suggested_corrections(result).drop_duplicates("finding_id", keep=False)
-    edits = edits[edits.field == "phase"].merge(result.table("meters")[["meter_id", "recorded_phase"]], on="meter_id")
-    return dict(zip(edits.finding_id, zip(edits.recorded_phase, edits.value)))
+    """For each finding that suggests one phase and nothing else: the recorded, if its meters share one, and that."""
+    meters, phases = result.table("meters"), {}
+    recorded = dict(zip(meters.meter_id, meters.recorded_phase))
+    edits = suggested_corrections(result)
+    others = edits.finding_id[edits.field != "phase"]
+    for finding_id, own in edits[~edits.finding_id.isin(others)].groupby("finding_id"):
+        before = {recorded[name] for name in own.meter_id if name in recorded}
+        if own.value.nunique() == 1:
+            phases[finding_id] = (before.pop() if len(before) == 1 else "", own.value.iloc[0])
+    return phases
 
 
 def _given(value: object) -> str:

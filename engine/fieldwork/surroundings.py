@@ -11,7 +11,7 @@ import shapely
 from ..arrays import Bools, Shapes
 from ..network.model import MAIN, SERVICE
 from ..results.contents import Contents
-from . import assets, wording
+from . import assets
 from .assets import Asset
 from .schema import CABLES, CONNECTIONS, METERS, ROADS, SUPPLIES, SWITCHES
 
@@ -83,10 +83,10 @@ def _cables(result: Contents, places: Shapes) -> pd.DataFrame:
 
 
 def _connections(result: Contents, stop_of: pd.DataFrame) -> pd.DataFrame:
-    """The corrections' lines or, for a finding that has none, straight lines to the two transformers in question."""
+    """The lines to correct or inspect or, for a finding with none, straight lines to the transformers in question."""
     edits = result.table("corrections").merge(stop_of)
     drawn = edits[edits.geometry.notna()]
-    drawn = drawn.assign(action=drawn.action.where(drawn.action.isin(list(wording.CONNECTIONS)), "inspect"))
+    suspect = assets.stretches_to_inspect(result, stop_of.finding_id).merge(stop_of).assign(action="inspect")
     moved = edits[(edits.field == "transformer_id") & ~edits.finding_id.isin(drawn.finding_id)]
     moved = moved[["stop", "meter_id", "value"]].merge(result.table("meters"), on="meter_id")
     supplies = dict(zip(result.table("supplies").supply_id, result.table("supplies").geometry))
@@ -96,7 +96,7 @@ def _connections(result: Contents, stop_of: pd.DataFrame) -> pd.DataFrame:
         for action, supply_id in (("remove_line", meter.recorded_transformer_id), ("add_line", meter.value))
         if supply_id in supplies
     ]
-    return CONNECTIONS.rows([*drawn.to_dict("records"), *straight])
+    return CONNECTIONS.rows([*drawn.to_dict("records"), *suspect.to_dict("records"), *straight])
 
 
 def _near(shapes: Shapes, places: Shapes, metres: float) -> Bools:

@@ -27,7 +27,6 @@ from ..fieldwork.skills import able_crews, crew_skills
 from ..fieldwork.stops import gather
 from ..fieldwork.surroundings import surroundings
 from ..fieldwork.tables import route_table, stop_and_visit_tables
-from ..fieldwork.units import in_units, is_in_feet
 from ..fieldwork.wording import hours_and_minutes
 from ..io.outputs import check_output
 from ..network.layers.layer import Layer
@@ -38,6 +37,7 @@ from ..results.schema import REPLACED
 from ..results.store import read_contents
 from ..review.decisions import Decision, save_decisions
 from ..text import counted
+from ..units import in_units, is_in_feet
 
 _NEEDED = ("findings", "finding_meters", "corrections", "answers", "answer_log", "stretches", REPLACED.name, *ID_FIELDS)
 
@@ -159,7 +159,7 @@ def _make_plan(
     shifts, notes = schedule(stops, depot, roads, options, progress)
     travel = "straight line" if roads is None else "road"
     about = {"format_version": schema.FORMAT_VERSION, "product_version": __version__, "result": result.name}
-    feet = options.units == "feet" or (options.units == "auto" and is_in_feet(crs))
+    feet = options.units == "feet" or (options.units == "auto" and is_in_feet(crs.wkt))
     about |= {"travel": travel, "units": "feet" if feet else "metres", "misfits": "\n".join(contents.run.misfits)}
     tables = {
         "plan": schema.PLAN.rows([about]),

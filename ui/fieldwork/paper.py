@@ -35,8 +35,8 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtGui import QColor, QFont
 
 from ...engine.errors import Cancelled, InputError
-from ...engine.fieldwork.units import METRES_A_FOOT
 from ...engine.progress import Progress
+from ...engine.units import METRES_A_FOOT
 from ..text import tr
 
 LEFT, WIDTH = 14.0, 182.0

@@ -21,11 +21,11 @@ from ...engine.errors import InputError
 from ...engine.fieldwork import schema
 from ...engine.fieldwork.project import layer_id
 from ...engine.fieldwork.styles import ROUTE_VARIABLE, STOP_VARIABLE
-from ...engine.fieldwork.units import in_units
 from ...engine.fieldwork.wording import OUTCOMES, PHASES, QUESTIONS, hours_and_minutes, stop_title
 from ...engine.io.geopackage.table import Table
 from ...engine.jobs.plan import Plan
 from ...engine.progress import Progress
+from ...engine.units import in_units
 from ..review.words import percent
 from ..text import tr
 from .base_map import BaseMap

@@ -62,7 +62,7 @@ class Highlight:
     def zoom(self) -> None:
         if self._shown is not None:
             marks, crs = self._shown
-            self.zoom_to([*marks.focus, *marks.meters, *marks.places], crs, _MARGIN)
+            self.zoom_to([*marks.focus, *marks.places], crs, _MARGIN)
 
     def zoom_to(self, geometries: Geometries, crs: Crs, margin: float) -> None:
         shapes = np.array([shape for shape in geometries if shape], object)

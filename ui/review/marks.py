@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 import shapely
 
-from ...engine.fieldwork.assets import LINES, Asset
+from ...engine.fieldwork.assets import IMPEDANCE_KINDS, LINES, Asset, stretches_to_inspect
 from ...engine.results.schema import LOADS
 from .opened import OpenedResult
 from .tracer import Traced
@@ -16,7 +16,7 @@ from .tracer import Traced
 Geometries = Sequence[shapely.Geometry]
 _AROUND_FED_M = 8  # closes over the gaps between neighbours' services
 _CONNECTING = ("close_line", "add_line")
-_WITHOUT_PATHS = ("wrong_phase", "bad_meter", "high_resistance", "wrong_cable_type")  # their supply is not in doubt
+_WITHOUT_PATHS = ("wrong_phase", "bad_meter", *IMPEDANCE_KINDS)  # their supply is not in doubt
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Marks:
     recorded: Geometries = ()
     meters: Geometries = ()
     places: Geometries = ()
-    focus: Geometries = ()  # the lines to zoom to, with the meters and the places
+    focus: Geometries = ()  # what to zoom to, with the places
     labels: Sequence[tuple[str, shapely.Point]] = ()
 
 
@@ -36,6 +36,7 @@ def marks_of_findings(result: OpenedResult, finding_ids: list[str], plotted: str
     """A single finding also gets labels, and both ways to the supply from the meter that is plotted, or its first."""
     edits = [edit for key in finding_ids for edit in result.edits.get(key, ()) if edit.geometry is not None]
     recorded = [edit.geometry for edit in edits if edit.action not in _CONNECTING]
+    recorded += stretches_to_inspect(result.contents, finding_ids).geometry.tolist()
     estimated = [edit.geometry for edit in edits if edit.action in _CONNECTING]
     findings, meters = result.findings.loc[finding_ids], result.meters_of(finding_ids)
     focus = [*recorded, *estimated]
@@ -54,6 +55,9 @@ def marks_of_findings(result: OpenedResult, finding_ids: list[str], plotted: str
         for asset in result.named_by(finding.finding_id)
         if asset.geometry is not None
     ]
+    # A joint's stretch is what matters, and not the whole feeder beyond it.
+    if finding.kind not in IMPEDANCE_KINDS:
+        focus += meters.geometry.tolist()
     return Marks((), estimated, recorded, meters.geometry.tolist(), [finding.geometry], focus, labels)
 
 
@@ -68,7 +72,9 @@ def marks_of_trace(result: OpenedResult, traced: Traced) -> Marks:
     labels = [(traced.name, traced.place)] if traced.name else []
     plane = result.contents.plane
     around = shapely.buffer(plane.shapes_to_metres(estimated.fed), _AROUND_FED_M, quad_segs=2)
-    return Marks([plane.shapes_to_crs(around)], paths[:1], paths[1:], customers, [traced.place], paths, labels)
+    return Marks(
+        [plane.shapes_to_crs(around)], paths[:1], paths[1:], customers, [traced.place], [*paths, *customers], labels
+    )
 
 
 def _label_place(asset: Asset, changed: shapely.Geometry | None, finding_place: shapely.Point | None) -> shapely.Point:

@@ -12,11 +12,11 @@ import pandas as pd
 from qgis.core import QgsApplication, QgsProject
 
 from ...engine.fieldwork.assets import Asset, Assets
-from ...engine.fieldwork.units import in_units, is_in_feet
 from ...engine.results.schema import ANSWER_LOG, CORRECTIONS, EVIDENCE, FINDINGS, HISTORY, REPLACED, TABLES
 from ...engine.results.store import read_contents
 from ...engine.results.summary import summary_figures
 from ...engine.review.decisions import Decision, save_decisions
+from ...engine.units import in_units, is_in_feet
 from ..fieldwork.settings import measures_in_feet
 from .tracer import Tracer
 
@@ -80,7 +80,7 @@ class OpenedResult:
 
     def in_units(self, sentence: str) -> str:
         """In feet, if the layers or the project use them."""
-        return in_units(sentence, is_in_feet(self.contents.run.crs) or measures_in_feet(QgsProject.instance()))
+        return in_units(sentence, is_in_feet(self.contents.run.crs.wkt) or measures_in_feet(QgsProject.instance()))
 
     def is_stale(self) -> bool:
         """Whether another program has changed the file, and has finished."""

@@ -59,6 +59,15 @@ def test_answers_update_the_findings_once(planned):
     assert planned.result.read_bytes() == before
 
 
+@pytest.mark.parametrize(("phase", "review"), [("B", "accepted"), ("A", "rejected")])
+def test_the_phase_seen_answers_for_a_whole_transformer(planned, phase, review):
+    row = "INSERT INTO corrections (finding_id, action, field, value, supply_id) VALUES (?, ?, ?, ?, ?)"
+    planned.execute(planned.result, row, "phase", "set_field", "phase", "B", "T1")
+    planned.answer("phase", phase=phase)
+    read_answers(planned.result, planned.folder)
+    assert planned.column("review")["phase"] == review
+
+
 def test_a_second_visit_is_a_new_answer(planned):
     for outcome in ("different", "not_checked"):
         planned.answer("meter", outcome)

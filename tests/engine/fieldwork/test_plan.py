@@ -124,6 +124,16 @@ def test_a_visit_has_its_address_and_the_nearest_mains_to_choose_from(street):
     assert "1 Mill Lane" in (street.folder / "gpx" / "day1-crew1.gpx").read_text(encoding="utf-8")
 
 
+def test_a_bad_joint_comes_first_and_its_stretch_is_marked(street):
+    street.execute(
+        street.result, "UPDATE findings SET kind = 'high_resistance', cause = 'joint' WHERE finding_id = 'meter'"
+    )
+    street.execute(street.result, "UPDATE stretches SET extra_cause = 'joint' WHERE line_id = 'L7'")
+    made = plan(street, shift_hours=1)
+    assert made.tables["visits"].title.tolist() == ["High resistance"]
+    assert made.tables["connections"][["action", "line_id"]].to_numpy().tolist() == [["inspect", "L7"]]
+
+
 def test_layers_in_feet_get_a_plan_in_feet(street):
     assert not plan(street, draft=True).feet
     assert plan(street.write(street.crs("EPSG:2263"))).feet

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import re
 
-from ..network.layers.layer import Crs
-
 METRES_A_FOOT = 0.3048
 _KM_A_MILE = 1.609344
 _FOOT_UNIT = re.compile(r'UNIT\["[^"]*(?:foot|feet)', re.IGNORECASE)
 _LENGTH = re.compile(r"(?<![\w.,/-])(\d[\d,]*(?:\.\d+)?) (km/h|km|m)(?![\w/²])")
 
 
-def is_in_feet(crs: Crs) -> bool:
-    return _FOOT_UNIT.search(crs.wkt) is not None
+def is_in_feet(crs_wkt: str) -> bool:
+    return _FOOT_UNIT.search(crs_wkt) is not None
 
 
 def in_units(sentence: str, feet: bool) -> str:
