@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import shapely
 
-from ..corrections.amendments import plan_amendments
-from ..corrections.copies import CorrectedLines, corrected_meters
+from ..corrections import hand_edits
+from ..corrections.amendments import Amendments, plan_amendments
+from ..corrections.cables import correct_cables
+from ..corrections.copies import Copy, make_copy
+from ..corrections.values import correct_values
+from ..errors import InputError
 from ..io.geopackage import connection as geopackage
-from ..io.geopackage.database import Database
-from ..io.geopackage.table import Table, kind_of, unused_name
+from ..io.geopackage.table import unused_name
 from ..io.outputs import check_output
-from ..io.spreadsheet import staged_csv
+from ..io.spreadsheet import csv_bytes, staged_csv
+from ..io.temporary import temporary_folder
 from ..network.build import build_network
 from ..network.layers.layer import Layer, Layers
+from ..network.model import Network
 from ..network.options import LayerOptions
 from ..options import declared, from_values
 from ..progress import SILENT, Progress
@@ -28,16 +33,16 @@ from ..results.store import FOR_REVIEW, read_contents
 from ..results.summary import counted, listed
 
 _CHANGE_FIELDS = ["finding_id", "kind", "layer", "id", "change", "field", "old", "new", "note", "wkt"]
-_DESCRIPTION = "A copy of the records, corrected by GridLasso"
 
 
 @dataclass(frozen=True)
 class Applied:
     output: Path
-    layers: tuple[str, ...]  # in `output`: meters, and feeders and transformers if they were given
+    layers: Mapping[str, Layer]  # those that were given, by the names of their copies in `output`
     changes_csv: Path
     changes: pd.DataFrame
     passed_over: Mapping[str, str]  # accepted findings that changed nothing, and why
+    kept: tuple[Path, ...] = ()  # earlier outputs that were edited by hand, under their new names
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -47,6 +52,7 @@ class Applied:
             "findings_applied": int(self.changes.finding_id.nunique()),
             "changes": counted(self.changes.change),
             "passed_over": dict(self.passed_over),
+            "kept": [str(path) for path in self.kept],
         }
 
     def summary(self) -> str:
@@ -57,6 +63,7 @@ class Applied:
             f"Corrected copies:  {self.output} ({', '.join(self.layers)})",
             f"List of changes:   {self.changes_csv}",
             *(f"- {finding_id} changed nothing: {reason}." for finding_id, reason in self.passed_over.items()),
+            *(f"- The earlier output may hold edits of yours, and is kept as {path}." for path in self.kept),
         ]
         if self.changes.empty and not self.passed_over:
             lines.append(
@@ -72,33 +79,82 @@ def apply_corrections(
     options: LayerOptions | None = None,
     progress: Progress = SILENT,
     inputs: Sequence[object] = (),
+    own_names: bool = False,
 ) -> Applied:
     """Write the copies to the GeoPackage `output`, and the changes beside it.
 
-    Options left out are the estimate's. `inputs` are the layers' files, which are refused as outputs.
+    Options left out are the estimate's. `inputs` are the layers' files, which are refused as outputs. The copies are
+    named meters, feeders and transformers, unless there are further layers or they are to keep their `own_names`.
     """
-    changes_csv = output.with_name(f"{output.stem}-changes.csv")
-    given = {name: layer for name, layer in vars(layers).items() if layer is not None}
+    changes_csv, named = output.with_name(f"{output.stem}-changes.csv"), _by_name_of_copy(layers, own_names)
     for path in (output, changes_csv):
-        check_output(path, [result, *inputs])
+        check_output(path, [result, *inputs, *(layer.stored.location for layer in layers.all if layer.stored)])
+    geopackage.check_name(output)
+    hand_edits.require_room(output, named)
     contents = read_contents(result, FOR_REVIEW)
     options = _with_those_of_the_run(options or LayerOptions(), contents)
     network = build_network(layers, options, progress.part(0, 0.5, "Tracing the records"))
-    contents = in_crs_of_network(contents, network)
-    plan = plan_amendments(contents, network, progress.part(0.5, 0.6, "Correcting"))
-    given["meters"], rows = corrected_meters(layers.meters, network, plan, options)
-    if network.is_drawn:
-        lines = CorrectedLines(given["feeders"], network, plan, options)
-        given["feeders"], rows = lines.layer, [*lines.changes, *rows]
+    plan = plan_amendments(in_crs_of_network(contents, network), network, progress.part(0.5, 0.6, "Correcting"))
     findings = contents.table("findings")
-    changes = _change_table(rows, findings)
-    with staged_csv(changes_csv, changes), geopackage.writing(output) as database:
-        for done, (name, layer) in enumerate(given.items()):
-            step = progress.part(0.7, 1, "Writing the copies").part(done / len(given), (done + 1) / len(given))
-            _write_copy(database, name, layer, step)
+    try:
+        with temporary_folder(output.parent) as folder:
+            staged = folder / "copies.gpkg"
+            _copy_all(named, staged, output, progress.part(0.6, 0.95, "Copying the layers"))
+            changes = _correct(staged, named, network, plan, options, findings)
+            progress.check()
+            with staged_csv(changes_csv, changes):
+                kept = _keep_edited(output, changes_csv, named)
+                geopackage.copy_file(staged, output)
+    except OSError as error:
+        raise InputError(f"Cannot write {output}: {error.strerror}. Choose another place.") from error
     idle = findings.finding_id[(findings.review == "accepted") & ~findings.finding_id.isin(changes.finding_id)]
     reasons = {name: plan.passed_over.get(name, "the records have its correction already") for name in idle}
-    return Applied(output, tuple(given), changes_csv, changes, reasons)
+    return Applied(output, named, changes_csv, changes, reasons, kept)
+
+
+def _by_name_of_copy(layers: Layers, own_names: bool) -> dict[str, Layer]:
+    if not (own_names or layers.others):
+        placed = {"meters": layers.meters, "feeders": layers.feeders, "transformers": layers.transformers}
+        return dict(zip((name for name, layer in placed.items() if layer is not None), layers.all))
+    named: dict[str, Layer] = {}
+    for layer in layers.all:
+        named[unused_name(layer.name, named)] = layer
+    return named
+
+
+def _copy_all(named: Mapping[str, Layer], staged: Path, output: Path, progress: Progress) -> None:
+    with geopackage.writing(staged, start_from=output if output.exists() else None):  # its other layers stay
+        progress(0)
+    for done, (name, layer) in enumerate(named.items(), 1):
+        make_copy(layer, staged, name)
+        progress(done / len(named))
+
+
+def _correct(
+    staged: Path,
+    named: Mapping[str, Layer],
+    network: Network,
+    plan: Amendments,
+    options: LayerOptions,
+    findings: pd.DataFrame,
+) -> pd.DataFrame:
+    """Change the copies, and return the list of changes."""
+    with geopackage.writing(staged) as database:
+        copies = {layer.name: Copy(database, name, layer, options) for name, layer in named.items()}
+        correct_values(copies, network, plan)  # first, so that the pieces of a line that is cut have its new values
+        correct_cables(copies, network, plan)
+        rows = [change for copy in copies.values() for change in copy.changes]
+        changes = pd.DataFrame(rows, columns=_CHANGE_FIELDS, dtype=object).drop(columns=["kind", "note"])
+        changes = findings[["finding_id", "kind", "note"]].merge(changes, on="finding_id")[_CHANGE_FIELDS]
+        hand_edits.sign(database, named, csv_bytes(changes))
+    return changes
+
+
+def _keep_edited(output: Path, changes_csv: Path, named: Mapping[str, Layer]) -> tuple[Path, ...]:
+    kept = {path: hand_edits.name_to_keep(path) for path in hand_edits.edited(output, changes_csv, named)}
+    for path, name in kept.items():
+        (geopackage.copy_file if path == output else shutil.copyfile)(path, name)
+    return tuple(kept.values())
 
 
 def _with_those_of_the_run(options: LayerOptions, result: Contents) -> LayerOptions:
@@ -109,21 +165,3 @@ def _with_those_of_the_run(options: LayerOptions, result: Contents) -> LayerOpti
         if getattr(options, name) != spec.default
     }
     return replace(from_values(LayerOptions, result.run.options), **changed)
-
-
-def _change_table(rows: list[dict[str, Any]], findings: pd.DataFrame) -> pd.DataFrame:
-    changes = pd.DataFrame(
-        rows, columns=[name for name in _CHANGE_FIELDS if name not in ("kind", "note")], dtype=object
-    )
-    return findings[["finding_id", "kind", "note"]].merge(changes, on="finding_id")[_CHANGE_FIELDS]
-
-
-def _write_copy(database: Database, name: str, layer: Layer, progress: Progress) -> None:
-    columns: dict[str, Any] = {"geometry": layer.geometry}
-    for field, values in layer.fields.items():  # SQLite's names ignore case
-        columns[unused_name(str(field), columns)] = values.reset_index(drop=True)
-    kinds = {field: kind_of(values) for field, values in columns.items() if field != "geometry"}
-    shape = "LINESTRING" if (shapely.get_dimensions(layer.geometry) == 1).any() else "POINT"
-    table = Table(name, _DESCRIPTION, kinds, shape)
-    database.require_room(table)
-    database.write(table, pd.DataFrame(columns), layer.crs, progress)

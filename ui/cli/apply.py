@@ -24,5 +24,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def run(values: dict[str, Any], progress: Progress) -> Summary:
     layers, options = given_layers(values, progress), from_values(LayerOptions, values)
-    applied = apply_corrections(values["result"], layers, values["output"], options, progress, layer_paths(values))
+    own_names = bool(values.get("records"))
+    applied = apply_corrections(
+        values["result"], layers, values["output"], options, progress, layer_paths(values), own_names
+    )
     return Summary.of(applied)

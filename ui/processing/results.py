@@ -36,7 +36,7 @@ class ApplyCorrections(Algorithm):
 
     def shortHelpString(self) -> str:
         return tr(
-            "Writes a corrected copy of the cable and meter layers from the accepted findings, with all their own "
+            "Writes a corrected copy of each layer of the records from the accepted findings, with all its own "
             "fields, and beside it a list of the changes (CSV) for the system of record. The originals are never "
             "edited.\nGive the layers that the result was made from. Options left as they are follow that run."
         )
@@ -59,16 +59,25 @@ class ApplyCorrections(Algorithm):
 
         result, output = job.required_path("RESULT"), job.required_destination("OUTPUT")
         options, inputs = job.options(LayerOptions), job.input_files()
-        applied = apply_corrections(result, job.layers(), output, options, job.progress, inputs)
-        copies = {name.upper(): f"{output}|layername={name}" for name in applied.layers}
-        for key, uri in copies.items():
-            if key != "TRANSFORMERS":  # nothing in them is corrected
-                load_layer(job, uri, _copy_titles()[key.lower()], key, partial(mark_corrected, result, key.lower()))
+        layers = job.layers(to_copy=True)
+        own_names = job.source("METERS") is None
+        applied = apply_corrections(result, layers, output, options, job.progress, inputs, own_names)
+        uris = {name: f"{output}|layername={name}" for name in applied.layers}
+        for name, layer in applied.layers.items():
+            if name in ("meters", "feeders") or (applied.changes.layer == name).any():
+                title = _copy_titles().get(name) or tr("Corrected {layer}").format(layer=name)
+                load_layer(job, uris[name], title, name.upper(), partial(mark_corrected, result, layer.name))
+        placed = (key for key in _copy_titles() if getattr(layers, key) is not None)
+        copies = {key.upper(): uri for key, uri in zip(placed, uris.values())}
         return {"OUTPUT": str(output), "CHANGES": str(applied.changes_csv), **copies, **job.summary(applied.summary())}
 
 
 def _change_titles() -> dict[str, str]:
-    return {"changed_lines": tr("Changed branches and records"), "changed_points": tr("Changed meters and findings")}
+    return {
+        "changed_lines": tr("Changed branches and records"),
+        "changed_points": tr("Changed meters and findings"),
+        "finding_states": tr("What became of the findings"),
+    }
 
 
 class CompareResults(Algorithm):
@@ -80,7 +89,8 @@ class CompareResults(Algorithm):
     def shortHelpString(self) -> str:
         return tr(
             "Shows what changed between two results for the same district: meters on another transformer, feeder or "
-            "phase, branches that came or went, other verdicts, and findings that are new or gone."
+            "phase, branches that came or went, other verdicts, and findings that are new, fixed, or confirmed and "
+            "still await their edit."
         )
 
     def initAlgorithm(self, configuration: Any = None) -> None:

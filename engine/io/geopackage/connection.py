@@ -6,6 +6,7 @@ through geopandas, and replace files, which Windows forbids while QGIS has them 
 
 from __future__ import annotations
 
+import math
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -19,7 +20,7 @@ from ..outputs import check_output
 from ..temporary import unused_name
 from . import standard
 from .database import Database
-from .table import from_blobs
+from .table import envelope
 
 _WAIT_S = 20  # for another program's lock: longer than QGIS holds one to draw or save a large layer
 _BUSY = (5, 6)  # SQLITE_BUSY and SQLITE_LOCKED
@@ -78,6 +79,15 @@ def writing(path: Path, start_from: Path | None = None) -> Iterator[Database]:
             _remove_journals(target)
 
 
+def copy_file(source: Path, target: Path) -> None:
+    """Whole or not at all. A target that exists is changed in place, since Windows locks one that QGIS has open."""
+    if not target.exists():
+        with writing(target, start_from=source):
+            return
+    with _explained(target, "written"):
+        _copy(source, target)
+
+
 def check_name(path: Path) -> None:
     if path.suffix.lower() in _OTHER_FORMATS:
         raise InputError(f"{path}: the output is a GeoPackage, not a {path.suffix} file. Name it {path.stem}.gpkg.")
@@ -107,14 +117,14 @@ def _connect(path: Path) -> sqlite3.Connection:
     # A plain path and no URI, so that drive letters, network shares and characters such as # need no translating.
     connection = sqlite3.connect(path.absolute(), timeout=_WAIT_S, isolation_level=None)
     # The spatial indexes' triggers call these, so without them no row can be updated.
-    connection.create_function("ST_IsEmpty", 1, lambda blob: bool(shapely.is_empty(from_blobs([blob])[0])))
+    connection.create_function("ST_IsEmpty", 1, lambda blob: blob is None or math.isnan(envelope(blob)[0]))
     for side, name in enumerate(("ST_MinX", "ST_MinY", "ST_MaxX", "ST_MaxY")):
         connection.create_function(name, 1, partial(_bound, side))
     return connection
 
 
 def _bound(side: int, blob: bytes) -> float:
-    return float(shapely.bounds(from_blobs([blob]))[0, side])
+    return envelope(blob)[side]
 
 
 def _prepare(database: Database) -> None:

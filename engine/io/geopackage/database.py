@@ -16,7 +16,7 @@ from ...arrays import Ints, Shapes
 from ...errors import InputError
 from ...progress import SILENT, Progress
 from . import standard
-from .table import SpatialReference, Table, cells, from_blobs, to_blobs, typed, unused_name
+from .table import GeometryColumn, SpatialReference, Table, cells, from_blobs, to_blobs, typed, unused_name
 
 _STYLE_OWNER = "GridLasso"
 _FIRST_CUSTOM_SRS = 100_000  # GDAL's choice too: above EPSG's codes
@@ -48,6 +48,15 @@ class Database:
         """With the key and the geometry."""
         return [name for (name,) in self.run("SELECT name FROM pragma_table_info(?)", [table])]
 
+    def unique_fields(self, table: str) -> set[str]:
+        query = "SELECT f.name FROM pragma_index_list(?) AS i, pragma_index_info(i.name) AS f WHERE i.[unique]"
+        return {name for (name,) in self.run(query, [table])}
+
+    def geometry_of(self, table: str) -> GeometryColumn:
+        name, kind, srs_id, z, m, wkt, authority = self.run(standard.GEOMETRY_COLUMN, [table])[0]
+        is_defined = srs_id > 0 and wkt != "undefined" and "Undefined" not in wkt
+        return GeometryColumn(name, kind, srs_id, z == 1, m == 1, wkt if is_defined else "", authority)
+
     def fids(self, table: str) -> list[int]:
         return [fid for (fid,) in self.run("SELECT _rowid_ FROM $table ORDER BY 1", table=table)]
 
@@ -72,6 +81,11 @@ class Database:
         rows = [(value, fid) for fid, value in values.items()]
         self.run_many("UPDATE $table SET $field = ? WHERE _rowid_ = ?", rows, table=table, field=field)
 
+    def insert(self, table: str, values: Mapping[str, Any]) -> int:
+        """Add a row exactly as it is given, and return its feature id."""
+        self._insert(table, list(values), [[value] for value in values.values()], SILENT)
+        return int(self.run("SELECT last_insert_rowid()")[0][0])
+
     def append(self, table: Table, frame: pd.DataFrame) -> None:
         """Add rows to a table without geometry, which is made if it is not there."""
         if not self.has(table.name):
@@ -86,6 +100,9 @@ class Database:
     def description(self, table: str) -> str:
         found = self.run("SELECT description FROM gpkg_contents WHERE table_name = ? COLLATE NOCASE", [table])
         return (found[0][0] or "") if found else ""
+
+    def describe(self, table: str, description: str) -> None:
+        self.run("UPDATE gpkg_contents SET description = ? WHERE table_name = ? COLLATE NOCASE", [description, table])
 
     def require_room(self, table: Table) -> None:
         """Refuse to replace a table that was not written as this one is."""

@@ -36,6 +36,9 @@ CORE_TABLES = (
 )
 ADD_CONTENTS = """INSERT INTO gpkg_contents
     (table_name, data_type, identifier, description, last_change) VALUES (?, 'attributes', ?, ?, ?)"""
+GEOMETRY_COLUMN = """SELECT column_name, upper(geometry_type_name), srs_id, z, m, definition,
+    CASE upper(organization) WHEN 'NONE' THEN '' ELSE upper(organization) || ':' || organization_coordsys_id END
+    FROM gpkg_geometry_columns JOIN gpkg_spatial_ref_sys USING (srs_id) WHERE table_name = ? COLLATE NOCASE"""
 REGISTERS = ("gpkg_geometry_columns", "gpkg_extensions", "gpkg_ogr_contents", "gpkg_contents")
 
 # GDAL's count of each table's features, under the names that GDAL gives its triggers.

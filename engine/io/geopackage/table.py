@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -15,7 +16,8 @@ from ...arrays import Shapes
 
 _HEADER_BYTES = 8
 _ENVELOPE_BYTES = (0, 32, 48, 48, 64)  # by the header's envelope code
-_LITTLE_ENDIAN, _EMPTY = 0x01, 0x10
+_LITTLE_ENDIAN, _HAS_BOX, _EMPTY = 0x01, 0x02, 0x10
+_POINT = 1  # in well-known binary, to which Z adds 1000 and M 2000
 _KINDS = {  # by pandas' word for what a column holds
     "integer": "INTEGER",
     "floating": "REAL",
@@ -39,6 +41,17 @@ class SpatialReference(Protocol):
 
     @property
     def authority(self) -> str: ...
+
+
+@dataclass(frozen=True)
+class GeometryColumn:
+    name: str
+    kind: str  # POINT, LINESTRING, ...
+    srs_id: int
+    has_z: bool
+    has_m: bool
+    wkt: str  # of its CRS; "" if that is undefined
+    authority: str
 
 
 @dataclass(frozen=True)
@@ -106,14 +119,39 @@ def cells(values: pd.Series, kind: str) -> list[Any]:
     return [value.item() if isinstance(value, np.generic) else value for value in plain]
 
 
+def header(srs_id: int, is_empty: bool = False, box: Sequence[float] = ()) -> bytes:
+    """What a GeoPackage puts before a geometry's well-known binary. `box` is min x, max x, min y and max y."""
+    flags = _LITTLE_ENDIAN | _EMPTY * is_empty | _HAS_BOX * bool(box)
+    return b"GP\0" + struct.pack(f"<Bi{len(box)}d", flags, srs_id, *box)
+
+
+def without_header(blob: bytes) -> bytes:
+    return blob[_HEADER_BYTES + _ENVELOPE_BYTES[blob[3] >> 1 & 7] :]
+
+
+def envelope(blob: bytes) -> tuple[float, ...]:
+    """The least x and y, and the greatest; NaN if it is empty. The header's also serves for arcs and M values."""
+    if blob[3] >> 1 & 7:
+        min_x, max_x, min_y, max_y = struct.unpack_from(
+            "<4d" if blob[3] & _LITTLE_ENDIAN else ">4d", blob, _HEADER_BYTES
+        )
+        return min_x, min_y, max_x, max_y
+    if blob[3] & _EMPTY:
+        return (np.nan,) * 4
+    binary = without_header(blob)
+    order = "<" if binary[0] else ">"
+    if struct.unpack_from(order + "I", binary, 1)[0] % 1000 == _POINT:
+        return struct.unpack_from(order + "2d", binary, 5) * 2
+    return tuple(shapely.bounds(shapely.from_wkb(binary)).tolist())
+
+
 def to_blobs(shapes: Shapes, srs_id: int) -> list[bytes | None]:
-    srs = srs_id.to_bytes(4, "little", signed=True)
-    headers = [b"GP\0" + bytes([flags]) + srs for flags in (_LITTLE_ENDIAN, _LITTLE_ENDIAN | _EMPTY)]
+    headers = [header(srs_id), header(srs_id, is_empty=True)]
     binary = shapely.to_wkb(shapes, byte_order=1, flavor="iso")
     return [wkb and headers[empty] + wkb for wkb, empty in zip(binary, shapely.is_empty(shapes).tolist())]
 
 
 def from_blobs(blobs: Sequence[bytes | None]) -> Shapes:
     binary = np.empty(len(blobs), dtype=object)
-    binary[:] = [blob[_HEADER_BYTES + _ENVELOPE_BYTES[blob[3] >> 1 & 7] :] if blob else None for blob in blobs]
+    binary[:] = [without_header(blob) if blob else None for blob in blobs]
     return shapely.from_wkb(binary)
