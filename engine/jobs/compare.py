@@ -17,7 +17,7 @@ from ..io.spreadsheet import staged_csv
 from ..progress import SILENT, Progress
 from ..results.contents import Contents
 from ..results.reproject import in_crs_of_result
-from ..results.schema import CHANGED_LINES, CHANGED_POINTS, FINDING_STATES, SURE, USABLE
+from ..results.schema import CHANGED_LINES, CHANGED_POINTS, FINDING_STATES, SURE
 from ..results.store import read_contents
 from ..results.styles import styles_of
 from ..results.summary import counted, listed
@@ -84,7 +84,7 @@ def compare_results(before: Path, after: Path, output: Path | None = None, progr
 def _meter_changes(old: Contents, new: Contents) -> list[pd.DataFrame]:
     first, second = (result.table("meters").set_index("meter_id") for result in (old, new))
     was, now = _common(first, second)
-    heard = was.quality.isin(USABLE) & now.quality.isin(USABLE)
+    heard = was.judged & now.judged
     was, now = was[heard], now[heard]
     moved = _differs(was.transformer_id, now.transformer_id)
     # Names that the product made up mean nothing from run to run; only the grouping does.
