@@ -178,7 +178,7 @@ class Copy:
         transform = transform_between(
             self.layer.crs, Crs(column.wkt, "the layer's own CRS", column.authority, False, 1)
         )
-        for row in np.flatnonzero(shapely.length(self.layer.geometry) > 0):
+        for row in np.flatnonzero(shapely.length(self.layer.geometry) > 0).tolist():
             if self.fid(row) not in self._redrawn and (stored := self._stored_vertices(row)):
                 shift = np.vstack(stored.parts)[0, :2] - transform(shapely.get_coordinates(self.layer.geometry[row]))[0]
                 return lambda xy: transform(xy) + shift

@@ -86,12 +86,13 @@ def apply_corrections(
     Options left out are the estimate's. `inputs` are the layers' files, which are refused as outputs. The copies are
     named meters, feeders and transformers, unless there are further layers or they are to keep their `own_names`.
     """
+    contents = read_contents(result, FOR_REVIEW)
+    layers = _with_fields_of_the_run(layers, contents)
     changes_csv, named = output.with_name(f"{output.stem}-changes.csv"), _by_name_of_copy(layers, own_names)
     for path in (output, changes_csv):
         check_output(path, [result, *inputs, *(layer.stored.location for layer in layers.all if layer.stored)])
     geopackage.check_name(output)
     hand_edits.require_room(output, named)
-    contents = read_contents(result, FOR_REVIEW)
     options = _with_those_of_the_run(options or LayerOptions(), contents)
     network = build_network(layers, options, progress.part(0, 0.5, "Tracing the records"))
     plan = plan_amendments(in_crs_of_network(contents, network), network, progress.part(0.5, 0.6, "Correcting"))
@@ -155,6 +156,16 @@ def _keep_edited(output: Path, changes_csv: Path, named: Mapping[str, Layer]) ->
     for path, name in kept.items():
         (geopackage.copy_file if path == output else shutil.copyfile)(path, name)
     return tuple(kept.values())
+
+
+def _with_fields_of_the_run(layers: Layers, result: Contents) -> Layers:
+    chosen = {layer.name: layer.chosen for layer in result.run.layers}
+
+    def follow(layer: Any) -> Any:
+        return layer and replace(layer, chosen={**chosen.get(layer.name, {}), **layer.chosen})
+
+    others = tuple(map(follow, layers.others))
+    return Layers(follow(layers.meters), follow(layers.feeders), follow(layers.transformers), others)
 
 
 def _with_those_of_the_run(options: LayerOptions, result: Contents) -> LayerOptions:

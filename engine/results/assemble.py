@@ -63,16 +63,9 @@ def assemble_contents(
         network.plane.crs,
         tuple(misfit.explanation for misfit in assessment.misfits),
         chosen_fields={name: names for name, names in chosen.items() if names},
-        layers=tuple(InputLayer(layer.name, layer.role, _origin(layer)) for layer in layers.all),
+        layers=tuple(InputLayer(layer.name, layer.role, _origin(layer), dict(layer.chosen)) for layer in layers.all),
     )
     return Contents(run, tables)
-
-
-def assemble_result(*steps: Any, voltages: str = "") -> Any:
-    """Replaced by `assemble_contents` and `review.result.reviewed`."""
-    from ..review.result import reviewed
-
-    return reviewed(assemble_contents(*steps[:5], *steps[6:], voltages=voltages), *steps[5:])
 
 
 def _misfits_first(assessment: Assessment, notes: tuple[str, ...]) -> tuple[str, ...]:

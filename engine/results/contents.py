@@ -21,6 +21,7 @@ class InputLayer(NamedTuple):
     name: str
     role: str
     origin: str  # its file's full path, with "|layername=" if that is needed; for another source, its name
+    chosen: Mapping[str, str] = {}  # the options that a mapping set for this layer alone
 
 
 @dataclass(frozen=True)

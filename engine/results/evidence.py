@@ -35,9 +35,6 @@ class VoltageTrace:
     correlation: float  # of its increments with the subject's, over the whole period; NaN if unknown
 
 
-Trace = VoltageTrace
-
-
 def read_evidence(path: Path, finding_id: str) -> list[VoltageTrace]:
     """The subject first. Empty if the finding does not rest on a comparison of voltages."""
     try:

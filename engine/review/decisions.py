@@ -27,9 +27,6 @@ from .choices import (
     present_choice,
     suggested_corrections,
 )
-from .crew import with_crew_knowledge
-
-__all__ = ["Answer", "Decision", "decide", "record_answers", "save_decisions", "with_crew_knowledge"]
 
 _FOR_CHOICES = [name for name in TABLES if name not in (RECORDS.name, EVIDENCE.name)]
 _DEEDS = {

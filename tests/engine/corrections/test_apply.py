@@ -11,7 +11,7 @@ from gridlasso import InputError
 from gridlasso.engine.jobs.apply import apply_corrections
 from gridlasso.engine.network.build import build_network
 from gridlasso.engine.network.edits import Edit
-from gridlasso.engine.network.layers.files import read_layers
+from gridlasso.engine.network.layers.sources import read_layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.results.store import read_table
 from gridlasso.engine.review.crew import with_crew_knowledge

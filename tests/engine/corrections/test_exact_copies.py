@@ -65,6 +65,7 @@ def accepted(street, path, *findings, **how):
     return path
 
 
+@pytest.mark.filterwarnings("ignore:Measured", "ignore:Non-conformant")
 def test_every_value_type_and_feature_id_is_copied_exactly(street, path, gdal):
     records = saved(path.with_name("records.gpkg"), **frames(street))
     with geopackage.writing(records) as database:

@@ -1,5 +1,0 @@
-"""Moved to review/result.py."""
-
-from ..review.result import Result
-
-__all__ = ["Result"]
