@@ -11,14 +11,14 @@ from ...progress import Progress
 from .areas import by_row
 from .direction import across_hidden_source
 from .exact import estimate_exact, regress_area
-from .model import Estimate, Problem
+from .model import BusEstimate, BusProblem
 
 # Where noise is this much of what a bus's regression leaves, it has begun to hide the bus's own load.
 NOISE_SHARE = 0.5
 NOISY_BUSES = 0.1  # the quietest buses are lost first
 
 
-def estimate_auto(problem: Problem, progress: Progress) -> tuple[str, Estimate]:
+def estimate_auto(problem: BusProblem, progress: Progress) -> tuple[str, BusEstimate]:
     noise_pu = problem.readings.noise_pu[problem.rows]
     regressed = 0.2 if noise_pu.any() else 0.85
     outputs = problem.run(regress_area, problem.areas, progress.part(0, regressed))
@@ -38,7 +38,7 @@ def estimate_auto(problem: Problem, progress: Progress) -> tuple[str, Estimate]:
     return method, _without_hidden_sources(problem, replace(found, notes=(note,)), progress)
 
 
-def _without_hidden_sources(problem: Problem, found: Estimate, progress: Progress) -> Estimate:
+def _without_hidden_sources(problem: BusProblem, found: BusEstimate, progress: Progress) -> BusEstimate:
     hidden = across_hidden_source(found.pairs, problem.sample.changes, found.fed, progress)
     hidden |= np.isin(found.pairs, problem.priors.sources).all(axis=1)
     hidden &= ~among(found.pairs, problem.priors.certain)

@@ -1,7 +1,9 @@
 """Kirchhoff's current law as a regression, for many buses at once.
 
-A bus's voltage is a weighted mean of its neighbours', less its own load's drop. So each bus is regressed on the others
-with weights that are positive and sum to one. Written on differences, that is: minimise u'Mu - 2 sum(u) over u >= 0,
+A bus's voltage is a weighted mean of its neighbours', less its own load's drop: the paper's (12).
+So each bus is regressed on the others with weights that are positive and sum to one.
+
+Written on differences, that is: minimise u'Mu - 2 sum(u) over u >= 0,
 where M is the covariance of the differences from the bus. The residual variance is then 1 / sum(u). A source that moves
 all voltages alike drops out, and one that stands still enters as a series of zeros.
 """
@@ -10,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...graph import groups
 from ...progress import Progress
 from .gram import ridged
@@ -24,11 +26,14 @@ def with_stiff_source(cov: Floats) -> Floats:
     return np.pad(cov, (0, 1))
 
 
-def choose_neighbours(apart: Floats, buses: Ints, least_gain: float, progress: Progress) -> tuple[Ints, Floats, Floats]:
-    """Stepwise choice. Returns (bus, chosen) pairs, the rise in log residual variance if each were left out, and each
-    bus's residual variance.
+def choose_neighbours(
+    apart: Floats, buses: Ints, least_gain: float, progress: Progress
+) -> tuple[Ints, Floats, Floats, Bools]:
+    """Add and drop terms, step by step, until each earns `least_gain` in log residual variance.
 
-    `apart` holds the variance of every pair's difference. Its last series is the stiff source.
+    `apart` (series x series, per unit squared) holds the variance of every pair's difference. Its last series is the
+    stiff source. Returns the (bus, chosen) pairs and the gain of each; then for each bus its residual variance, and
+    whether its choice settled.
     """
     distance = apart[buses]
     distance[np.arange(len(buses)), buses] = np.inf
@@ -46,7 +51,7 @@ def choose_neighbours(apart: Floats, buses: Ints, least_gain: float, progress: P
     sizes, left = np.bincount(row), np.empty(len(buses))
     for batch in groups(sizes):
         left[batch] = 1 / _fit(apart, buses[batch], terms[batch, : sizes[batch[0]]])[1].sum(axis=1)
-    return np.column_stack([buses[row], terms[row, slot]]), gains[row, slot], left
+    return np.column_stack([buses[row], terms[row, slot]]), gains[row, slot], left, ~unsettled
 
 
 def substitutes(apart: Floats, bus: int, others: Ints) -> Floats:

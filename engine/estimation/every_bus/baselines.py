@@ -11,13 +11,13 @@ from ...readings.table import Readings
 from ..increments import increments, steps_per_day
 from .areas import by_row, gathered
 from .gram import covariance, ridged
-from .model import Estimate, Problem
+from .model import BusEstimate, BusProblem
 from .screening import chow_liu_tree, mutual_information
 
 LEAST_SIGNIFICANCE = 3  # standard errors
 
 
-def estimate_by_chow_liu(problem: Problem, progress: Progress) -> Estimate:
+def estimate_by_chow_liu(problem: BusProblem, progress: Progress) -> BusEstimate:
     """The spanning tree with the most mutual information. It finds no loops, and joins islands."""
     outputs = problem.run(chow_liu_area, problem.areas, progress)
     offers, information, lead = (gathered(problem.areas, outputs, name) for name in ("pairs", "information", "lead"))
@@ -25,7 +25,7 @@ def estimate_by_chow_liu(problem: Problem, progress: Progress) -> Estimate:
     tree = usable[joining(problem.count, problem.priors.certain, offers[usable], -information[usable])]
     # Two buses that share less than half their variance are seldom joined, and a near rival leaves it in doubt.
     confidence = (1 - np.exp(-2 * information[tree])) * (0.97 - 0.4 * np.exp(-lead[tree] / 0.03))
-    return Estimate(offers[tree], confidence, by_row(problem.areas, outputs, "variance"), unseen_chance=0.4)
+    return BusEstimate(offers[tree], confidence, by_row(problem.areas, outputs, "variance"), unseen_chance=0.4)
 
 
 def chow_liu_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
@@ -38,14 +38,14 @@ def chow_liu_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arr
     return {"pairs": pairs, "information": own, "lead": lead, "variance": cov.diagonal()[inputs["core"]]}
 
 
-def estimate_by_signs(problem: Problem, progress: Progress) -> Estimate:
+def estimate_by_signs(problem: BusProblem, progress: Progress) -> BusEstimate:
     """Bolognani's test: the inverse covariance is negative for neighbours, positive two steps away, and else zero."""
     outputs = problem.run(signs_area, problem.areas, progress)
     found, partial = gathered(problem.areas, outputs, "pairs"), gathered(problem.areas, outputs, "partial")
     pairs = problem.allowed(distinct(found))
     odds = (look_up(pairs, found, partial) / 0.35) ** 4
     variance = by_row(problem.areas, outputs, "variance")
-    return Estimate(pairs, np.minimum(odds / (1 + odds), 0.97), variance, unseen_chance=0.4)
+    return BusEstimate(pairs, np.minimum(odds / (1 + odds), 0.97), variance, unseen_chance=0.4)
 
 
 def signs_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
 from ...arrays import Bools, Ints
 from ...batch.area import Runner, run_in_turn
@@ -12,13 +13,15 @@ from ...errors import InputError
 from ...graph import among, distinct, look_up
 from ...progress import SILENT, Progress
 from ...readings.table import Readings
+from ...text import counted, some
 from ..options import MethodOptions
 from ..selection import selection
+from ..topology import UNTESTED_NATS
 from .areas import MARGIN_NEIGHBOURS, plan_areas
 from .auto import estimate_auto
 from .baselines import estimate_by_chow_liu, estimate_by_signs
 from .direction import oriented
-from .model import Branches, Estimate, Priors, Problem
+from .model import Branches, BusEstimate, BusProblem, Priors
 from .paper import estimate_by_lasso
 from .sample import MIN_INCREMENTS, Sample, draw_sample
 from .screening import default_candidates
@@ -31,6 +34,7 @@ def estimate_branches(
     runner: Runner = run_in_turn,
     progress: Progress = SILENT,
 ) -> Branches:
+    """The branches between the rows of `readings`, by the method that `options` names."""
     first_rows, meter_of = _meters(readings)
     meters = _one_row_a_meter(readings, first_rows)
     selected = selection(meters, options.only_meters)
@@ -51,7 +55,10 @@ def estimate_branches(
     method, found = _estimate(problem, options, candidates, progress.part(0.25, 1))
 
     pairs = distinct(rows[found.pairs], given.certain)
-    confidence = np.where(among(pairs, given.certain), 1, look_up(pairs, rows[found.pairs], found.confidence))
+    confidence = look_up(pairs, rows[found.pairs], found.confidence)
+    unconverged = rows[found.unconverged]
+    confidence = np.minimum(confidence, np.where(np.isin(pairs, unconverged).any(axis=1), expit(UNTESTED_NATS), 1))
+    confidence[among(pairs, given.certain)] = 1
     variance = np.where(sample.moving, np.inf, 0)
     variance[rows] = found.variance
     ends, roots = oriented(pairs, variance, sample, given)
@@ -61,13 +68,15 @@ def estimate_branches(
     chance = np.where(sample.moving[recorded].all(axis=1) & examined[recorded].any(axis=1), chance, 0.5)
     chance = np.where(among(recorded, pairs[wanted]), look_up(recorded, pairs, confidence), chance)
     roots = roots[examined[roots] | np.isin(roots, ends[wanted]) & selected[roots]]
-    notes = (*found.notes, *_notes(meters, sample))
+    notes = (*found.notes, *_notes(meters, sample, unconverged))
     return Branches(
         first_rows[ends[wanted]], confidence[wanted], chance, examined[meter_of], first_rows[roots], method, notes
     )
 
 
-def _estimate(problem: Problem, options: MethodOptions, candidates: int, progress: Progress) -> tuple[str, Estimate]:
+def _estimate(
+    problem: BusProblem, options: MethodOptions, candidates: int, progress: Progress
+) -> tuple[str, BusEstimate]:
     if options.method == "chow-liu":
         return options.method, estimate_by_chow_liu(problem, progress)
     if options.method == "bolognani":
@@ -95,24 +104,24 @@ def _one_row_a_meter(readings: Readings, first_rows: Ints) -> Readings:
 
 def _problem(
     meters: Readings, sample: Sample, priors: Priors, rows: Ints, runner: Runner, margin: int, progress: Progress
-) -> Problem:
+) -> BusProblem:
     new_row = np.full(len(sample.counts), -1)
     new_row[rows] = np.arange(len(rows))
     priors, sample = priors.on(rows, new_row), sample.take(rows) if len(rows) < len(new_row) else sample
     areas = plan_areas(sample.changes, distinct(priors.certain, priors.recorded), priors.xy, margin, progress)
-    return Problem(meters, rows, runner, sample, priors, areas)
+    return BusProblem(meters, rows, runner, sample, priors, areas)
 
 
-def _rows_near(problem: Problem, selected: Bools) -> Ints:
+def _rows_near(problem: BusProblem, selected: Bools) -> Ints:
     """The rows of the areas in whose cores the selected meters lie."""
     chosen = selected[problem.rows]
     needed = [area.rows for area in problem.areas if chosen[area.rows[area.inputs["core"]]].any()]
     return problem.rows[np.unique(np.concatenate(needed or [problem.areas[0].rows]))]
 
 
-def _notes(meters: Readings, sample: Sample) -> list[str]:
-    still = meters.meter_ids[~sample.moving]
-    if not len(still):
-        return []
-    shown = ", ".join(still[:5]) + (", ..." if len(still) > 5 else "")
-    return [f"Left out, with a constant voltage or too few readings in a row: {len(still)} meters ({shown})."]
+def _notes(meters: Readings, sample: Sample, unconverged: Ints) -> list[str]:
+    listed = {
+        "Left out, with a constant voltage or too few readings in a row": meters.meter_ids[~sample.moving],
+        "The solver did not converge, so no branch is given as sure, at": meters.meter_ids[unconverged],
+    }
+    return [f"{text}: {counted(len(ids), 'meter')} ({some(ids)})." for text, ids in listed.items() if len(ids)]

@@ -21,17 +21,18 @@ TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
-class Fit:
+class ConductanceFit:
     flows: Floats  # each branch's conductance times the standard deviation of its drop
     # The share of a current between its ends that each branch carries: 1 on no loop, about 1 - 1/n on a loop of n like
     # branches, and 0 if the voltages do not need it.
     shares: Floats
     cost: float  # minus twice the log likelihood of one reading
+    converged: bool
 
 
 @dataclass(frozen=True)
-class _Model:
-    """Its conductances g are in the units of `Fit.flows`."""
+class _LoadModel:
+    """Its conductances g are in the units of `ConductanceFit.flows`."""
 
     incidence: Floats  # buses x branches, +1 and -1
     scaled: Floats  # the same, such that L = scaled diag(g) scaled'
@@ -57,14 +58,19 @@ class _Model:
         return pulls.sum(axis=0) - transfer.diagonal(), convex, 2 * pulls.T @ pulls
 
 
-def fit_conductances(cov: Floats, pairs: Ints, start: Floats, progress: Progress) -> Fit:
-    """The last series of `cov` is the stiff source. The pairs with a positive `start` must join every bus to it."""
+def fit_conductances(cov: Floats, pairs: Ints, start: Floats, progress: Progress) -> ConductanceFit:
+    """Newton's method from the flows `start`, one for each of `pairs` (branches x 2 series).
+
+    `cov` is series x series, of increments, and its last series is the stiff source. The pairs with a positive `start`
+    must join every bus to it.
+    """
     incidence = np.zeros((len(cov), len(pairs)))
     incidence[pairs.T, np.arange(len(pairs))] = [[1], [-1]]
     drops = incidence.T @ ridged(cov) @ incidence
     deviation = np.sqrt(drops.diagonal())
-    model = _Model(incidence[:-1], incidence[:-1] / np.sqrt(deviation), drops / deviation / deviation[:, None])
+    model = _LoadModel(incidence[:-1], incidence[:-1] / np.sqrt(deviation), drops / deviation / deviation[:, None])
     g, cost, caution = start, model.cost(start), 0.3
+    converged = False
     for _ in range(ROUNDS):
         progress.check()
         step, caution = _newton_step(model, g, caution)
@@ -73,15 +79,16 @@ def fit_conductances(cov: Floats, pairs: Ints, start: Floats, progress: Progress
             if (trial_cost := model.cost(trial)) < cost:
                 break
         else:
+            converged = True  # no step downhill is left
             break
         g, cost, fall = trial, trial_cost, cost - trial_cost
         caution = max(caution / 3, 1e-4) if length == 1 else min(2 * caution, 1)
-        if fall < TOLERANCE:
+        if converged := fall < TOLERANCE:
             break
-    return Fit(g, np.clip(g * model.transfer(g).diagonal(), 0, 1), cost)
+    return ConductanceFit(g, np.clip(g * model.transfer(g).diagonal(), 0, 1), cost, converged)
 
 
-def _newton_step(model: _Model, g: Floats, caution: float) -> tuple[Floats, float]:
+def _newton_step(model: _LoadModel, g: Floats, caution: float) -> tuple[Floats, float]:
     """`caution` is the share of the concave part that is left out. It rises until the Hessian is positive."""
     gradient, convex, concave = model.derivatives(g)
     while True:

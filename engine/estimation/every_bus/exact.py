@@ -21,7 +21,7 @@ from .areas import by_row, gathered
 from .balance import choose_neighbours, substitutes, with_stiff_source
 from .gram import covariance, difference_variances
 from .loops import LEAST_SHARE, weigh_loops
-from .model import Estimate, Problem
+from .model import BusEstimate, BusProblem
 from .screening import mutual_information
 
 
@@ -62,7 +62,7 @@ class _Choices:
 def regress_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
     cov = covariance(increments(readings.vm_pu), steps_per_day(readings), progress)
     core, source, apart = inputs["core"], len(cov), difference_variances(with_stiff_source(cov))
-    pairs, gains, left = choose_neighbours(apart, core, float(TERM.at(len(readings.times))), progress)
+    pairs, gains, left, settled = choose_neighbours(apart, core, float(TERM.at(len(readings.times))), progress)
     metered = pairs[:, 1] != source
     information = mutual_information(cov)
     nearest = _nearest_equals(apart, information, pairs, gains)[metered]
@@ -73,6 +73,7 @@ def regress_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arra
         "information": information[tuple(nearest.T)],
         "source_gain": look_up(np.column_stack([core, np.full(len(core), source)]), pairs, gains),
         "left": left,
+        "unconverged": core[~settled],
         "variance": cov.diagonal()[core],
     }
 
@@ -94,7 +95,7 @@ def _nearest_equals(apart: Floats, information: Floats, pairs: Ints, gains: Floa
     return nearest
 
 
-def estimate_exact(problem: Problem, outputs: list[Arrays], progress: Progress) -> Estimate:
+def estimate_exact(problem: BusProblem, outputs: list[Arrays], progress: Progress) -> BusEstimate:
     """`outputs` are those of `regress_area`."""
     areas, count = problem.areas, problem.count
     choices = _Choices(gathered(areas, outputs, "choices"), gathered(areas, outputs, "gains"), problem.sample.counts)
@@ -111,7 +112,7 @@ def estimate_exact(problem: Problem, outputs: list[Arrays], progress: Progress) 
     fixed = distinct(sure, links[_changes_level(problem, links)])
 
     doubts = np.column_stack([choices.pairs, nearest[:, 1]])[_is_doubtful(problem, choices, fixed, links)]
-    weighed, shares = weigh_loops(problem, fixed, doubts, fed, progress)
+    weighed, shares, unconverged = weigh_loops(problem, fixed, doubts, fed, progress)
     tried = problem.allowed(distinct(weighed))
     share = look_up(tried, weighed, shares)
     closing = tried[(share >= LEAST_SHARE) | ((share >= LEAST_SHARE / 2) & (choices.mutual(tried, MUTUAL) >= 1))]
@@ -122,15 +123,17 @@ def estimate_exact(problem: Problem, outputs: list[Arrays], progress: Progress) 
     confidence = _confidence(choices, pairs, look_up(pairs, weighed, shares, np.nan))
     chance = 0.5 * np.minimum(look_up(rejected, weighed, shares) / LEAST_SHARE, 1) ** 3
     unseen_chance = min(0.01 + 10 / float(np.median(choices.samples)), 0.5)  # a day of readings can miss a loop
-    return Estimate(pairs, confidence, by_row(areas, outputs, "variance"), rejected, chance, unseen_chance, fed)
+    unconverged = np.union1d(unconverged, gathered(areas, outputs, "unconverged"))
+    variance = by_row(areas, outputs, "variance")
+    return BusEstimate(pairs, confidence, variance, rejected, chance, unseen_chance, fed, unconverged)
 
 
-def _changes_level(problem: Problem, pairs: Ints) -> Bools:
+def _changes_level(problem: BusProblem, pairs: Ints) -> Bools:
     """Only a transformer joins nominal voltages that differ by more than line and phase voltages do."""
     return np.abs(np.diff(np.log(problem.readings.nominal_v[problem.rows[pairs]]), axis=1))[:, 0] > np.log(2.5)
 
 
-def _is_doubtful(problem: Problem, choices: _Choices, sure: Ints, links: Ints) -> Bools:
+def _is_doubtful(problem: BusProblem, choices: _Choices, sure: Ints, links: Ints) -> Bools:
     """Which choices are worth looking into: neither sure, nor explained by a transformer."""
     pairs = choices.pairs
     hinted = (choices.strength(pairs, HINT)[0] >= 1) | (choices.mutual(pairs, TERM) >= 1)

@@ -22,10 +22,13 @@ BATCH_CELLS = 2_000_000
 
 
 def covariance(changes: Floats, per_day: int = 0, progress: Progress = SILENT) -> Floats:
-    """Rows x rows. Entry [j, k] is the mean of conj(x_j) x_k."""
-    complete, doubt, count = completed(changes, progress)
+    """Rows x rows, from increments (rows x times, per unit, NaN in gaps). Entry [j, k] is the mean of conj(x_j) x_k.
+
+    With `per_day` readings in a day, each row's mean day is taken away first.
+    """
+    complete, gap_cov, count = completed(changes, progress)
     remove_mean_day(complete, per_day)
-    return (complete.conj() @ complete.T + doubt) / count
+    return (complete.conj() @ complete.T + gap_cov) / count
 
 
 def completed(changes: Floats, progress: Progress = SILENT) -> tuple[Floats, Floats | float, int]:
@@ -44,10 +47,10 @@ def completed(changes: Floats, progress: Progress = SILENT) -> tuple[Floats, Flo
     prior = np.linalg.inv(precision) * min(len(known) / count, 1) ** 4 / 10
     batches = list(_patterns(missing))
     for _ in range(ROUNDS):
-        complete, doubt = _expect(known, batches, precision, progress)
-        estimate = (complete @ complete.conj().T + doubt) / count + prior
+        complete, gap_cov = _expect(known, batches, precision, progress)
+        estimate = (complete @ complete.conj().T + gap_cov) / count + prior
         precision = np.linalg.inv(ridged(estimate))
-    return complete, doubt.conj(), count
+    return complete, gap_cov.conj(), count
 
 
 def ridged(matrix: Floats) -> Floats:
@@ -91,12 +94,12 @@ def _expect(
     known: Floats, batches: list[tuple[Ints, Ints, Ints]], precision: Floats, progress: Progress
 ) -> tuple[Floats, Floats]:
     pull = precision @ known
-    complete, doubt = known.copy(), np.zeros(precision.size, dtype=known.dtype)
+    complete, gap_cov = known.copy(), np.zeros(precision.size, dtype=known.dtype)
     for patterns, times, pattern_of in batches:
         progress.check()
         cells = patterns[:, :, None] * len(known) + patterns[:, None, :]
         spread = np.linalg.inv(precision.ravel()[cells])
         gaps = patterns[pattern_of], times[:, None]
         complete[gaps] = -np.einsum("tjk,tk->tj", spread[pattern_of], pull[gaps])
-        np.add.at(doubt, cells.ravel(), (spread * np.bincount(pattern_of)[:, None, None]).ravel())
-    return complete, doubt.reshape(precision.shape)
+        np.add.at(gap_cov, cells.ravel(), (spread * np.bincount(pattern_of)[:, None, None]).ravel())
+    return complete, gap_cov.reshape(precision.shape)

@@ -1,4 +1,4 @@
-"""The group lasso on Gram matrices: for complex weights, and for the paper's joint AND problem.
+"""The group lasso on Gram matrices: the paper's (15) for complex weights, and its joint AND problem (21).
 
 Minimise the sum over buses of (b'Gb / 2 - Re c'b) / penalty, plus the sum over groups of the group's length.
 A length |b| is the least of (|b|^2 / size + size) / 2 over size >= 0. For given sizes the weights are a ridge
@@ -16,15 +16,16 @@ from scipy.sparse import coo_matrix
 from ...arrays import Bools, Floats, Ints
 from ...progress import SILENT, Progress
 from .gram import ridged
-from .lars import Path, Regressions
+from .lars import LassoPath, Regressions
 
 PENALTY_SHARES = np.geomspace(1, 1e-7, 22)  # of the top penalty; a bus's own load is this small beside its voltage
-ROUNDS = 100
+LEAST_PENALTY_SHARE = 1e-9  # the loss is divided by the penalty
+ROUNDS = 300  # one group a bus enters in each, and most problems take 10 to 50
 TOLERANCE = 1e-4  # of the optimality conditions, relative to the penalty
 
 
 @dataclass(frozen=True)
-class _Problem:
+class _Objective:
     regressions: Regressions
     penalty: Floats  # for each bus
     group: Ints  # buses x K
@@ -63,22 +64,27 @@ class _Problem:
 
 def group_lasso(
     regressions: Regressions, penalty: Floats, start: Floats, group: Ints | None = None, progress: Progress = SILENT
-) -> Floats:
-    """The weights. `group` numbers each term's group from 0; by default each weight is a group of its own."""
+) -> tuple[Floats, Bools]:
+    """Solve from the weights `start` (buses x K), with a `penalty` for each bus in the units of its covariances.
+
+    `group` (buses x K) numbers each term's group from 0; by default each weight is a group of its own. Returns the
+    weights, and for each bus whether all its groups meet the optimality conditions.
+    """
+    penalty = np.maximum(penalty, LEAST_PENALTY_SHARE * regressions.top_penalty)
     part = np.arange(len(start)) if group is None else np.zeros(len(start), dtype=np.int64)
     group = np.arange(start.size).reshape(start.shape) if group is None else group
-    problem = _Problem(regressions, penalty, group, part)
+    problem = _Objective(regressions, penalty, group, part)
     part_of_group = np.zeros(group.max() + 1, dtype=np.int64)
     part_of_group[group] = part[:, None]
     sizes = np.sqrt(np.bincount(group.ravel(), np.abs(start.ravel()) ** 2))
     weights, pull = problem.weights(sizes)
     stuck = np.zeros(part.max() + 1, dtype=bool)
-    for _ in range(ROUNDS):
+    for done in range(ROUNDS + 1):
         progress.check()
         slope = 1 - np.bincount(group.ravel(), np.abs(pull.ravel()) ** 2)
         unmet = np.where(sizes > 0, np.abs(slope), -slope) > TOLERANCE
         going = (np.bincount(part_of_group, unmet) > 0) & ~stuck
-        if not going.any():
+        if not going.any() or done == ROUNDS:
             break
         step = _newton_step(problem, sizes, pull, slope, going[part_of_group])
         cost, length = problem.cost(sizes, weights, part_of_group), going.astype(float)
@@ -90,10 +96,10 @@ def group_lasso(
                 break
             length[worse] /= 3
         sizes, stuck = trial, stuck | (going & (length < 1e-9))
-    return weights
+    return weights, np.count_nonzero(unmet[group], axis=1) == 0
 
 
-def _newton_step(problem: _Problem, sizes: Floats, pull: Floats, slope: Floats, going: Bools) -> Floats:
+def _newton_step(problem: _Objective, sizes: Floats, pull: Floats, slope: Floats, going: Bools) -> Floats:
     """On the groups in use and, for each bus, the one that most wants to enter: its rivals are nearly the same."""
     from scipy.sparse import diags
     from scipy.sparse.linalg import spsolve
@@ -119,10 +125,13 @@ def _newton_step(problem: _Problem, sizes: Floats, pull: Floats, slope: Floats, 
     return step
 
 
-def group_lasso_path(regressions: Regressions, progress: Progress = SILENT) -> Path:
-    """For complex increments: the real and imaginary parts of a weight are one group."""
+def group_lasso_path(regressions: Regressions, progress: Progress = SILENT) -> LassoPath:
+    """For complex increments: the real and imaginary parts of a weight are one group, as in (14)."""
     penalties = PENALTY_SHARES[:, None] * regressions.top_penalty
     solutions = [np.zeros(regressions.target.shape, dtype=complex)]
+    converged = np.ones(len(regressions.variance), bool)
     for penalty in penalties[1:]:
-        solutions.append(group_lasso(regressions, penalty, solutions[-1], progress=progress))
-    return Path(penalties, np.array(solutions))
+        weights, is_solved = group_lasso(regressions, penalty, solutions[-1], progress=progress)
+        solutions.append(weights)
+        converged &= is_solved
+    return LassoPath(penalties, np.array(solutions), converged)

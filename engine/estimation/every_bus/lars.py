@@ -1,7 +1,8 @@
 """The non-negative lasso path of many buses at once, by least angle regression on the Gram matrix.
 
-For each bus: minimise b'Gb / 2 - c'b + penalty * sum(b) over b >= 0. Without the sign constraint, buses two steps
-away enter with negative weights.
+This is the paper's (16), the lasso (13) on magnitudes, written on covariances. For each bus: minimise
+b'Gb / 2 - c'b + penalty * sum(b) over b >= 0. The sign constraint follows from (12), where each weight is a ratio of
+admittances. Without it, buses two steps away enter with negative weights.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from .gram import ridged
 
 @dataclass(frozen=True)
 class Regressions:
-    """One regression for each of several buses, on K candidates."""
+    """The regression (11) for each of several buses, on K candidates. Weights are buses x K."""
 
     gram: Floats  # buses x K x K: the candidates' covariance
     target: Floats  # buses x K: their covariance with the bus
@@ -72,11 +73,12 @@ class Regressions:
 
 
 @dataclass(frozen=True)
-class Path:
+class LassoPath:
     """Solutions at falling penalties. A bus whose path is short repeats its last."""
 
     penalty: Floats  # steps x buses
     weights: Floats  # steps x buses x K
+    converged: Bools  # for each bus: every step was solved, and the path reached its end
 
     def at(self, penalty: Floats) -> Floats:
         """Each bus's weights at its own penalty. The lasso's path is straight between its steps."""
@@ -87,7 +89,8 @@ class Path:
         return (1 - share) * self.weights[after - 1, buses] + share * self.weights[after, buses]
 
 
-def lasso_path(regressions: Regressions, progress: Progress = SILENT) -> Path:
+def lasso_path(regressions: Regressions, progress: Progress = SILENT) -> LassoPath:
+    """From the top penalty down to zero, with a step wherever a term enters or leaves. Real increments only."""
     penalty = regressions.top_penalty
     weights: Floats = np.zeros(regressions.target.shape)
     active = np.arange(weights.shape[1]) == regressions.target.argmax(axis=1)[:, None]
@@ -104,7 +107,7 @@ def lasso_path(regressions: Regressions, progress: Progress = SILENT) -> Path:
         going = going[penalty[going] > 0]
         if not len(going):
             break
-    return Path(np.array(penalties), np.array(solutions))
+    return LassoPath(np.array(penalties), np.array(solutions), ~np.isin(np.arange(len(penalty)), going))
 
 
 def _advance(regressions: Regressions, penalty: Floats, weights: Floats, active: Bools) -> tuple[Floats, Floats, Bools]:

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...progress import SILENT, Progress
 from .group_lasso import PENALTY_SHARES, group_lasso, group_lasso_path
-from .lars import Path, Regressions, lasso_path
+from .lars import LassoPath, Regressions, lasso_path
 from .screening import default_candidates, mutual_information, top_candidates
 
 # Real loads are a little correlated, so with thousands of readings BIC's own price lets in nearly every candidate.
@@ -28,6 +28,7 @@ class BusPath:
 
 
 def bus_path(cov: Floats, row: int, samples: int) -> BusPath:
+    """For one row of `cov` (meters x meters), a covariance of `samples` increments."""
     buses, cov = np.array([row]), cov * np.outer(unit_scale(cov), unit_scale(cov))
     candidates = top_candidates(mutual_information(cov), buses, default_candidates(len(cov)))
     regressions = Regressions.of(cov, buses, candidates)
@@ -45,23 +46,24 @@ def unit_scale(cov: Floats) -> Floats:
 
 
 def term_price(samples: int) -> float:
+    """What a term must take off the logarithm of the residual variance: BIC's price in (17), with a floor."""
     return max(LEAST_TERM_PRICE, float(np.log(samples)) / samples)
 
 
-def path_of(regressions: Regressions, progress: Progress = SILENT) -> Path:
+def path_of(regressions: Regressions, progress: Progress = SILENT) -> LassoPath:
     return (group_lasso_path if np.iscomplexobj(regressions.gram) else lasso_path)(regressions, progress)
 
 
-def solve_at(regressions: Regressions, penalty: Floats, progress: Progress) -> Floats:
-    weights = path_of(regressions, progress).at(penalty)
+def solve_at(regressions: Regressions, path: LassoPath, penalty: Floats, progress: Progress) -> tuple[Floats, Bools]:
+    """The weights (buses x K) at each bus's penalty, and whether the solver converged for it."""
+    weights = path.at(penalty)
     if np.iscomplexobj(weights):  # its path is curved
-        return group_lasso(regressions, np.maximum(penalty, 1e-9 * regressions.top_penalty), weights, None, progress)
-    return weights
+        return group_lasso(regressions, penalty, weights, None, progress)
+    return weights, path.converged
 
 
-def by_criterion(regressions: Regressions, samples: int, progress: Progress) -> tuple[Floats, Floats]:
-    """Each bus's penalty and weights at the step that scores best once refitted."""
-    path = path_of(regressions, progress)
+def by_criterion(regressions: Regressions, path: LassoPath, samples: int) -> tuple[Floats, Floats]:
+    """Each bus's penalty and weights at the step that scores best once refitted. This stands for the BIC of (17)."""
     buses, best = np.arange(len(regressions.variance)), _criterion(regressions, path, samples).argmin(axis=0)
     return path.penalty[best, buses], path.weights[best, buses]
 
@@ -94,7 +96,7 @@ def pruned(regressions: Regressions, active: Bools, price: float) -> Floats:
         active[buses[failing], worst[failing]] = False
 
 
-def _criterion(regressions: Regressions, path: Path, samples: int) -> Floats:
+def _criterion(regressions: Regressions, path: LassoPath, samples: int) -> Floats:
     """Steps x buses."""
     scores = []
     for active in path.weights != 0:

@@ -15,9 +15,9 @@ from ...readings.table import Readings
 from ..increments import increments, steps_per_day
 from .areas import gathered, pairs_within
 from .balance import with_stiff_source
-from .conductance import Fit, fit_conductances
+from .conductance import ConductanceFit, fit_conductances
 from .gram import covariance
-from .model import Problem
+from .model import BusProblem
 
 # A branch that is the best way between its ends carries half or more of a current between them. One that only mops up
 # a flaw of the model carries little.
@@ -27,8 +27,10 @@ PATCH_BUSES = 240  # the fit's cost grows with the cube of this
 NEARNESS_WORTH = 0.2
 
 
-def weigh_loops(problem: Problem, sure: Ints, doubts: Ints, fed: Ints, progress: Progress) -> tuple[Ints, Floats]:
-    """The doubtful pairs on loops, with those tried in their place, and the current share of each.
+def weigh_loops(
+    problem: BusProblem, sure: Ints, doubts: Ints, fed: Ints, progress: Progress
+) -> tuple[Ints, Floats, Ints]:
+    """The doubtful pairs on loops with those tried in their place, the current share of each, and the unconverged.
 
     A doubt is a chooser, the bus it chose, and the nearest that would do about as well. `fed` are the buses next to a
     stiff source, through which loops close too.
@@ -39,14 +41,15 @@ def weigh_loops(problem: Problem, sure: Ints, doubts: Ints, fed: Ints, progress:
     looped = looped[on_loops(count + 1, looped)]
     questions = doubts[among(doubts[:, :2], looped)]
     if not len(questions):
-        return questions[:, :2], np.empty(0)
+        return questions[:, :2], np.empty(0), questions[:, 0]
     whole, areas = adjacency(count, pairs), []
     for buses, asked in _patches(count, looped[looped[:, 1] < count], questions):
         rows = with_neighbours(whole, buses)
         inputs = {"sure": sure, "doubts": doubts, "questions": asked, "fed": fed[:, None]}
         areas.append(Area(rows, {name: pairs_within(rows, value) for name, value in inputs.items()}))
     outputs = problem.run(weigh_patch, areas, progress)
-    return gathered(areas, outputs, "pairs"), gathered(areas, outputs, "share")
+    tried, shares, unconverged = (gathered(areas, outputs, name) for name in ("pairs", "share", "unconverged"))
+    return tried, shares, unconverged
 
 
 def _feeds(fed: Ints, source: int) -> Ints:
@@ -83,10 +86,13 @@ def weigh_patch(readings: Readings, inputs: Arrays, progress: Progress) -> Array
             pairs[best], shares[best] = nearest[0], LEAST_SHARE
             asked.append(nearest)
     found = np.vstack(asked)
-    return {"pairs": found, "share": look_up(found, pairs, shares)}
+    unconverged = inputs["questions"][: 0 if fit.converged else None, 0]
+    return {"pairs": found, "share": look_up(found, pairs, shares), "unconverged": unconverged}
 
 
-def _fits_as_well(cov: Floats, pairs: Ints, fit: Fit, position: int, instead: Ints, progress: Progress) -> bool:
+def _fits_as_well(
+    cov: Floats, pairs: Ints, fit: ConductanceFit, position: int, instead: Ints, progress: Progress
+) -> bool:
     """Whether a shorter branch in the place of one of the pairs explains the voltages about as well."""
     kept = (fit.shares >= LEAST_SHARE / 2) | (pairs[:, 1] == len(cov) - 1)
     swapped = pairs.copy()

@@ -70,7 +70,7 @@ def log_odds_of(chance: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Problem:
+class BusProblem:
     """What a method works on. Its buses are some `rows` of the readings, numbered from 0."""
 
     readings: Readings
@@ -92,7 +92,7 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class BusEstimate:
     """What a method finds."""
 
     pairs: Ints
@@ -102,4 +102,5 @@ class Estimate:
     rejected_chance: Floats = field(default_factory=lambda: np.empty(0))
     unseen_chance: float = 0.01  # of a recorded pair that is in neither list
     fed: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # buses next to a stiff source
+    unconverged: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # buses where a solver gave up
     notes: tuple[str, ...] = ()

@@ -1,13 +1,19 @@
-"""The paper's method: a sparse regression for each bus, and a rule that joins the two ends of each pair."""
+"""The paper's method: a sparse regression for each bus, and a rule that joins the two ends of each pair.
+
+The paper is Liao, Weng, Liu and Rajagopal, "Urban MV and LV Distribution Grid Topology Estimation via Group Lasso".
+Throughout this folder, numbers in brackets are those of its equations. docs/method.md lists them.
+"""
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...batch.area import Area, Arrays
 from ...errors import InputError
-from ...graph import among, distinct, keys, look_up
+from ...graph import distinct, keys, look_up
 from ...progress import Progress
 from ...readings.table import Readings
 from ..increments import increments, remove_mean_day, steps_per_day
@@ -16,22 +22,22 @@ from .areas import by_row, gathered, pairs_within
 from .gram import completed
 from .group_lasso import group_lasso
 from .lars import Regressions
-from .lasso import FOLDS, by_criterion, by_cross_validation, pruned, solve_at, term_price, unit_scale
-from .model import Estimate, Problem
+from .lasso import FOLDS, by_criterion, by_cross_validation, path_of, pruned, solve_at, term_price, unit_scale
+from .model import BusEstimate, BusProblem
 from .screening import mutual_information, top_candidates
 
 # The lasso misses a few true branches in a hundred, which is about as often as a record is wrong.
 UNSEEN_CHANCE = 0.3
 
 
-def estimate_by_lasso(problem: Problem, options: MethodOptions, candidates: int, progress: Progress) -> Estimate:
+def estimate_by_lasso(problem: BusProblem, options: MethodOptions, candidates: int, progress: Progress) -> BusEstimate:
     if options.penalty == "fixed" and options.alpha is None:
         raise InputError("The choice of penalty (--penalty) is fixed, but no penalty is given. Give one with --alpha.")
     settings = {
         "candidates": np.array(candidates),
         "alpha": np.array(np.nan if options.alpha is None else float(options.alpha)),
         "cross_validate": np.array(options.penalty == "cv"),
-        # With the L1 penalty of the OR rule, the joint problem falls apart into the buses' own.
+        # With the L1 penalty of the OR rule (20), the joint problem falls apart into the buses' own.
         "paired": np.array(options.method == "joint" and options.rule != "or"),
     }
     areas = [
@@ -43,16 +49,20 @@ def estimate_by_lasso(problem: Problem, options: MethodOptions, candidates: int,
     either = problem.allowed(distinct(choices))
     ends = np.column_stack([look_up(way, choices, gains, -1, directed=True) for way in (either, either[:, ::-1])])
     both = ends.min(axis=1) >= 0
-    if settings["paired"]:
-        both = among(either, gathered(areas, outputs, "paired"))
     kept = apply_rule(options.rule, either, both, problem.priors.certain, problem.sample.mean_pu)
     confidence = _confidence(np.maximum(ends, 0) / term_price(int(np.median(problem.sample.counts))))
     variance = by_row(areas, outputs, "variance")
-    return Estimate(either[kept], confidence[kept], variance, either[~kept], np.full((~kept).sum(), 0.5), UNSEEN_CHANCE)
+    found = BusEstimate(
+        either[kept], confidence[kept], variance, either[~kept], np.full((~kept).sum(), 0.5), UNSEEN_CHANCE
+    )
+    return replace(found, unconverged=gathered(areas, outputs, "unconverged"))
 
 
 def apply_rule(rule: str, either: Ints, both: Bools, certain: Ints, mean_pu: Floats) -> Bools:
-    """Which of the pairs that either end chose are kept."""
+    """Which of the pairs that either end chose are kept: AND, OR, or AND-OR by (18) and the paper's Algorithm 2.
+
+    `either` and `certain` are pairs x 2 buses. `both` is by pair of `either`, and `mean_pu` by bus.
+    """
     if rule != "and-or":
         return both | (rule == "or")
 
@@ -63,40 +73,39 @@ def apply_rule(rule: str, either: Ints, both: Bools, certain: Ints, mean_pu: Flo
 
 
 def lasso_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
-    changes, doubt, samples = completed(_increments(readings), progress)
+    """One area's regressions. Gives the (bus, chosen) pairs of its core, and each one's gain in log variance."""
+    changes, gap_cov, samples = completed(_increments(readings), progress)
     remove_mean_day(changes, steps_per_day(readings))
-    cov = (changes.conj() @ changes.T + doubt) / samples
+    cov = (changes.conj() @ changes.T + gap_cov) / samples
     variance, scale = cov.diagonal().real[inputs["core"]], unit_scale(cov)
-    cov, doubt, changes = cov * scale * scale[:, None], doubt * scale * scale[:, None], changes * scale[:, None]
+    cov, gap_cov, changes = cov * scale * scale[:, None], gap_cov * scale * scale[:, None], changes * scale[:, None]
     buses = np.arange(len(cov)) if inputs["paired"] else inputs["core"]
     information = mutual_information(cov)
     information[tuple(inputs["certain"].T)] = information[tuple(inputs["certain"].T[::-1])] = np.inf
     candidates = top_candidates(information, buses, int(inputs["candidates"]))
     regressions = Regressions.of(cov, buses, candidates)
     terms = np.stack(np.broadcast_arrays(buses[:, None], candidates), axis=2)
-    price = -np.inf  # a penalty that the user chose is taken as it stands
+    path, price = path_of(regressions, progress), -np.inf  # a penalty that the user chose is taken as it stands
     if not np.isnan(inputs["alpha"]):
         penalty = inputs["alpha"] * regressions.top_penalty
-        weights = solve_at(regressions, penalty, progress)
+        weights, converged = solve_at(regressions, path, penalty, progress)
     elif inputs["cross_validate"]:
-        blocks = (block.conj() @ block.T + doubt / FOLDS for block in np.array_split(changes, FOLDS, axis=1))
+        blocks = (block.conj() @ block.T + gap_cov / FOLDS for block in np.array_split(changes, FOLDS, axis=1))
         folds = [(cov - block / samples, block / samples) for block in blocks]
         on_candidates = [(Regressions.of(a, buses, candidates), Regressions.of(b, buses, candidates)) for a, b in folds]
         penalty = by_cross_validation(regressions, on_candidates, progress)
-        weights = solve_at(regressions, penalty, progress)
+        weights, converged = solve_at(regressions, path, penalty, progress)
     else:
-        penalty, weights = by_criterion(regressions, samples, progress)
-        price = term_price(samples)
-    if inputs["paired"]:
+        penalty, weights = by_criterion(regressions, path, samples)
+        price, converged = term_price(samples), path.converged
+    if inputs["paired"]:  # (21): the two weights of each pair are one group
         group = np.unique(keys(terms.reshape(-1, 2)), return_inverse=True)[1].reshape(weights.shape)
-        weights = group_lasso(
-            regressions, np.maximum(penalty, 1e-9 * regressions.top_penalty), weights, group, progress
-        )
+        weights, converged = group_lasso(regressions, penalty, weights, group, progress)
     certain = np.isinf(information[buses[:, None], candidates])
     gains = pruned(regressions, (weights != 0) | certain, price)
     chosen = (gains > 0) & np.isin(buses, inputs["core"])[:, None]
-    both_ends = look_up(terms[chosen][:, ::-1], terms[weights != 0], np.abs(weights[weights != 0]), directed=True) > 0
-    return {"choices": terms[chosen], "gains": gains[chosen], "paired": terms[chosen][both_ends], "variance": variance}
+    unconverged = np.intersect1d(buses[~converged], inputs["core"])
+    return {"choices": terms[chosen], "gains": gains[chosen], "variance": variance, "unconverged": unconverged}
 
 
 def _increments(readings: Readings) -> Floats:

@@ -8,7 +8,7 @@ from ...arrays import Floats, Ints
 
 
 def mutual_information(cov: Floats) -> Floats:
-    """In nats, for Gaussian increments, real or complex. The diagonal is 0."""
+    """Meters x meters like `cov`, in nats, for Gaussian increments, real or complex. The diagonal is 0."""
     deviation = np.sqrt(np.maximum(cov.diagonal().real, 1e-300))
     shared = np.abs(cov / deviation / deviation[:, None]) ** 2
     np.fill_diagonal(shared, 0)

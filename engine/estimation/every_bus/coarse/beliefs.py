@@ -10,11 +10,11 @@ import numpy as np
 from ....arrays import Bools, Floats, Ints
 from ....graph import keys
 from ..screening import top_candidates
-from .moves import Move
+from .moves import Rewiring
 
 CERTAIN = 1e6  # log odds that no evidence outweighs
-LOOP_ODDS = -12.0  # few of the many nearby pairs close a loop, and a flaw of the model can pass for one
-RECORDED_LOOP_ODDS = 1.0
+LOOP_LOG_ODDS = -12.0  # few of the many nearby pairs close a loop, and a flaw of the model can pass for one
+RECORDED_LOOP_LOG_ODDS = 1.0
 EXPRESS = 2.5  # spacings
 MAP_WEIGHTS = np.arange(0, 5.1, 0.5)  # the branches were chosen with the map, so left free it would flatter itself
 RECORD_WEIGHTS = np.arange(0, 6.1, 1.0)
@@ -37,9 +37,9 @@ class Beliefs:
     def log_odds(self) -> Floats:
         return self.map_weight * self.nearness + self.record_weight * self.recorded + CERTAIN * self.surveyed
 
-    def of_moves(self, moves: list[Move]) -> Floats:
+    def of_moves(self, moves: list[Rewiring]) -> Floats:
         swap = self.log_odds()
-        loop = np.where(self.recorded, RECORDED_LOOP_ODDS, LOOP_ODDS) + CERTAIN * self.surveyed
+        loop = np.where(self.recorded, RECORDED_LOOP_LOG_ODDS, LOOP_LOG_ODDS) + CERTAIN * self.surveyed
         return np.array([_change(swap if len(move.old) == len(move.new) else loop, move) for move in moves])
 
     def checked_against(self, apart: Floats) -> Beliefs:
@@ -49,7 +49,7 @@ class Beliefs:
         nearer = (self.nearness >= alike[:, None]).mean(axis=1)
         return self if nearer.mean() < 0.4 else replace(self, map_weight=0.0)
 
-    def reweighted(self, moves: list[Move], evidence: Floats) -> Beliefs:
+    def reweighted(self, moves: list[Rewiring], evidence: Floats) -> Beliefs:
         """With the weights under which the voltages' choice, between each branch and its rivals, is likeliest."""
         single = [k for k, move in enumerate(moves) if len(move.removed) == len(move.added) == 1]
         if not single:
@@ -86,5 +86,5 @@ def beliefs_from(xy: Floats, recorded: Ints, known: Ints, known_open: Ints) -> B
     return Beliefs(nearness, table(recorded), table(known) * 1.0 - table(known_open))
 
 
-def _change(table: Floats, move: Move) -> float:
+def _change(table: Floats, move: Rewiring) -> float:
     return sum(table[pair] for pair in move.added) - sum(table[pair] for pair in move.removed)

@@ -11,7 +11,7 @@ from ....progress import Progress
 from ....readings.table import Readings
 from ...increments import steps_per_day
 from ..areas import by_row, gathered, pairs_within
-from ..model import Estimate, Problem
+from ..model import BusEstimate, BusProblem
 from ..screening import chow_liu_tree
 from .beliefs import beliefs_from
 from .search import search
@@ -21,7 +21,7 @@ LEAST_CORRELATION = 0.5  # between neighbours, without their noise; islands shar
 MOST_SURE = 0.99  # the search sees only the networks one move away
 
 
-def estimate_coarse(problem: Problem, progress: Progress) -> Estimate:
+def estimate_coarse(problem: BusProblem, progress: Progress) -> BusEstimate:
     priors = problem.priors
     xy = np.full((problem.count, 2), np.nan) if priors.xy is None else priors.xy
     tables = {
@@ -47,7 +47,7 @@ def estimate_coarse(problem: Problem, progress: Progress) -> Estimate:
     kept, disputed = ayes == votes, np.flatnonzero((ayes > 0) & (ayes < votes))
     fixed = distinct(pairs[kept], priors.certain)
     kept[disputed[joining(problem.count, fixed, pairs[disputed], -chance[disputed])]] = True
-    return Estimate(pairs[kept], chance[kept], by_row(areas, outputs, "variance"), pairs[~kept], chance[~kept], 0.1)
+    return BusEstimate(pairs[kept], chance[kept], by_row(areas, outputs, "variance"), pairs[~kept], chance[~kept], 0.1)
 
 
 def search_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:

@@ -79,11 +79,13 @@ def fit(
     """
     lowest, highest = parts.typical - REACH, parts.typical + REACH
     parameters = np.clip(parts.parameters, lowest, highest)
-    score, step, occam, hope = _assess(replace(parts, parameters=parameters), moments, old, scales)
+    score, step, occam, predicted_gain = _assess(replace(parts, parameters=parameters), moments, old, scales)
     length = np.ones(len(score))
     for done in range(rounds):
         progress.check()
-        going = np.flatnonzero((hope * length > 0.1) & ((score + 4 * hope > -hopeless) | (done < 2)))
+        going = np.flatnonzero(
+            (predicted_gain * length > 0.1) & ((score + 4 * predicted_gain > -hopeless) | (done < 2))
+        )
         if not len(going):
             break
         trial = np.clip(parameters[going] + length[going, None] * step[going], lowest[going], highest[going])
@@ -91,7 +93,7 @@ def fit(
         better = found[0] > score[going]
         moved = going[better]
         parameters[moved] = trial[better]
-        score[moved], step[moved], occam[moved], hope[moved] = (value[better] for value in found)
+        score[moved], step[moved], occam[moved], predicted_gain[moved] = (value[better] for value in found)
         length[going] = np.where(better, np.minimum(2 * length[going], 1), length[going] / 3)
     return parameters, score - occam
 
@@ -116,10 +118,10 @@ def _assess(parts: Parts, moments: Moments, old: Floats, scales: Scales) -> tupl
     information += firmness[:, :, None] * np.eye(away.shape[1])
     step = (_inverse(information) @ slope[:, :, None])[:, :, 0]
     score = -cost @ scales.samples / 2 - (TAIL + 1) / 2 * np.log1p(away**2 / TAIL).sum(axis=1)
-    hope = np.abs((step * slope).sum(axis=1)) / 2
+    predicted_gain = np.abs((step * slope).sum(axis=1)) / 2
     # The step is linear in the parameters themselves, and they are held as logarithms.
     step = np.clip(np.sign(step) * np.log1p(np.abs(step)), -3, 3)
-    return score, step, np.linalg.slogdet(information)[1] / 2, hope
+    return score, step, np.linalg.slogdet(information)[1] / 2, predicted_gain
 
 
 def _derivatives(

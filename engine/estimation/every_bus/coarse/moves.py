@@ -12,7 +12,7 @@ from ....arrays import Floats, Ints
 from ....graph import adjacency, among, groups, look_up, neighbours_of, on_loops
 from ....progress import Progress
 from .likelihood import Moments, Parts, fit
-from .tree import Tree
+from .tree import FittedNetwork
 
 LONGEST_PATH = 5  # in buses; along a longer one, the other branches are not fitted again
 MOST_TRADED = 14
@@ -24,7 +24,7 @@ Pair = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class Move:
+class Rewiring:
     """`new` branches take the place of `old` ones. A branch in both is only fitted again."""
 
     old: tuple[Pair, ...]
@@ -44,7 +44,7 @@ class Move:
         return [pair for pair in self.new if pair not in self.old]
 
 
-def moves_of(tree: Tree, offers: Ints, recorded: set[Pair]) -> list[Move]:
+def moves_of(tree: FittedNetwork, offers: Ints, recorded: set[Pair]) -> list[Rewiring]:
     """Each offered pair as a loop, or in the place of a branch between its ends; loops opened; trades of places."""
     graph = adjacency(tree.count, tree.pairs)
     toward = csgraph.shortest_path(graph, unweighted=True, return_predecessors=True)[1].tolist()
@@ -57,21 +57,21 @@ def moves_of(tree: Tree, offers: Ints, recorded: set[Pair]) -> list[Move]:
         steps = tuple(zip(path, path[1:]))
         if len(path) > 3 or (len(path) == 3 and (a, b) in recorded):
             refitted = steps if len(path) <= LONGEST_PATH else (steps[0], steps[-1])
-            moves.append(Move(refitted, (*refitted, (a, b)), tree.root))
+            moves.append(Rewiring(refitted, (*refitted, (a, b)), tree.root))
         if len(path) > LONGEST_PATH:
             weakest = min(steps, key=lambda step: strength[frozenset(step)])
-            moves += [Move((step,), ((a, b),), tree.root) for step in sorted({steps[0], steps[-1], weakest})]
+            moves += [Rewiring((step,), ((a, b),), tree.root) for step in sorted({steps[0], steps[-1], weakest})]
         elif len(path) > 2:
-            moves += [Move(steps, (*steps[:k], (a, b), *steps[k + 1 :]), tree.root) for k in range(len(steps))]
+            moves += [Rewiring(steps, (*steps[:k], (a, b), *steps[k + 1 :]), tree.root) for k in range(len(steps))]
     for a, b in tree.pairs.tolist():
         moves += _trades(tree, graph, a, b)
     for a, b in tree.pairs[on_loops(tree.count, tree.pairs)].tolist():
         beside = tuple((end, bus) for end in (a, b) for bus in neighbours_of(graph, end).tolist() if bus not in (a, b))
-        moves.append(Move(((a, b), *beside), beside, tree.root))
+        moves.append(Rewiring(((a, b), *beside), beside, tree.root))
     return moves
 
 
-def _trades(tree: Tree, graph: csr_matrix, a: int, b: int) -> list[Move]:
+def _trades(tree: FittedNetwork, graph: csr_matrix, a: int, b: int) -> list[Rewiring]:
     """Two neighbours trade one branch each, or all of them, or one takes them all; or the root passes between them."""
     of_a, of_b = ([bus for bus in neighbours_of(graph, end).tolist() if bus not in (a, b)] for end in (a, b))
     if len(of_a) + len(of_b) > MOST_TRADED or set(of_a) & set(of_b):
@@ -83,14 +83,16 @@ def _trades(tree: Tree, graph: csr_matrix, a: int, b: int) -> list[Move]:
     for from_a, from_b in traded if len(of_a) == len(of_b) == 1 else [*traded, (of_a, of_b)]:
         old = ((a, b), *((a, bus) for bus in from_a), *((b, bus) for bus in from_b))
         new = ((a, b), *((b, bus) for bus in from_a), *((a, bus) for bus in from_b))
-        moves.append(Move(old, new, tree.root))
+        moves.append(Rewiring(old, new, tree.root))
     if tree.root in (a, b):
         other = a + b - tree.root
-        moves += [replace(moves[-1], root=other), Move(((a, b),), ((a, b),), other)]
+        moves += [replace(moves[-1], root=other), Rewiring(((a, b),), ((a, b),), other)]
     return moves
 
 
-def weigh(tree: Tree, moments: Moments, moves: list[Move], progress: Progress) -> tuple[Floats, list[Floats]]:
+def weigh(
+    tree: FittedNetwork, moments: Moments, moves: list[Rewiring], progress: Progress
+) -> tuple[Floats, list[Floats]]:
     """Each move's log evidence against the tree as it is, and its parameters."""
     evidence, parameters = np.zeros(len(moves)), [np.empty(0)] * len(moves)
     shapes = np.array([(len(move.buses) << 16) + (len(move.old) << 8) + len(move.new) for move in moves])
@@ -106,7 +108,7 @@ def weigh(tree: Tree, moments: Moments, moves: list[Move], progress: Progress) -
     return np.nan_to_num(evidence, nan=-np.inf), parameters
 
 
-def applied(tree: Tree, move: Move, parameters: Floats) -> Tree:
+def applied(tree: FittedNetwork, move: Rewiring, parameters: Floats) -> FittedNetwork:
     kept, log_load = ~among(tree.pairs, np.array(move.old)), tree.log_load.copy()
     log_load[move.buses] = parameters[len(move.new) :]
     pairs = np.vstack([tree.pairs[kept], move.new])
@@ -114,7 +116,7 @@ def applied(tree: Tree, move: Move, parameters: Floats) -> Tree:
     return replace(tree, pairs=pairs, root=move.root, log_conductance=log_conductance, log_load=log_load)
 
 
-def _as_parts(tree: Tree, moments: Moments, moves: list[Move]) -> tuple[Parts, Parts, Moments]:
+def _as_parts(tree: FittedNetwork, moments: Moments, moves: list[Rewiring]) -> tuple[Parts, Parts, Moments]:
     """The old and new parts. Their variables: the voltages above the first bus's, then each bus's outside flow."""
     buses = np.array([move.buses for move in moves])
     old = _parts(tree, buses, np.array([move.old for move in moves]), np.full(len(moves), tree.root))
@@ -135,7 +137,7 @@ def _as_parts(tree: Tree, moments: Moments, moves: list[Move]) -> tuple[Parts, P
     return old, replace(new, parameters=start), local
 
 
-def _parts(tree: Tree, buses: Ints, ends: Ints, roots: Ints) -> Parts:
+def _parts(tree: FittedNetwork, buses: Ints, ends: Ints, roots: Ints) -> Parts:
     (count, size), branches = buses.shape, ends.shape[1]
     incidence = (buses[:, :, None] == ends[:, None, :, 0]) * 1.0 - (buses[:, :, None] == ends[:, None, :, 1])
     drops = np.pad(incidence[:, 1:].transpose(0, 2, 1), ((0, 0), (0, 0), (0, size)))

@@ -14,9 +14,9 @@ from ..gram import difference_variances
 from ..loops import LEAST_SHARE
 from ..screening import chow_liu_tree, top_candidates
 from .beliefs import Beliefs
-from .moves import Move, applied, moves_of, weigh
+from .moves import Rewiring, applied, moves_of, weigh
 from .spectrum import Bands, denoised_distances
-from .tree import Tree, first_tree, moments_of, refitted, relaxed
+from .tree import FittedNetwork, first_tree, moments_of, refitted, relaxed
 
 SWEEPS = 16
 OFFERS = 4  # for each bus, by voltage, and as many by voltage and map
@@ -27,7 +27,9 @@ UPHEAVAL = 50.0  # log odds that only a badly misplaced branch gives
 FIRST_BLUR = 50.0  # times the variance of a typical drop: trunks still show, single homes do not
 
 
-def search(bands: Bands, noise: Floats, beliefs: Beliefs, root: int, progress: Progress) -> tuple[Ints, Floats, Tree]:
+def search(
+    bands: Bands, noise: Floats, beliefs: Beliefs, root: int, progress: Progress
+) -> tuple[Ints, Floats, FittedNetwork]:
     """All pairs that were weighed, the chance of each, and the network."""
     apart = denoised_distances(bands, noise)
     beliefs, by_voltage = beliefs.checked_against(apart), -DISTANCE_WEIGHT * np.log(apart)
@@ -45,15 +47,15 @@ def search(bands: Bands, noise: Floats, beliefs: Beliefs, root: int, progress: P
         moves = moves_of(tree, distinct(offers, _close_by(tree)), {(a, b) for a, b in listed.tolist()})
         evidence, parameters = weigh(tree, moments_of(tree, seen), moves, progress)
         beliefs = beliefs.reweighted(moves, evidence)
-        odds = _without_faint_loops(tree, moves, evidence, parameters) + beliefs.of_moves(moves)
-        if (odds.max() < WORTH_MOVING and not blur) or sweep == len(blurs) - 2:
+        log_odds = _without_faint_loops(tree, moves, evidence, parameters) + beliefs.of_moves(moves)
+        if (log_odds.max() < WORTH_MOVING and not blur) or sweep == len(blurs) - 2:
             break
         # A loop would cover up a misplaced branch, so it waits until no other move comes near it.
-        swaps = np.where([len(move.new) <= len(move.old) for move in moves], odds, -np.inf)
-        tree = _improved(tree, moves, swaps if swaps.max() >= odds.max() / 2 else odds, parameters)
-        tree = relaxed(tree) if odds.max() > UPHEAVAL else tree
+        swaps = np.where([len(move.new) <= len(move.old) for move in moves], log_odds, -np.inf)
+        tree = _improved(tree, moves, swaps if swaps.max() >= log_odds.max() / 2 else log_odds, parameters)
+        tree = relaxed(tree) if log_odds.max() > UPHEAVAL else tree
         tree = replace(tree, noise=tree.noise * (noise + next_blur) / (noise + blur), stated_noise=noise + next_blur)
-    return (*_chances(tree, moves, odds), tree)
+    return (*_chances(tree, moves, log_odds), tree)
 
 
 def _blurs(bands: Bands, noise: Floats, pairs: Ints) -> Floats:
@@ -63,13 +65,15 @@ def _blurs(bands: Bands, noise: Floats, pairs: Ints) -> Floats:
     return np.where((blurs > np.median(noise)) & (np.arange(SWEEPS + 1) < SWEEPS // 2), blurs, 0)
 
 
-def _close_by(tree: Tree) -> Ints:
+def _close_by(tree: FittedNetwork) -> Ints:
     """Pairs two steps apart, and the root with buses up to four away: a feeder's first cable is often long."""
     hops = csgraph.shortest_path(adjacency(tree.count, tree.pairs), unweighted=True)
     return np.argwhere(hops <= np.where(np.arange(tree.count) == tree.root, 4, 2))
 
 
-def _without_faint_loops(tree: Tree, moves: list[Move], evidence: Floats, parameters: list[Floats]) -> Floats:
+def _without_faint_loops(
+    tree: FittedNetwork, moves: list[Rewiring], evidence: Floats, parameters: list[Floats]
+) -> Floats:
     """A loop that fits only if it carries next to nothing is evidence against itself."""
     evidence, resistance = evidence.copy(), tree.resistances()
     for index, move in enumerate(moves):
@@ -80,17 +84,17 @@ def _without_faint_loops(tree: Tree, moves: list[Move], evidence: Floats, parame
     return evidence
 
 
-def _improved(tree: Tree, moves: list[Move], odds: Floats, parameters: list[Floats]) -> Tree:
+def _improved(tree: FittedNetwork, moves: list[Rewiring], log_odds: Floats, parameters: list[Floats]) -> FittedNetwork:
     """With the best moves that touch no bus in common, and that together leave the network in one piece."""
     touched: set[int] = set()
     root = tree.root
-    order = np.argsort(-odds, kind="stable")[: (odds >= WORTH_MOVING).sum()].tolist()
+    order = np.argsort(-log_odds, kind="stable")[: (log_odds >= WORTH_MOVING).sum()].tolist()
     # With the wrong root every balance near it is wrong, and so is the evidence for other moves.
-    rerooting = [best for best in order if moves[best].root != root and odds[best] > UPHEAVAL]
+    rerooting = [best for best in order if moves[best].root != root and log_odds[best] > UPHEAVAL]
     for best in rerooting[:1] or order:
         move = moves[best]
         # A loop shifts flows far away, so the many weaker loops that would stand in for it wait for the next sweep.
-        waits = len(move.new) != len(move.old) and odds[best] < min(odds.max() / 3, 1e3)
+        waits = len(move.new) != len(move.old) and log_odds[best] < min(log_odds.max() / 3, 1e3)
         if touched.isdisjoint(move.buses) and tree.root == root and not waits:
             moved = applied(tree, move, parameters[best])
             if len(distinct(moved.pairs)) == len(moved.pairs) and not components(tree.count, moved.pairs).any():
@@ -99,9 +103,9 @@ def _improved(tree: Tree, moves: list[Move], odds: Floats, parameters: list[Floa
     return tree
 
 
-def _chances(tree: Tree, moves: list[Move], odds: Floats) -> tuple[Ints, Floats]:
+def _chances(tree: FittedNetwork, moves: list[Rewiring], log_odds: Floats) -> tuple[Ints, Floats]:
     """A branch's chance is its own weight, 1, over that and the weights of the moves that remove it."""
-    weights = np.exp(np.minimum(odds, 5))
+    weights = np.exp(np.minimum(log_odds, 5))
     by_outcome = {frozenset(map(frozenset, moves[k].removed + moves[k].added)): k for k in np.argsort(weights).tolist()}
     pairs = distinct(tree.pairs, np.array([pair for move in moves for pair in move.new]))
     place = dict(zip(keys(pairs).tolist(), range(len(pairs))))

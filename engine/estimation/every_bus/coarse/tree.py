@@ -16,7 +16,7 @@ NOISE_LEEWAY = 2.0
 
 
 @dataclass(frozen=True)
-class Tree:
+class FittedNetwork:
     """Its variables are each bus's voltage above the root's, and last the common habit."""
 
     pairs: Ints
@@ -53,7 +53,7 @@ class Tree:
         return Parts(incidence[None], drops[None], rest[None], balanced[None], parameters[None], typical[None])
 
 
-def moments_of(tree: Tree, bands: Bands) -> Moments:
+def moments_of(tree: FittedNetwork, bands: Bands) -> Moments:
     """Nothing is assumed of the root's voltage, so the source may move as it likes."""
     count = tree.count
     rows = tree.whole().balances()[0][0]
@@ -67,13 +67,13 @@ def moments_of(tree: Tree, bands: Bands) -> Moments:
     return Moments(prior[None], posterior[None], (gain @ bands.cov @ gain.transpose(0, 2, 1))[None])
 
 
-def _noise_precision(tree: Tree) -> Floats:
+def _noise_precision(tree: FittedNetwork) -> Floats:
     """Of the readings' differences."""
     weights = 1 / tree.noise
     return np.diag(weights) - np.outer(weights, weights) / weights.sum()
 
 
-def _posterior(tree: Tree, rows: Floats) -> Floats:
+def _posterior(tree: FittedNetwork, rows: Floats) -> Floats:
     rows = np.delete(rows, tree.root, axis=0)
     precision = (rows.T @ rows) / tree.scales.loads[:, None, None] + np.pad(_noise_precision(tree), (0, 1))
     precision[:, -1, -1] += 1 / tree.habit
@@ -83,12 +83,12 @@ def _posterior(tree: Tree, rows: Floats) -> Floats:
     return posterior
 
 
-def first_tree(pairs: Ints, root: int, bands: Bands, noise: Floats, samples: Floats) -> Tree:
+def first_tree(pairs: Ints, root: int, bands: Bands, noise: Floats, samples: Floats) -> FittedNetwork:
     """Like loads on like cables, of the size that the readings suggest."""
     count = len(noise)
     spread = np.maximum(np.trace(bands.cov, axis1=1, axis2=2) / count - noise.mean(), 0.01 * noise.mean())
     scales = Scales(samples, spread / spread[-1])
-    tree = Tree(
+    tree = FittedNetwork(
         pairs, root, np.zeros(len(pairs)), np.zeros(count), np.ones(count), scales, scales.loads / 50, noise, noise
     )
     prior = moments_of(tree, bands).prior[0, -1, :count, :count]
@@ -96,13 +96,13 @@ def first_tree(pairs: Ints, root: int, bands: Bands, noise: Floats, samples: Flo
     return replace(tree, log_conductance=np.full(len(pairs), np.log(size / spread[-1]) / 2))
 
 
-def relaxed(tree: Tree) -> Tree:
+def relaxed(tree: FittedNetwork) -> FittedNetwork:
     """Without the extreme values that a misplaced branch forces, and from which a fit does not find its way back."""
     log_conductance = np.minimum(tree.log_conductance, tree.typical_conductance + 2 * SPREAD)
     return replace(tree, log_conductance=log_conductance, log_load=np.maximum(tree.log_load, -SPREAD))
 
 
-def refitted(tree: Tree, bands: Bands, rounds: int, progress: Progress) -> Tree:
+def refitted(tree: FittedNetwork, bands: Bands, rounds: int, progress: Progress) -> FittedNetwork:
     for _ in range(rounds):
         progress.check()
         tree = _rescaled(tree, bands)
@@ -116,7 +116,7 @@ def refitted(tree: Tree, bands: Bands, rounds: int, progress: Progress) -> Tree:
     return tree
 
 
-def _rescaled(tree: Tree, bands: Bands) -> Tree:
+def _rescaled(tree: FittedNetwork, bands: Bands) -> FittedNetwork:
     """Scale each variance by what the readings show of it over what they should show."""
     moments, rows = moments_of(tree, bands), tree.whole().balances()[0][0]
     seen, expected = moments.seen[0], (moments.prior - moments.posterior)[0]

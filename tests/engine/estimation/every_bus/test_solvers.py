@@ -54,11 +54,11 @@ def test_joint_and_problem_meets_its_optimality_conditions(make_grid):
     terms = np.column_stack([np.repeat(np.arange(15), 14), candidates.ravel()])
     group = np.unique(keys(terms), return_inverse=True)[1].reshape(15, 14)
     penalty = 1e-2 * regressions.top_penalty
-    weights = group_lasso(regressions, penalty, lasso_path(regressions).at(penalty), group)
+    weights, converged = group_lasso(regressions, penalty, lasso_path(regressions).at(penalty), group)
     pull = np.maximum(regressions.residual_pull(weights), 0) / penalty[:, None]
     length, pull_length = (np.sqrt(np.bincount(group.ravel(), value.ravel() ** 2)) for value in (weights, pull))
     used = length[group] > 0
-    assert 14 <= (length > 0).sum() < 50
+    assert converged.all() and 14 <= (length > 0).sum() < 50
     np.testing.assert_allclose(pull[used], weights[used] / length[group][used], atol=1e-3)
     assert pull_length.max() <= 1 + 1e-3
 
@@ -66,7 +66,7 @@ def test_joint_and_problem_meets_its_optimality_conditions(make_grid):
 def test_stepwise_balance_reaches_the_constrained_least_squares(make_grid):
     changes = increments(make_grid(14, loops=1).readings.vm_pu)
     apart = difference_variances(with_stiff_source(covariance(changes)))
-    _, _, left = choose_neighbours(apart, np.arange(14), 1e-9, SILENT)
+    _, _, left, _ = choose_neighbours(apart, np.arange(14), 1e-9, SILENT)
     for bus in range(14):
         others = np.vstack([np.delete(changes, bus, axis=0), np.zeros(changes.shape[1])])
         weights, _ = nnls(np.vstack([(others - changes[bus]).T, np.ones(14)]), np.r_[np.zeros(changes.shape[1]), 1])
@@ -80,6 +80,7 @@ def test_conductances_of_a_ring_share_the_current_and_a_false_chord_takes_none()
     pairs = np.vstack([ring, (1, 3), (0, 5)])
     fit = fit_conductances(with_stiff_source(response @ response), pairs, np.ones(7), SILENT)
     np.testing.assert_allclose(fit.shares, [0.8] * 5 + [0, 1], atol=0.02)
+    assert fit.converged
 
 
 def test_a_buses_path_is_cut_once_it_has_its_neighbours(make_grid):
@@ -90,3 +91,12 @@ def test_a_buses_path_is_cut_once_it_has_its_neighbours(make_grid):
     assert (np.diff(path.penalty) <= 0).all()
     assert 2 <= path.terms[path.chosen] <= 3
     assert path.bic[path.chosen] == path.bic.min() < path.bic[1] - 1
+
+
+@pytest.mark.parametrize(("solver", "method"), [("group_lasso", "joint"), ("balance", "auto")])
+def test_a_solver_that_gives_up_says_so(make_grid, monkeypatch, solver, method):
+    grid = make_grid(40, loops=3)
+    assert "converge" not in " ".join(grid.estimate(method=method).notes)
+    monkeypatch.setattr(f"gridlasso.engine.estimation.every_bus.{solver}.ROUNDS", 1)
+    found = grid.estimate(method=method)
+    assert "did not converge" in found.notes[-1] and found.confidence.min() < 0.9
