@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..batch.area import Runner
-from ..network.model import Network
+from ..network.model import HIGHEST_LV_KV, Network
 from ..progress import Progress
 from ..readings.table import Readings
 from .options import MethodOptions
@@ -70,6 +70,9 @@ def choose_method(network: Network, readings: Readings, asked: str) -> tuple[str
 def why_customers_only(network: Network, readings: Readings) -> str:
     """The first sign of ordinary meters, as the start of a sentence; "" if there is none."""
     meters, channels = network.meters, pd.Series(readings.meter_ids).value_counts()
+    is_exact = np.median(np.maximum(readings.noise_pu, readings.step_pu)) < EXACT_PU
+    if not is_exact and (reason := _why_another_level(network, readings)):
+        return reason
     forks = np.flatnonzero(np.bincount(network.segments.ends.ravel(), minlength=1) >= 3)
     if len(forks) and np.isin(forks, np.r_[meters.node, network.supplies.node]).mean() < 0.5:
         return "Most junctions in the drawing have no meter"
@@ -78,11 +81,23 @@ def why_customers_only(network: Network, readings: Readings) -> str:
     is_mixed = STRAY_SHARE < (channels > 1).mean() < 1 - STRAY_SHARE
     if is_mixed or off_commonest_phase > max(STRAY_METERS, STRAY_SHARE * len(meters.ids)):
         return "The meters are on different phases"
-    if np.median(np.maximum(readings.noise_pu, readings.step_pu)) < EXACT_PU or len(forks):
+    if is_exact or len(forks):
         return ""
     if (channels > 1).mean() > 0.5:
         return "The meters have three phases and limited precision"
     return "Next-door meters' voltages show different phases" if phases_seen(network, readings) else ""
+
+
+def _why_another_level(network: Network, readings: Readings) -> str:
+    from .voltage_drop.medium_voltage.records import with_mv_recognised
+    from .voltage_drop.service_transformers.records import home_supply, service_transformers
+
+    if service_transformers(network, home_supply(network)).any():
+        return "The meters are on service transformers"
+    are_lv = np.median(readings.nominal_v) < 1000 * HIGHEST_LV_KV
+    if are_lv and with_mv_recognised(network)[0].segments.is_mv.any():
+        return "The meters are on the LV side of an MV network"
+    return ""
 
 
 def phases_seen(network: Network, readings: Readings) -> bool | None:

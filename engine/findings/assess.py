@@ -21,6 +21,7 @@ from .impedance import assess_impedances
 from .misfits import without_misfits
 from .notes import notes_on
 from .openings import with_openings_placed
+from .service_transformers import service_transformer_findings
 
 
 def assess(
@@ -42,6 +43,7 @@ def set_against_records(
         *without_slips(change_findings(estimate, evidence, readings.times), network),
         *labels.wrong_phases(estimate, evidence),
         *labels.wrong_supplies(estimate, evidence),
+        *service_transformer_findings(estimate, evidence),
     ]
     verdict, verdict_confidence = tables.verdicts(estimate)
     listed = tables.branch_list(estimate)

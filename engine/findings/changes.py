@@ -9,16 +9,16 @@ import numpy as np
 import shapely
 
 from ..arrays import Floats, Ints, Times
-from ..estimation.wiring import CLEAR_NATS
-from ..network.edits import Action, Edit
+from ..estimation.priors import CLEAR_NATS
 from ..network.issues import listed
+from ..network.model import NAMED
 from .confidence import chance
+from .edits import line_edits, supply_edits
 from .estimated import EstimatedNetwork
 from .evidence import Evidence
 from .finding import EvidenceTraces, Finding, Kind
-from .labels import supply_edits
 from .openings import dead_stretch
-from .wording import line_at, lines_of, meters_are, supply_at, when
+from .wording import are_switches, line_at, meters_are, name_of, supply_at, switching_order, when
 
 LONGEST_GAP_M = 120.0  # a longer missing cable is looked for where the meters are, and not half-way
 
@@ -34,7 +34,6 @@ def change_findings(estimate: EstimatedNetwork, evidence: Evidence, times: Times
         changes[found.cause[edge]].append(edge)
 
     findings = []
-    log_odds = found.switching_log_odds if len(found.switching_log_odds) else np.full(len(found.switchings), np.inf)
     for pair in np.unique(np.sort(found.switchings[:, :2], axis=1), axis=0):
         rows = np.flatnonzero(np.isin(found.switchings[:, :2], pair).all(axis=1))
         rows = rows[np.argsort(found.switchings[rows, 2])]
@@ -42,22 +41,28 @@ def change_findings(estimate: EstimatedNetwork, evidence: Evidence, times: Times
         changed = [edge for cause in set(found.cause[pair]) for edge in changes.pop(cause, [])] if lasts else []
         events = found.switchings[rows]
         findings += explainer.switchings(
-            events, times[events[:, 2]], log_odds[rows], np.unique(changed).astype(np.int64)
+            events, times[events[:, 2]], found.switching_log_odds[rows], np.unique(changed).astype(np.int64)
         )
-    for edges in map(np.array, changes.values()):
-        opened = edges[~found.closed[edges]]
-        is_guessed = len(opened) and estimate.is_guess[opened].all()  # the records never said where this meter is fed
-        # Live meters with no supply on record show a mistake, however unsure its place is.
-        feeds_island = not len(opened) and explainer.was_unfed(edges[0]) and found.log_odds[edges[0]] > -np.inf
-        if not is_guessed and (found.log_odds[edges].max() >= CLEAR_NATS or feeds_island):
-            findings.append(explainer.change(edges))
-    return findings
+    causes = [np.array(edges) for edges in changes.values()]
+    return findings + [explainer.change(edges) for edges in causes if explainer.is_worth_a_visit(edges)]
 
 
 class _Explainer:
     def __init__(self, estimate: EstimatedNetwork, evidence: Evidence) -> None:
         self._estimate, self._wiring, self._evidence = estimate, estimate.wiring, evidence
-        self._meters_below = estimate.count_below()
+        self._meters_below = estimate.count_below(estimate.channels.meter)
+
+    def is_worth_a_visit(self, edges: Ints) -> bool:
+        """Whether the edges of one cause clearly contradict something that the records say."""
+        estimate, log_odds = self._estimate, self._estimate.connections.log_odds[edges]
+        opened = edges[~self._wiring.closed[edges]]
+        if not len(opened):  # live meters with no supply on record show a mistake, however unsure its place is
+            return log_odds.max() >= CLEAR_NATS or (self._was_unfed(edges[0]) and log_odds[0] > -np.inf)
+        # A link that is not drawn says at most which transformer feeds a meter, and the product's own guess not that.
+        keeps_transformer = len(set(estimate.transformer_ids[self._wiring.ends[opened].ravel()])) == 1
+        is_named = estimate.by_edge(estimate.network.segments.kind, "")[opened] == NAMED
+        is_no_record = self._wiring.is_guess[opened] | (is_named & keeps_transformer)
+        return log_odds.max() >= CLEAR_NATS and not is_no_record.all()
 
     def change(self, edges: Ints) -> Finding:
         """The finding for the edges of one cause."""
@@ -68,13 +73,13 @@ class _Explainer:
         edge = closed[np.argmax(estimate.is_cable[closed])]
         if len(opened):
             finding = self._moved(edge, closed, opened)
-        elif self.was_unfed(edge):
+        elif self._was_unfed(edge):
             finding = self._missing_cable(edge, edges)
         else:
             finding = self._closed_ring(edge, edges)
         return self._named(finding, edges)
 
-    def was_unfed(self, edge: int) -> bool:
+    def _was_unfed(self, edge: int) -> bool:
         """Whether this newly closed edge feeds a part to which the records bring no supply."""
         recorded, inner = self._estimate.topology.layout.wiring, self._estimate.fed_and_feeding_end(edge)[0]
         return not self._estimate.connections.closes_ring[edge] and recorded.tree.root[inner] not in recorded.roots
@@ -103,10 +108,11 @@ class _Explainer:
             advice = f"Trace the supply cable here, and redraw it to {line_at(estimate, outer)}."
             finding = self._finding("wrong_supply", self._first_id(meters), edge, edges, meters, text, advice, traces)
             return replace(finding, xy=tuple(self._wiring.xy[inner]))
-        advice = (
-            f"Check that {lines_of(estimate, closed)} is closed here, "
-            f"and look for the open point on {lines_of(estimate, opened)}."
-        )
+        advice = f"Check that {name_of(estimate, closed)} is closed here, "
+        if are_switches(estimate, opened):
+            advice += f"and that {name_of(estimate, opened)} is open. {switching_order(estimate, opened, closed)}"
+        else:
+            advice += f"and look for the open point on {name_of(estimate, opened)}."
         return self._finding("open_point", estimate.line_ids[edge], edge, edges, meters, text, advice, traces)
 
     def _missing_cable(self, edge: int, edges: Ints) -> Finding:
@@ -115,7 +121,7 @@ class _Explainer:
         traces, figures = self._evidence.of_supply(meters, outer, None, "there")
         text = f"{meters_are(self._ids(meters))} live, with no supply on record. "
         text += f"The voltages point to {supply_at(estimate, outer)}.{figures}"
-        advice = f"Check that {lines_of(estimate, edges)} is closed."
+        advice = f"Check that {name_of(estimate, edges)} is closed."
         if estimate.is_cable[edge]:
             advice = f"Look for a cable between {line_at(estimate, inner)} and {line_at(estimate, outer)}, and draw it."
         finding = self._finding("missing_cable", self._first_id(meters), edge, edges, meters, text, advice, traces)
@@ -132,7 +138,13 @@ class _Explainer:
         traces, figures = self._evidence.of_supply(subject, near, far, "on its own side", "on the other")
         stretch_m = self._wiring.length_m[np.union1d(dead_stretch(estimate, edge, self._meters_below), opened)].sum()
         text = f"Line {line} is recorded as closed, but the voltages on its two sides move apart.{figures}"
-        advice = f"Look for an open point or a cut end along the {stretch_m:.0f} m around here that feed no meter."
+        advice = (
+            f"Look for an open point or a cut end along the {stretch_m:.0f} m around here that feed no smart meter."
+        )
+        if are_switches(estimate, opened):
+            text = f"The records have {name_of(estimate, opened)} closed, but the voltages on its two sides move apart."
+            text += figures
+            advice = f"Check that it is open. {switching_order(estimate, opened, opened[:0])}"
         finding = self._finding("extra_cable", line, edge, opened, np.union1d(subject, opposite), text, advice, traces)
         return replace(finding, xy=self._middle(opened))
 
@@ -142,7 +154,7 @@ class _Explainer:
         subject = self._evidence.nearest_meter(near)
         meters = np.union1d(subject, self._evidence.nearest_meter(far))
         traces, _ = self._evidence.of_supply(subject, far, None, "")
-        line = lines_of(estimate, np.array([tie]))
+        line = name_of(estimate, np.array([tie]))
         text = f"The records have {line} open, but the voltages on its two sides move as in a closed ring."
         advice = f"Check whether {line} is closed, and whether it is meant to be."
         if estimate.is_cable[tie]:
@@ -173,7 +185,12 @@ class _Explainer:
             )
             text += ", to the end of the period." if until is None else f". They go back at {when(until)}."
             edges = changed if until is None else changed[:0]
-            advice = "Compare with the switching log" + (", and move the open point." if len(edges) else ".")
+            advice = f"Compare with the switching log for {name_of(estimate, events[0, :2])}."
+            if not estimate.line_ids[tie]:
+                advice = "Compare with the switching log."
+            if len(edges):
+                is_closed = self._wiring.closed[edges]
+                advice += " " + switching_order(estimate, edges[~is_closed], edges[is_closed])
             key = f"{estimate.line_ids[tie] or self._first_id(meters)}/{since.astype('datetime64[D]')}"
             finding = self._finding("switching", key, tie, edges, meters, text, advice, traces)
             confidence = float(chance(log_odds[first : first + 2].min()))
@@ -196,20 +213,8 @@ class _Explainer:
         if log_odds.min() < CLEAR_NATS <= log_odds.max() and kind != "switching":
             text += " That the records are wrong here is surer than the exact correction."
         confidence, xy = float(chance(log_odds.max())), self._middle(np.array([at]))
-        return Finding(kind, key, confidence, xy, self._ids(meters), text, advice, self._edits(edges, meters), traces)
-
-    def _edits(self, edges: Ints, meters: Ints) -> tuple[Edit, ...]:
-        estimate, edits = self._estimate, []
-        if not len(edges):
-            return ()
-        undo: Action = "remove_line" if estimate.is_cable[edges].any() else "open_line"
-        first, last = estimate.runs(edges)
-        for edge, shape in zip(first, estimate.geometry(first, last)):
-            if estimate.is_cable[edge]:
-                edits.append(Edit("add_line", geometry=shape))
-            elif estimate.line_ids[edge]:
-                edits.append(Edit("close_line" if self._wiring.closed[edge] else undo, estimate.line_ids[edge], shape))
-        return (*edits, *supply_edits(estimate, meters))
+        edits = (*line_edits(self._estimate, edges), *supply_edits(self._estimate, meters)) if len(edges) else ()
+        return Finding(kind, key, confidence, xy, self._ids(meters), text, advice, edits, traces)
 
     def _middle(self, edges: Ints) -> tuple[float, float]:
         first, last = self._estimate.runs(edges)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import expit
 
 from ..arrays import Bools, Floats, Ints, Texts
+from ..estimation.priors import CERTAIN_NATS, CLEAR_NATS
 from ..estimation.topology import UNTESTED_NATS
-from ..estimation.wiring import CERTAIN_NATS, CLEAR_NATS
-from ..network.trace import along_paths
+from ..graph import along_paths
 from .estimated import EstimatedNetwork
 
 SUREST = 0.99  # the models leave out meters swapped in the database, and no test could vouch for more

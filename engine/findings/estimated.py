@@ -14,7 +14,7 @@ from ..estimation.channels import Channels
 from ..estimation.topology import Connections, Topology
 from ..estimation.wiring import SupplyTree, Wiring
 from ..network.ids import numbered
-from ..network.model import GUESS, Network
+from ..network.model import Network
 from ..network.shapes import straight_lines
 from ..network.trace import Trace, commonest_names, feeder_names, trace_graph
 
@@ -62,11 +62,6 @@ class EstimatedNetwork:
         is_cable = (self.topology.segment < 0) & ~self.wiring.is_tail
         is_cable[self.topology.transformers] = is_cable[self.topology.busbars] = False
         return is_cable
-
-    @cached_property
-    def is_guess(self) -> Bools:
-        """For each edge: it is the product's own guess at a service that nobody drew."""
-        return self.by_edge(self.network.segments.kind, "") == GUESS
 
     @cached_property
     def is_changed(self) -> Bools:
@@ -154,7 +149,7 @@ class EstimatedNetwork:
         through = (self.mv_node >= 0) & self.tree.below(node, self.mv_node)
         return np.flatnonzero(self.tree.below(node, self.leaf) | through)
 
-    def count_below(self, meters: Ints | slice = slice(None)) -> Ints:
+    def count_below(self, meters: Ints) -> Ints:
         """For each node, how many of these meters it feeds."""
         mv_node = self.mv_node[meters]
         return self.tree.count_below(np.r_[self.leaf[meters], mv_node[mv_node >= 0]])

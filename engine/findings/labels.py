@@ -7,30 +7,17 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Ints
+from ..arrays import Bools
 from ..estimation.channels import PHASES
+from ..estimation.priors import CLEAR_NATS, RECORD_NATS
 from ..estimation.seen import seen_by_crews
-from ..estimation.wiring import CLEAR_NATS, RECORD_NATS
 from ..network.edits import Edit
 from .confidence import chance, supply_log_odds
+from .edits import supply_edits
 from .estimated import EstimatedNetwork
 from .evidence import Evidence
 from .finding import Finding
 from .wording import meters_are
-
-
-def supply_edits(estimate: EstimatedNetwork, meters: Ints) -> list[Edit]:
-    """New transformers, and new feeders if the records name any."""
-    recorded, leaf = estimate.network.meters, estimate.leaf
-    fields = {"transformer_id": estimate.transformer_ids}
-    if (recorded.feeder_id != "").any():
-        fields["feeder_id"] = estimate.feeder_ids
-    return [
-        Edit("set_field", meter_id=recorded.ids[meter], field=field, value=found[leaf[meter]])
-        for meter in meters
-        for field, found in fields.items()
-        if found[leaf[meter]] not in ("", getattr(recorded, field)[meter])
-    ]
 
 
 def wrong_phases(estimate: EstimatedNetwork, evidence: Evidence) -> list[Finding]:

@@ -34,7 +34,7 @@ def without_misfits(estimate: EstimatedNetwork) -> EstimatedNetwork:
         phase=found.phase[is_kept],
         phase_log_odds=found.phase_log_odds[is_kept],
         switchings=found.switchings[is_timely],
-        switching_log_odds=found.switching_log_odds[is_timely[: len(found.switching_log_odds)]],
+        switching_log_odds=found.switching_log_odds[is_timely],
     )
     branches = topology.branches
     if branches is not None:

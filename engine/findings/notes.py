@@ -14,7 +14,7 @@ def notes_on(estimate: EstimatedNetwork, readings: Readings, verdict: Texts) -> 
     network, channels, topology = estimate.network, estimate.channels, estimate.topology
     accounted = np.concatenate([channels.meter, *(misfit.meters for misfit in topology.misfits)])
     unread = len(network.meters.ids) - len(np.unique(accounted))
-    regrouped = (estimate.is_guess & estimate.is_changed).sum() * network.is_drawn
+    regrouped = (estimate.wiring.is_guess & estimate.is_changed).sum() * network.is_drawn
     is_mostly_unverified = len(verdict) and (verdict == "unverified").mean() > 0.5 and not topology.misfits
     notes = {
         f"{counted(unread, 'meter')} had no usable readings, or lay outside the selection or the voltage level. "

@@ -8,9 +8,10 @@ import shapely
 
 from ..arrays import Floats, Texts
 from ..estimation.channels import PHASES
+from ..estimation.priors import CERTAIN_NATS
 from ..estimation.seen import seen_by_crews
 from ..estimation.topology import BranchList
-from ..estimation.wiring import CERTAIN_NATS, SHORTEST_M
+from ..estimation.wiring import SHORTEST_M
 from ..network.model import HIGHEST_LV_KV
 from ..readings.table import Readings
 from .confidence import CONFIRMING_NATS, SUREST, chance, earned, supply_log_odds, untested_log_odds, verdicts_on
@@ -44,7 +45,9 @@ def branches(estimate: EstimatedNetwork, listed: BranchList) -> pd.DataFrame:
     is_confirmed = np.minimum(estimate.connections.support[edge], listed.log_odds) >= CONFIRMING_NATS
     is_new = (estimate.is_cable | ~estimate.by_edge(estimate.network.segments.closed, True))[edge]
     found = estimate.connections
-    replaces_record = np.isin(found.cause[edge], found.cause[estimate.is_changed & ~found.closed & ~estimate.is_guess])
+    replaces_record = np.isin(
+        found.cause[edge], found.cause[estimate.is_changed & ~found.closed & ~estimate.wiring.is_guess]
+    )
     is_sketch = is_new & estimate.is_secondary[ends[:, 1]] & ~replaces_record
     status = np.select([is_sketch, is_new, is_confirmed], ["estimated", "new", "confirmed"], "unverified").astype(
         object

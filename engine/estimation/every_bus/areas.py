@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...batch.area import Area, Arrays
-from ...graph import adjacency, distinct, groups, with_neighbours
+from ...graph import DisjointSets, adjacency, distinct, groups, with_neighbours
 from ...progress import Progress
 from .nearest import nearest_meters, nearest_steadier
 
@@ -77,21 +77,14 @@ def _spread(rows: Ints, others: Ints) -> Ints:
 
 def _cores(count: int, pairs: Ints) -> list[Ints]:
     """Join along the pairs in their order, up to CORE_ROWS; then pack the pieces that are still small."""
-    leader, size = list(range(count)), [1] * count
-
-    def find(row: int) -> int:
-        while leader[row] != row:
-            leader[row] = leader[leader[row]]
-            row = leader[row]
-        return row
-
-    for a, b in pairs.tolist():
-        a, b = find(a), find(b)
-        if a != b and size[a] + size[b] <= CORE_ROWS:
-            leader[b] = a
-            size[a] += size[b]
+    sets, size = DisjointSets(), [1] * count
+    for first, second in pairs.tolist():
+        first, second = sets.find(first), sets.find(second)
+        if first != second and size[first] + size[second] <= CORE_ROWS:
+            sets.unite(first, second)
+            size[first] = size[second] = size[first] + size[second]
     cores: list[Ints] = []
-    for piece in sorted(groups(np.array([find(row) for row in range(count)])), key=len):
+    for piece in sorted(groups(np.array([sets.find(row) for row in range(count)])), key=len):
         if cores and len(cores[-1]) + len(piece) <= CORE_ROWS:
             piece = np.union1d(cores.pop(), piece)
         cores.append(piece)

@@ -11,8 +11,9 @@ from ...graph import components
 from ...network.model import Network
 from ..channels import Channels
 from ..layout import Layout
+from ..priors import CERTAIN_NATS
 from ..topology import Topology
-from ..wiring import CERTAIN_NATS, Wiring
+from ..wiring import Wiring
 from .buses import Buses
 from .causes import causes_of
 from .model import Branches, log_odds_of

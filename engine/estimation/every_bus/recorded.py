@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Ints
-from ..wiring import CERTAIN_NATS, Wiring
+from ..priors import CERTAIN_NATS
+from ..wiring import Wiring
 from .buses import Buses
 from .model import Priors
 from .routes import Route, Routes

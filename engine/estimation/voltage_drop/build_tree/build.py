@@ -10,12 +10,12 @@ from scipy.special import logit
 
 from ....arrays import Floats, Ints
 from ....progress import Progress
+from ...priors import MAIN_OHM_PER_M, SERVICE_OHM_PER_M
 from ...topology import Connections
 from ...wiring import Wiring
 from ..check_records.search import review
 from ..check_records.solution import Solution
 from ..check_records.switching import settle_transfers
-from ..model.drop import thinness
 from ..model.fleet import Fleet
 from ..model.phases import first_guess
 from ..outcome import conclude
@@ -83,12 +83,14 @@ def _joined(wiring: Wiring, trees: list[Cables]) -> Wiring:
         [np.where(tree.ends < 0, offset - 1 - tree.ends, tree.ends) for tree, offset in zip(trees, offsets)]
     )
     grown = wiring.with_nodes(np.vstack([tree.junctions for tree in trees])).with_cables(ends)
-    length_m = np.concatenate([wiring.length_m, *(tree.length_m for tree in trees)])
     roots = wiring.roots if len(wiring.roots) else offsets[1:] - 1
     is_main = np.arange(len(grown.xy)) >= len(wiring.xy)
     is_main[roots] = True
-    grown = replace(grown, closed=np.ones(len(length_m), bool), length_m=length_m, roots=roots, is_main=is_main)
-    return replace(grown, length_m=length_m / thinness(grown))
+    grown = replace(grown, closed=np.ones(len(grown.ends), bool), roots=roots, is_main=is_main)
+    # Each cable is as long as its impedance needs, whatever the sketch shows.
+    ohm_per_m = np.where(grown.joins_mains, MAIN_OHM_PER_M, SERVICE_OHM_PER_M)[len(wiring.ends) :]
+    length_m = np.concatenate([tree.ohm for tree in trees]) / ohm_per_m
+    return replace(grown, length_m=np.r_[wiring.length_m, length_m])
 
 
 def _with_ties(wiring: Wiring, fleet: Fleet) -> Wiring:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....arrays import Bools, Floats, Ints
-from ....network.trace import along_paths
-from ..model.drop import COUPLING
+from ....graph import along_paths
+from ...priors import COUPLING, MAIN_OHM_PER_M
 
 # Two meters on different phases tell about a tenth as much of their shared cable as two on one, and the map as little.
 CROSS_PHASE_WEIGHT = 0.15
@@ -22,7 +22,7 @@ class Dendrogram:
     """Nodes 0 to meters - 1 are the meters, the rest are junctions, and the last is the busbar."""
 
     parent: Ints
-    length_m: Floats  # of the cable above each node, as the voltages have it
+    ohm: Floats  # the loop impedance of the cable above each node, as the voltages have it
 
     @property
     def meters(self) -> int:
@@ -36,26 +36,29 @@ class Dendrogram:
             node, meter = self.parent[node][self.parent[node] >= 0], meter[self.parent[node] >= 0]
         return table
 
-    def depth_m(self) -> Floats:
-        return along_paths(np.add, self.length_m, self.parent)
+    def depth_ohm(self) -> Floats:
+        return along_paths(np.add, self.ohm, self.parent)
 
 
-def first_clades(seen: Floats, meter: Ints, phase: Ints, xy: Floats) -> Dendrogram:
-    """`meter` and `phase` are by row of `seen`; `xy` is by meter, from the busbar."""
+def first_dendrogram(sample_cov: Floats, meter: Ints, phase: Ints, xy: Floats) -> Dendrogram:
+    """Join the meters that share most cable first, with the map to set the scale.
+
+    `sample_cov` is rows x rows, and `meter` and `phase` are by row. `xy` is meters x 2, in metres from the busbar.
+    """
     out_m, by_meter = np.maximum(np.linalg.norm(xy, axis=1), 1), np.eye(len(xy))[meter]
-    shared = _shared_cable(seen, phase)
+    shared = _shared_cable(sample_cov, phase)
     shared *= DETOUR * out_m.mean() / max(np.diag(shared).mean(), np.finfo(float).eps)
     trust = np.where(phase == phase[:, None], 1, CROSS_PHASE_WEIGHT)
     on_map_m = (out_m + out_m[:, None] - np.linalg.norm(xy - xy[:, None], axis=2)) / 2
     total = by_meter.T @ (shared * trust) @ by_meter + MAP_WEIGHT * on_map_m
     parent, depth_m = _join_deepest(total, by_meter.T @ trust @ by_meter + MAP_WEIGHT)
-    return Dendrogram(parent, np.where(parent < 0, 0, np.maximum(depth_m - depth_m[parent], 1)))
+    return Dendrogram(parent, np.where(parent < 0, 0, MAIN_OHM_PER_M * np.maximum(depth_m - depth_m[parent], 1)))
 
 
-def _shared_cable(seen: Floats, phase: Ints) -> Floats:
+def _shared_cable(sample_cov: Floats, phase: Ints) -> Floats:
     """Up to a factor. With loads of one size the covariance would be the square of the shared impedance."""
-    precision = np.linalg.inv(seen)
-    values, vectors = np.linalg.eigh(seen - 1 / precision.sum() - np.diag(NOISE_SHARE / np.diag(precision)))
+    precision = np.linalg.inv(sample_cov)
+    values, vectors = np.linalg.eigh(sample_cov - 1 / precision.sum() - np.diag(NOISE_SHARE / np.diag(precision)))
     root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
     for first in np.unique(phase):
         for second in np.unique(phase):

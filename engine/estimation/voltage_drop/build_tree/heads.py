@@ -13,9 +13,9 @@ from ....arrays import Floats, Ints
 from ....network.model import Network
 from ....readings.table import Readings
 from ....text import counted, some
+from ...priors import CERTAIN_NATS, RECORD_NATS
 from ...seen import seen_by_crews
 from ...topology import Topology
-from ...wiring import CERTAIN_NATS, RECORD_NATS
 from .bearings import FULL_GROUP, head_chances
 from .zones import stations_of
 

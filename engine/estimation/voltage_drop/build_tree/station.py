@@ -11,10 +11,12 @@ from scipy.special import expit, logit, ndtr
 
 from ....arrays import Floats, Ints
 from ....progress import Progress
+from ...priors import MAIN_OHM_PER_M
 from ..model.fleet import Fleet
-from .dendrogram import first_clades
+from .dendrogram import first_dendrogram
 from .growth import Growth
 
+# Distances here are along a typical main.
 BUSBAR_M = 5.0  # cables that share less than this cannot be told from separate feeders
 MOST_GROWN_ROWS = 1000  # the work grows with the cube; a larger transformer keeps the first guess
 FIRST_GUESS_ERROR_M = 20.0
@@ -34,7 +36,7 @@ class Cables:
 
     junctions: Floats
     ends: Ints
-    length_m: Floats
+    ohm: Floats
     log_odds: Floats  # that the cable feeds just the meters that it is given
     support: Floats  # that it is on the right feeder
 
@@ -43,25 +45,31 @@ def grow(
     xy: Floats, site: Ints, busbar: int | None, fleet: Fleet, rows: Ints, phase: Ints, progress: Progress
 ) -> Cables:
     """`site` and `phase` are by row: the node of its meter, and its phase. `busbar` is the supply's node, if any."""
-    seen, (sites, meter) = fleet.signals.covariance[np.ix_(rows, rows)], np.unique(site, return_inverse=True)
-    busbar_xy = xy[site[np.argmin(np.diag(seen))]] if busbar is None else xy[busbar]
-    clades, error_m = first_clades(seen, meter, phase, xy[sites] - busbar_xy), np.array([FIRST_GUESS_ERROR_M])
+    sample_cov, (sites, meter) = fleet.signals.covariance[np.ix_(rows, rows)], np.unique(site, return_inverse=True)
+    busbar_xy = xy[site[np.argmin(np.diag(sample_cov))]] if busbar is None else xy[busbar]
+    dendrogram, error_ohm = (
+        first_dendrogram(sample_cov, meter, phase, xy[sites] - busbar_xy),
+        np.array([FIRST_GUESS_ERROR_M * MAIN_OHM_PER_M]),
+    )
     if len(sites) > 2 and len(rows) <= MOST_GROWN_ROWS:
-        growth = Growth(seen, meter, phase, clades)
-        error_m = growth.run(progress) / np.sqrt(fleet.signals.weight(rows))
-        clades = growth.clades
-    is_junction = np.arange(len(clades.parent)) >= len(sites)
-    on_busbar = is_junction & (clades.depth_m() < BUSBAR_M)
+        growth = Growth(sample_cov, meter, phase, dendrogram)
+        error_ohm = growth.run(progress) / np.sqrt(fleet.signals.weight(rows))
+        dendrogram = growth.dendrogram
+    is_junction = np.arange(len(dendrogram.parent)) >= len(sites)
+    on_busbar = is_junction & (dendrogram.depth_ohm() < BUSBAR_M * MAIN_OHM_PER_M)
     kept, inner = np.flatnonzero(~on_busbar), np.flatnonzero(is_junction & ~on_busbar)
     name = np.r_[sites, np.zeros(len(sites) - 1, np.int64)]
     name[inner] = -1 - np.arange(len(inner))
-    ends = np.c_[name[clades.parent[kept]], name[kept]]
-    ends[on_busbar[clades.parent[kept]] | (clades.parent[kept] < 0), 0] = -1 - len(inner) if busbar is None else busbar
-    deviations = clades.length_m / np.hypot(error_m, LENGTH_ERROR_M)
-    order, feeders = STEEPNESS * np.log(np.array([TEE_M, FEEDER_HEAD_M]) / np.median(error_m[-len(sites) :]))
-    odds = np.where(is_junction, logit(ndtr(deviations) * expit(order)), np.inf)[kept]
+    ends = np.c_[name[dendrogram.parent[kept]], name[kept]]
+    ends[on_busbar[dendrogram.parent[kept]] | (dendrogram.parent[kept] < 0), 0] = (
+        -1 - len(inner) if busbar is None else busbar
+    )
+    deviations = dendrogram.ohm / np.hypot(error_ohm, LENGTH_ERROR_M * MAIN_OHM_PER_M)
+    typical_error_m = np.median(error_ohm[-len(sites) :]) / MAIN_OHM_PER_M
+    order, feeders = STEEPNESS * np.log(np.array([TEE_M, FEEDER_HEAD_M]) / typical_error_m)
+    log_odds = np.where(is_junction, logit(ndtr(deviations) * expit(order)), np.inf)[kept]
     junctions = _placed(ends, xy, len(inner) + (busbar is None))
-    return Cables(junctions, ends, clades.length_m[kept], odds, np.full(len(kept), feeders))
+    return Cables(junctions, ends, dendrogram.ohm[kept], log_odds, np.full(len(kept), feeders))
 
 
 def _placed(ends: Ints, xy: Floats, junctions: int) -> Floats:
