@@ -27,7 +27,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from gridlasso.engine.network.build import build_network
-from gridlasso.engine.network.layers.files import read_layers
+from gridlasso.engine.network.layers.sources import read_layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.readings.load import load_readings
 from gridlasso.engine.readings.options import ReadingOptions

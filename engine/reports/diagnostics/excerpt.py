@@ -13,9 +13,9 @@ from ...errors import InputError
 from ...estimation.every_bus.sample import MIN_INCREMENTS, correlations, draw_sample
 from ...estimation.methods import why_customers_only
 from ...network.model import Network
+from ...network.neighbourhood import nearby_meters, network_around
 from ...progress import Progress
 from ...readings.table import Readings
-from ...simulation.neighbourhood import nearby_meters, network_around
 
 _MOST_METERS = 250  # a few transformers, so that there is something to tell apart
 _MOST_TIMES = 6000  # two months of quarter hours

@@ -36,7 +36,7 @@ class CrewRecord:
             return "Less often than promised"
         if self.confirmed and bdtrc(self.confirmed - 1, self.visits, self.confidence) < _BY_CHANCE:
             return "More often than promised"
-        return "As promised" if self.visits >= _FEWEST else "Too few visits to tell"
+        return "In line with the promise" if self.visits >= _FEWEST else "Too few visits to tell"
 
 
 def answers_of(result: Contents) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import cKDTree
 
 from ...arrays import Bools, Floats, Ints, Shapes
 from ...io.markup import Xml
@@ -15,10 +16,10 @@ from ..html import element, joined
 from .units import Units
 from .verified import meter_verdicts
 
-_WIDTH, _MOST_HEIGHT, _LEAST_HEIGHT, _MARGIN = 1000, 700, 260, 40  # in the picture's pixels
+_WIDTH, _MOST_HEIGHT, _LEAST_HEIGHT, _MARGIN = 1000, 640, 260, 40  # in the picture's pixels
 _NAMED_SUPPLIES = 30  # with more, the names would hide the cables
 _PIN = 13  # the radius of a finding's number
-_DENSE = 3000  # meters, from which lines and dots are drawn thinner
+_CROWDED = 5  # pixels from a meter to the next, below which lines and dots are drawn thinner
 _LOWEST_FIRST = ("unverified", "confirmed", "contradicted")  # what is wrong is drawn on top
 
 
@@ -57,11 +58,12 @@ def district_map(result: Contents, numbered: pd.DataFrame, units: Units) -> Xml:
     verdicts = meter_verdicts(result)
     layers = [_lines(frame, shapes.to_numpy(), name) for name, shapes in lines.items()]
     layers += [_dots(frame, meters.geometry[covered & (verdicts == name)].to_numpy(), name) for name in _LOWEST_FIRST]
-    layers += [_supplies(frame, result.table("supplies")), _pins(frame, numbered), _scale_bar(frame, units)]
+    supplies, written = _supplies(frame, result.table("supplies"))
+    layers += [supplies, _pins(frame, numbered, written), _scale_bar(frame, units)]
     picture = element(
         "svg",
         joined(layers),
-        css="map dense" if covered.sum() > _DENSE else "map",
+        css="map dense" if _is_crowded(frame, meters.geometry[covered].to_numpy()) else "map",
         viewBox=f"0 0 {_WIDTH} {frame.height}",
         role="img",
         **{"aria-label": "Map of the district, coloured by what is verified"},
@@ -84,25 +86,33 @@ def _dots(frame: _Frame, points: Shapes, name: str) -> Xml:
     return element("path", css=f"meter {name}", d=path)
 
 
-def _supplies(frame: _Frame, supplies: pd.DataFrame) -> Xml:
+def _is_crowded(frame: _Frame, points: Shapes) -> bool:
+    pixels = np.unique(frame.pixels(shapely.get_coordinates(points)), axis=0)
+    return bool(np.median(cKDTree(pixels).query(pixels, 2)[0][:, 1]) < _CROWDED)
+
+
+def _supplies(frame: _Frame, supplies: pd.DataFrame) -> tuple[Xml, list[Ints]]:
+    """Also returns points along the names, which the findings' numbers keep clear of."""
     pixels = frame.pixels(shapely.get_coordinates(supplies.geometry.to_numpy()))
     shown = frame.shows(pixels)
     is_named, parts = shown.sum() <= _NAMED_SUPPLIES, []
+    written: list[Ints] = []
     half = 6 if is_named else 2
     for name, (x, y) in zip(supplies.supply_id[shown], pixels[shown].tolist()):
         parts.append(element("rect", x=x - half, y=y - half, width=2 * half, height=2 * half))
         if is_named:
             on_left = x > 0.85 * _WIDTH
             parts.append(element("text", name[:24], x=x + (-10 if on_left else 10), y=y - 8, css="left" * on_left))
-    return element("g", joined(parts), css="supplies")
+            written += [np.array([x + (-10 if on_left else 10) * at, y - 13]) for at in range(len(name[:24]) + 2)]
+    return element("g", joined(parts), css="supplies"), written
 
 
-def _pins(frame: _Frame, findings: pd.DataFrame) -> Xml:
+def _pins(frame: _Frame, findings: pd.DataFrame, written: list[Ints]) -> Xml:
     """Each number stands beside its place, so that it hides neither the fault nor another number."""
     places = frame.pixels(shapely.get_coordinates(findings.geometry.to_numpy()))
     turns = np.exp(1j * np.pi * (0.75 + np.arange(8) / 4))
     offsets = np.concatenate([reach * _PIN * np.column_stack([turns.real, -turns.imag]) for reach in (2.2, 4.4)])
-    taken, parts = list(places), []
+    taken, parts = [*places, *written], []
     for number, place in enumerate(places, 1):
         if not frame.shows(place):
             continue
@@ -124,7 +134,7 @@ def _scale_bar(frame: _Frame, units: Units) -> Xml:
 
 
 def _legend(has_estimated: bool) -> Xml:
-    names = {"confirmed": "Verified", "unverified": "Cannot tell", "contradicted": "Records disagree"}
+    names = {"confirmed": "Verified", "unverified": "Cannot tell", "contradicted": "Records in doubt"}
     names |= {"estimated": "Not on record"} if has_estimated else {}
     names |= {"supply": "Substation"}
     keys = [element("span", element("i", css=f"key {css}"), name) for css, name in names.items()]

@@ -20,7 +20,7 @@ from .map import district_map
 from .months import Trend
 from .priorities import KIND_NAMES, most_important
 from .units import Units
-from .verified import CABLE_M, METERS, open_findings
+from .verified import CABLE_M, METERS, open_findings, places_of_findings
 
 _MOST_WARNINGS = 3
 _ONE_MONTH = "This is the first period. The trend shows here once there is a second result."
@@ -30,6 +30,7 @@ def write_page(path: Path, trend: Trend, title: str, notes: Sequence[str]) -> No
     result, units = trend.latest, Units.of(trend.latest.run.crs)
     findings = open_findings(result)
     shown, records = most_important(findings), crew_records(trend.answers)
+    shown = shown.assign(place=places_of_findings(result, shown).substation.to_numpy())
     parts = {
         "title": title,
         "scope": _scope(result),
@@ -75,15 +76,15 @@ def _key_figures(trend: Trend, findings: pd.DataFrame, units: Units) -> list[Xml
     before = trend.months[-2] if len(trend.months) > 1 else now
     figures = []
     if length_m := totals[CABLE_M].sum():
-        wrong = f"{units.length(totals['contradicted_m'])} disagree"
+        wrong = f"{units.length(totals['contradicted_m'])} in doubt"
         change = _change(now.cable_share, before.cable_share)
         figures.append(
             _figure(percent(now.cable_share), f"of {units.length(length_m)} of cable verified", wrong, change)
         )
-    wrong = f"{totals['contradicted_meters']:,.0f} disagree"
+    wrong = f"{totals['contradicted_meters']:,.0f} in doubt"
     change = _change(now.meter_share, before.meter_share)
     figures.append(_figure(percent(now.meter_share), f"of {totals[METERS].sum():,.0f} meters verified", wrong, change))
-    sure = f"{(findings.confidence >= SURE).sum():,} at 90\u00a0% confidence or more"
+    sure = f"{(findings.confidence >= SURE).sum():,} of them sure"
     change = "" if now.fixed is None else f"{now.new:,} new, {now.fixed:,} fixed"
     figures.append(_figure(f"{len(findings):,}", "open finding" + "s" * (len(findings) != 1), sure, change))
     if visits := len(trend.answers):
@@ -114,7 +115,7 @@ def _work(findings: pd.DataFrame) -> str:
     states = {
         "awaiting review": findings.review == "pending",
         "with a crew": findings.review == "dispatched",
-        "confirmed, and awaiting the edit or repair": findings.review == "accepted",
+        "confirmed, and still to be mended": findings.review == "accepted",
         "where a crew and later voltages disagree": findings.conflict != "",
     }
     by_state = "; ".join(f"{chosen.sum():,} {words}" for words, chosen in states.items() if chosen.any())

@@ -17,9 +17,10 @@ from .priorities import KIND_NAMES
 from .units import Units
 from .verified import CABLE_M, METERS, confirmed_share
 
-_PRINTED_ROWS = 45  # of substations and feeders: one sheet
+_PRINTED_ROWS = 42  # of substations and feeders: one sheet
+_HOMES_A_POLE = 12  # a service transformer feeds up to a dozen homes, and has no feeders to speak of
 _MOST_ROWS = 3000  # in the part that unfolds on screen
-_STATES = {"pending": "Awaits review", "dispatched": "With a crew", "accepted": "Confirmed; awaits its edit or repair"}
+_STATES = {"pending": "Awaits review", "dispatched": "With a crew", "accepted": "To be mended"}
 
 
 def period(start: pd.Timestamp, end: pd.Timestamp) -> str:
@@ -28,11 +29,15 @@ def period(start: pd.Timestamp, end: pd.Timestamp) -> str:
 
 
 def findings_table(findings: pd.DataFrame) -> Xml:
+    """`findings` also has the column `place`."""
+
     def row(number: int, finding: Any) -> Xml:
-        where = element("span", " \u00b7 ".join(filter(None, [finding.address, finding.finding_id])), css="aside")
+        where = element(
+            "span", " \u00b7 ".join(filter(None, [finding.address, finding.place, finding.finding_id])), css="aside"
+        )
         words = [element("b", KIND_NAMES.get(finding.kind, finding.kind)), " ", where, element("p", finding.suggestion)]
         words += [element("p", finding.conflict, css="conflict")] if finding.conflict else []
-        state = "Crew and voltages disagree" if finding.conflict else _STATES[finding.review]
+        state = "In dispute" if finding.conflict else _STATES[finding.review]
         figures = _numbers(f"{finding.meters:,}", percent(finding.confidence))
         pin = element("td", element("span", number, css="pin"))
         return element("tr", pin, element("td", *words), *figures, element("td", state))
@@ -44,7 +49,13 @@ def findings_table(findings: pd.DataFrame) -> Xml:
 def feeder_tables(feeders: pd.DataFrame, units: Units) -> Xml:
     """The least verified substations first. Those that do not fit on a sheet are summed, and unfold on screen."""
     has_cables = feeders[CABLE_M].to_numpy().sum() > 0
-    heads = ["Substation and feeder", *(["#Cable", "Cable verified"] if has_cables else [])]
+    substations = feeders.groupby(level="substation").sum()
+    has_feeders = substations[METERS].sum(axis=1).median() > _HOMES_A_POLE or len(feeders) <= _PRINTED_ROWS / 2
+    noun = "substation" if has_feeders else "transformer"
+    heads = [
+        "Substation and feeder" if has_feeders else "Transformer",
+        *(["#Cable", "Cable verified"] if has_cables else []),
+    ]
     heads += ["#Meters", "Meters verified", "#Open findings"]
 
     def row(name: str, totals: pd.Series, css: str) -> Xml:
@@ -56,24 +67,23 @@ def feeder_tables(feeders: pd.DataFrame, units: Units) -> Xml:
 
     def rows_of(substation: str, with_feeders: bool) -> list[Xml]:
         own = feeders.loc[substation]
-        rows = [row(substation or "No substation known", substations.loc[substation], "substation")]
-        if with_feeders and list(own.index) != [""]:
+        rows = [row(substation or f"No {noun} known", substations.loc[substation], "substation" if has_feeders else "")]
+        if has_feeders and with_feeders and list(own.index) != [""]:
             rows += [row(name or "No feeder known", totals, "feeder") for name, totals in own.iterrows()]
         return rows
 
-    substations = feeders.groupby(level="substation").sum()
     names = _least_verified_first(substations)
-    sizes = feeders.groupby(level="substation").size()[names] + 1
+    sizes = feeders.groupby(level="substation").size()[names] * has_feeders + 1
     count = max(int((sizes.cumsum() <= _PRINTED_ROWS).sum()), 1)
     rows = [each for name in names[:count] for each in rows_of(name, with_feeders=True)]
     rest = names[count:]
     if rest:
-        rows.append(row(f"{counted(len(rest), 'other substation')}", substations.loc[rest].sum(), "substation"))
+        rows.append(row(counted(len(rest), f"other {noun}"), substations.loc[rest].sum(), "substation"))
     table = _table(heads, [*rows, row("All", substations.sum(), "total")], "feeders")
     if not rest:
         return table
     folded = [each for name in rest[:_MOST_ROWS] for each in rows_of(name, sizes.sum() <= _MOST_ROWS)]
-    summary = element("summary", f"Show {counted(min(len(rest), _MOST_ROWS), 'other substation')}")
+    summary = element("summary", f"Show {counted(min(len(rest), _MOST_ROWS), f'other {noun}')}")
     return joined([table, element("details", summary, _table(heads, folded, "feeders"))])
 
 

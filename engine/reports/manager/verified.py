@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy.sparse.csgraph import dijkstra
 
 from ...arrays import Texts
@@ -38,7 +39,8 @@ def meter_verdicts(result: Contents) -> Texts:
 def by_feeder(result: Contents) -> pd.DataFrame:
     """`CABLE_M`, `METERS` and the count of open findings, indexed by `PLACE`.
 
-    Substations with no meter in the export are another district's, and are left out.
+    Substations with no meter in the export are another district's, and are left out. So are customers with no
+    smart meter, but their cables count.
     """
     meters, stretches = result.table("meters"), result.table("stretches")
     places = _places_of_meters(meters)
@@ -46,7 +48,8 @@ def by_feeder(result: Contents) -> pd.DataFrame:
     counts = pd.get_dummies(pd.Categorical(meter_verdicts(result), VERDICTS)).set_axis(METERS, axis=1).astype(int)
     lengths = pd.DataFrame({f"{name}_m": stretches.length_m * (stretches.verdict == name) for name in VERDICTS})
     cables = _places_of_stretches(result, places).join(lengths)[stretches.line_id != ""]
-    parts = [places.join(counts), cables, _places_of_findings(result, places).assign(findings=1)]
+    counts[meters.quality == "no_smart_meter"] = 0
+    parts = [places.join(counts), cables, places_of_findings(result, open_findings(result)).assign(findings=1)]
     totals = pd.concat(parts).groupby(PLACE)[[*CABLE_M, *METERS, "findings"]].sum().astype(float)
     return totals[~totals.index.get_level_values("substation").isin(places.substation[~covered])]
 
@@ -86,9 +89,12 @@ def _places_of_stretches(result: Contents, meter_places: pd.DataFrame) -> pd.Dat
     return places
 
 
-def _places_of_findings(result: Contents, meter_places: pd.DataFrame) -> pd.DataFrame:
-    """Each open finding counts once, with its first meter."""
+def places_of_findings(result: Contents, findings: pd.DataFrame) -> pd.DataFrame:
+    """`PLACE` for each: that of its first meter or, if it names none, of the nearest."""
+    meters = result.table("meters").drop_duplicates("meter_id")
     first_meter = result.table("finding_meters").drop_duplicates("finding_id").set_index("finding_id").meter_id
-    by_meter = meter_places.set_axis(result.table("meters").meter_id)
-    by_meter = by_meter[~by_meter.index.duplicated()]
-    return by_meter.reindex(first_meter.reindex(open_findings(result).finding_id)).fillna("")
+    rows = pd.Index(meters.meter_id).get_indexer(first_meter.reindex(findings.finding_id))
+    if (rows < 0).any():
+        points = findings.geometry.to_numpy()[rows < 0]
+        rows[rows < 0] = shapely.STRtree(meters.geometry.to_numpy()).nearest(points)
+    return _places_of_meters(meters).iloc[rows]

@@ -43,7 +43,7 @@ def test_solar_on_every_roof_ties_the_loads():
 
 
 def test_noise_unsettles_the_branches_and_calls_for_averaging():
-    found = verdicts(*every_bus(replace(EXACT, noise_v=0.3)), method="chow-liu")
+    found = verdicts(*every_bus(replace(EXACT, noise_v=0.3)))
     assert [found[topic].rating for topic in ("support", "precision", "days")] == ["poor"] * 3
     assert "--interval-min 60" in found["interval"].headline
 
@@ -77,7 +77,7 @@ def test_a_large_network_is_sampled_around_the_chosen_meter():
 
 
 def test_halves_that_only_follow_the_records_are_not_called_enough():
-    scenario = make_scenario(0, Habits(meters=30), MeterQuality(days=2, noise_v=10.0))
+    scenario = make_scenario(0, Habits(meters=30), MeterQuality(days=2, noise_v=1.5))
     days = verdicts(build_network(scenario.layers, LayerOptions()), scenario.recording.readings())["days"]
     assert days.rating != "good"
     assert "follow the records" in days.reason

@@ -135,7 +135,7 @@ def test_bad_requests_are_refused(street, path):
 @pytest.mark.parametrize(
     ("confirmed", "refuted", "confidence", "judgement"),
     [
-        (19, 1, 0.95, "As promised"),
+        (19, 1, 0.95, "In line"),
         (14, 6, 0.95, "Less"),
         (0, 2, 0.99, "Less"),
         (20, 0, 0.6, "More"),
@@ -161,15 +161,15 @@ def test_what_overheats_comes_first_and_desk_work_last():
 
 def test_many_substations_fit_a_sheet_and_still_add_up(street):
     index = pd.MultiIndex.from_product([[f"T{n}" for n in range(100)], ["a", "b"]], names=["substation", "feeder"])
-    feeders = pd.DataFrame(1609.344, index, CABLE_M).assign(**dict.fromkeys(METERS, 1.0), findings=0.0)
+    feeders = pd.DataFrame(1609.344, index, CABLE_M).assign(**dict.fromkeys(METERS, 5.0), findings=0.0)
     feeders.loc[("T77", "a"), "unverified_meters"] = 9
     printed = Page(
         tables.feeder_tables(feeders, Units.of(replace(street.crs, metres_per_unit=0.3048))).split("<details")[0]
     )
     assert [tag for tag, _ in printed.tags].count("tr") <= 48
     assert "Open findings T77" in printed.text
-    assert "85 other substations 510.0 mi" in printed.text
-    assert "All 600.0 mi 33 % 608" in printed.text
+    assert "86 other substations 516.0 mi" in printed.text
+    assert "All 600.0 mi 33 % 3,004" in printed.text
 
 
 def test_the_proof_weighs_substations_by_their_meters():
@@ -180,3 +180,13 @@ def test_the_proof_weighs_substations_by_their_meters():
     assert (prediction.meters, prediction.recorded_rms_v) == (40, pytest.approx(1.75**0.5))
     assert "1.32 V as recorded, and 0.20 V as corrected" in Page(proof_section(supplies)).text
     assert "needs each meter's kW" in Page(proof_section(supplies.iloc[2:])).text
+
+
+def test_customers_with_no_smart_meter_are_counted_apart(street, path):
+    readings = replace(
+        street.readings(["m1", "m3", "m5", "m7"]), absent=dict.fromkeys(["m2", "m4", "m6", "m8"], "no_smart_meter")
+    )
+    street.written(path, readings=readings)
+    page = reported(path)[1]
+    assert "100 % of 4 meters verified" in page.text
+    assert "no smart meter, which cannot be verified: 4" in page.text
