@@ -29,13 +29,40 @@ def centres(geometry: Shapes) -> Floats:
 
 
 def line_parts(geometry: Shapes) -> tuple[Shapes, Ints]:
-    """The single lines in the features, and the feature of each. The direction of drawing is forgotten."""
-    parts, row = geometry, np.arange(len(geometry))
+    """The unbroken lines in the features, and the feature of each. The direction of drawing is forgotten."""
+    parts, row = _single_lines(geometry)
+    several = np.bincount(row, minlength=1)[row] > 1
+    if several.any():
+        features, index = np.unique(row[several], return_inverse=True)
+        whole = geometry.copy()
+        whole[features] = shapely.line_merge(shapely.multilinestrings(_meeting(parts[several], index), indices=index))
+        parts, row = _single_lines(whole)
+    keep = shapely.length(parts) > EXACT_M
+    return shapely.normalize(parts[keep]), row[keep]
+
+
+def _single_lines(geometry: Shapes) -> tuple[Shapes, Ints]:
+    parts, row = geometry, np.arange(len(geometry), dtype=np.int64)
     while (shapely.get_type_id(parts) > shapely.GeometryType.POLYGON).any():
         parts, index = shapely.get_parts(parts, return_index=True)
         row = row[index]
-    keep = is_drawn(parts) & (shapely.length(parts) > EXACT_M)
-    return shapely.normalize(parts[keep]), row[keep]
+    keep = is_drawn(parts) & ~shapely.is_empty(parts)
+    return parts[keep], row[keep]
+
+
+def _meeting(parts: Shapes, feature: Ints) -> Shapes:
+    """The parts, with those ends of one feature made equal that differ only by rounding."""
+    vertices, tips = shapely.get_coordinates(parts), tip_rows(parts).ravel()
+    places = np.column_stack([feature.repeat(2), np.round(vertices[tips] / EXACT_M + 0.123)])  # off round numbers
+    _, first, place = np.unique(places, axis=0, return_index=True, return_inverse=True)
+    vertices[tips] = vertices[tips[first[place.ravel()]]]
+    return shapely.set_coordinates(parts.copy(), vertices)
+
+
+def tip_rows(lines: Shapes) -> Ints:
+    """The rows of each line's first and last vertex among `shapely.get_coordinates(lines)`: lines x 2."""
+    counts = shapely.get_num_coordinates(lines).astype(np.int64)
+    return np.column_stack([counts.cumsum() - counts, counts.cumsum() - 1])
 
 
 def straight_lines(start: Floats, stop: Floats) -> Shapes:
@@ -62,5 +89,4 @@ def outer_ends(lines: Shapes) -> Floats:
     lines = lines.copy()
     in_parts = shapely.get_num_geometries(lines) > 1
     lines[in_parts] = shapely.line_merge(lines[in_parts])
-    vertices, counts = shapely.get_coordinates(lines), shapely.get_num_coordinates(lines)
-    return vertices[np.column_stack([counts.cumsum() - counts, counts.cumsum() - 1])]
+    return shapely.get_coordinates(lines)[tip_rows(lines)]

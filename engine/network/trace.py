@@ -49,9 +49,11 @@ def trace_graph(ends: Ints, length_m: Floats, closed: Bools, guessed: Bools, met
     live = live[np.argsort(length_m[live], kind="stable")]
     live = live[np.unique(keys(ends[live]), return_index=True)[1]]
     roots, first = np.unique(sources, return_index=True)
-    # In a ring, each cable that leaves a supply heads its own feeder, however long it is.
-    cost = np.maximum(length_m[live], EXACT_M) * np.where(np.isin(ends[live], roots).any(axis=1), 1e-6, 1)
-    matrix = csr_matrix((cost, tuple(ends[live].T)), shape=(count, count))
+    # In a ring, each cable that leaves a substation heads its own feeder, however long it is.
+    inner_m = np.where(guessed[live] & ~metered[ends[live]].any(axis=1), EXACT_M, np.maximum(length_m[live], EXACT_M))
+    inner = dijkstra(_matrix(count, ends[live], inner_m), False, roots, limit=_TAIL_M, min_only=True) <= _TAIL_M
+    cost = np.maximum(length_m[live], EXACT_M) * np.where(inner[ends[live]].any(axis=1), 1e-6, 1)
+    matrix = _matrix(count, ends[live], cost)
     _, before, root = dijkstra(matrix, False, roots, return_predecessors=True, min_only=True)
     supply[root >= 0] = first[np.searchsorted(roots, root[root >= 0])]
     parent[before >= 0] = before[before >= 0]
@@ -72,6 +74,10 @@ def trace_graph(ends: Ints, length_m: Floats, closed: Bools, guessed: Bools, met
         top = top[top]
     head[fed] = via[top[fed]]
     return Trace(supply, head, parent, via, distance_m)
+
+
+def _matrix(count: int, ends: Ints, cost: Floats) -> csr_matrix:
+    return csr_matrix((cost, tuple(ends.T.astype(np.int32))), shape=(count, count))  # csgraph takes 32-bit indices
 
 
 def ways_up(tree: Trace, nodes: Ints) -> Iterator[tuple[Ints, Ints]]:

@@ -65,7 +65,6 @@ def read_customers(layers: Layers, reader: FeatureReader) -> Customers:
     if table.empty:
         raise _no_usable_meter(meter_layers[0], kept, reader)
     meter_id = np.where(~vacated & pd.Series(ids).isin(table["id"]).to_numpy(), ids, "")[present]
-    reader.issues.note("Joined the history of {} to that of its successor.", (~is_present).sum(), "exchanged meter")
 
     empty_points = points[~points.index.isin(kept["point"]) & ~points["is_gone"]]
     unmetered = pd.concat([kept[kept["id"] == ""], empty_points])[_COLUMNS].dropna(subset="x")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -142,15 +143,13 @@ def fields_in_use(layer: Layer, options: LayerOptions) -> dict[str, str]:
 
 
 def guessed_fields(layers: Layers, options: LayerOptions) -> list[str]:
-    """The notes from reading, and one for each layer in which a field was taken under another name than the usual."""
-    every = layers.all
-    notes = [note for layer in every for note in layer.notes]
+    """The notes from reading, and one that lists the fields taken under another name than the usual."""
+    every, unusual = layers.all, defaultdict(list)
     for layer in every:
-        own, unusual = options_for(layer, options), []
+        own = options_for(layer, options)
         for key, name in fields_in_use(layer, options).items():
             usual = FIELD_NAMES[key].split()[0]
             if not getattr(own, key) and plain_name(name) not in (plain_name(usual), "phases"):
-                unusual.append(f"'{name}' as {usual}")
-        if unusual:
-            notes.append(f"{layer.source}: took the field {', '.join(unusual)}.")
-    return notes
+                unusual[f"'{name}' as {usual}"].append(layer.name)
+    taken = "; ".join(f"{guess} in {', '.join(names)}" for guess, names in unusual.items())
+    return [note for layer in every for note in layer.notes] + [f"Took the field {taken}."] * bool(taken)

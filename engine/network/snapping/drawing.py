@@ -12,7 +12,7 @@ from ...arrays import Bools, Floats, Ints, Shapes, Texts
 from ...graph import DisjointSets, components
 from ...progress import Progress
 from ..model import LINK
-from ..shapes import EXACT_M, line_parts, straight_lines
+from ..shapes import EXACT_M, line_parts, straight_lines, tip_rows
 from .node_names import NamedEnds
 
 # The columns of the labels: what the records call a place. Two places whose labels differ are not joined by position.
@@ -45,8 +45,7 @@ class Graph:
         """Each part of these lines as a segment. Only ends with the very same coordinates and labels share a node."""
         parts, row = line_parts(lines["shape"].to_numpy()[rows])
         line = rows[row]
-        vertices, counts = shapely.get_coordinates(parts), shapely.get_num_coordinates(parts)
-        tips = vertices[np.column_stack([counts.cumsum() - counts, counts.cumsum() - 1]).ravel()]
+        tips = shapely.get_coordinates(parts)[tip_rows(parts).ravel()]
         tip_labels = labels[line.repeat(2)]
         tip_labels[:, NODE_NAME] = named.at(line.repeat(2), tips)
         order = np.lexsort([*tip_labels.T, tips[:, 1], tips[:, 0]])
@@ -157,6 +156,6 @@ class Graph:
 
     def snapped_geometry(self) -> Shapes:
         """The segments with their ends moved onto their nodes."""
-        vertices, counts = shapely.get_coordinates(self.geometry), shapely.get_num_coordinates(self.geometry)
-        vertices[counts.cumsum() - counts], vertices[counts.cumsum() - 1] = self.xy[self.ends.T]
+        vertices = shapely.get_coordinates(self.geometry)
+        vertices[tip_rows(self.geometry)] = self.xy[self.ends]
         return shapely.set_coordinates(self.geometry.copy(), vertices)

@@ -54,7 +54,10 @@ def _precision(graph: Graph, pairs: pd.DataFrame, snap_m: float) -> float:
     miss_m[degree > 1] = 0
     miss_m, degree = miss_m[sample], degree[sample]
     misses = miss_m[np.isfinite(miss_m) & (miss_m > EXACT_M)]
-    if len(misses) <= max(_ROUGH_COUNT, _ROUGH_SHARE * degree[np.isfinite(miss_m)].sum()):
+    is_rough = len(misses) > max(_ROUGH_COUNT, _ROUGH_SHARE * degree[np.isfinite(miss_m)].sum())
+    # Lines that were cut up after drawing have exact joints however rough they are. Their tees still tell.
+    tee_misses = (tees["gap_m"] > EXACT_M).sum()
+    if not is_rough and tee_misses <= max(_ROUGH_COUNT, len(tees) - tee_misses + (degree > 2).sum()):
         return EXACT_M
     # For ends scattered evenly or normally, three times the upper quartile covers all but one miss in 100,000.
     return min(snap_m, 3 * float(np.quantile(misses, 0.75)))

@@ -84,10 +84,6 @@ class _Joiner:
         circuit = graph.circuits()  # MV cables often end near another of their own circuit, on one pole or in one room
         misses = misses[circuit[misses["node"]] != circuit[misses["other"]]]
         flag_near_misses(graph, texts(assets.lines["id"]), misses, {}, options.snap_m, self._issues)
-        if not len(graph.supply_node):
-            self._issues.notes.append(
-                "No primary substation or MV feeder head is given, so the MV lines have no source."
-            )
         return graph
 
     def low_voltage(self, on_lv: Bools, has_mv: bool, on_mv_line: Bools, progress: Progress) -> tuple[Graph, Ints]:

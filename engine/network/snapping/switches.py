@@ -17,6 +17,7 @@ from .joints import free_ends
 from .nearby import nearest
 
 SWITCH_M = 0.1
+_SAME_M = 1e-5  # cables that fan out are a millimetre apart for a while, and a switch snapped to one is on that one
 
 
 def place_switches(
@@ -73,7 +74,7 @@ def _nearest_places(graph: Graph, switches: pd.DataFrame, reach_m: float, precis
     # The ends that meet in one joint lie as far apart as the drawing is rough.
     excess_m = table["gap_m"] - table.groupby("switch")["gap_m"].transform("min")
     nearest_at_end = (table["at_end"] & (excess_m == 0)).groupby(table["switch"]).transform("any")
-    return table[excess_m <= np.where(nearest_at_end, precision_m, EXACT_M)]
+    return table[excess_m <= np.where(nearest_at_end, precision_m, _SAME_M)]
 
 
 def _preferring(table: pd.DataFrame, is_better: Bools) -> pd.DataFrame:

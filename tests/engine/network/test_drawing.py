@@ -142,7 +142,7 @@ def test_multipart_lines_with_parts_out_of_order(sketch):
     parts = shapely.MultiLineString([[(100, 0), (60, 0)], [(0, 0), (30, 0)], [(60, 0), (30, 0)]])
     network = sketch({"A": shapely.MultiPoint([(100, 0)])}, {"a": parts}, T1)
     assert trace(network).distance_m[network.meters.node] == pytest.approx([100])
-    assert list(network.segments.line) == [0, 0, 0] and not network.flaws
+    assert list(network.segments.line) == [0] and not network.flaws
 
 
 def test_meters_at_one_point_share_a_node(sketch):
