@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 import shapely
+from osgeo import osr
 from qgis.core import (
     Qgis,
     QgsCoordinateReferenceSystem,
@@ -20,8 +22,8 @@ from qgis.core import (
 
 from ..engine.arrays import Floats, Shapes
 from ..engine.errors import InputError
-from ..engine.network.layers.guess_crs import UNKNOWN, assumed, ground_scale, middle
-from ..engine.network.layers.layer import Crs, Layer
+from ..engine.network.layers.guess_crs import UNKNOWN, assumed, ground_scales, middle
+from ..engine.network.layers.layer import Crs, Layer, home_layer
 from ..engine.network.shapes import usable
 from .text import tr
 
@@ -31,12 +33,13 @@ _STEP = 100.0  # in the CRS's units, over which its scale on the ground is measu
 def describe_crs(crs: QgsCoordinateReferenceSystem, shapes: Shapes, context: QgsCoordinateTransformContext) -> Crs:
     if not crs.isValid() or crs.description().startswith("Undefined"):
         return UNKNOWN
-    scale = 1.0 if crs.isGeographic() else _metres_per_unit(crs, middle(shapes), context)
-    if scale == 1 and not (crs.isGeographic() or crs.ellipsoidAcronym()):  # a local grid in metres
+    scales = (1.0, None) if crs.isGeographic() else _metres_per_unit(crs, middle(shapes), context)
+    if scales[0] == 1 and not (crs.isGeographic() or crs.ellipsoidAcronym()):  # a local grid in metres
         return UNKNOWN
     authority = "" if crs.authid().startswith("USER:") else crs.authid()  # those mean nothing on another computer
     wkt = crs.toWkt() or crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED)
-    return Crs(wkt, crs.description() or "unknown", authority, crs.isGeographic(), scale)
+    name = crs.description() or "unknown"
+    return Crs(wkt, name, authority, crs.isGeographic(), *scales, _degrees_per_unit(crs) if crs.isGeographic() else 1.0)
 
 
 def qgis_crs(crs: Crs) -> QgsCoordinateReferenceSystem:
@@ -49,11 +52,12 @@ def qgis_crs(crs: Crs) -> QgsCoordinateReferenceSystem:
 def in_one_crs(
     layers: list[Layer], context: QgsCoordinateTransformContext, target: QgsCoordinateReferenceSystem | None = None
 ) -> list[Layer]:
-    """The layers in `target`, or else in the first one's CRS."""
+    """The layers in `target`, or else in the meters' CRS."""
     crs = None if target is None else describe_crs(target, np.empty(0, object), context)
     others = layers if crs is None else [replace(layers[0], crs=crs)]
     layers = [assumed(layer, others) if layer.crs == UNKNOWN else layer for layer in layers]
-    layers = [_reprojected(layer, crs or layers[0].crs, context) for layer in layers]
+    crs = crs or home_layer(layers).crs
+    layers = [_reprojected(layer, crs, context) for layer in layers]
     if target is None:
         return layers
     return [replace(layer, crs=describe_crs(target, layer.geometry, context)) for layer in layers]  # now with its scale
@@ -73,21 +77,30 @@ def moved(xy: Floats, transform: QgsCoordinateTransform) -> Floats:
     return np.frombuffer(bytes(line.asWkb())[-16 * len(xy) :]).reshape(-1, 2).copy()  # WKB ends with the coordinates
 
 
-def _metres_per_unit(crs: QgsCoordinateReferenceSystem, xy: Floats, context: QgsCoordinateTransformContext) -> float:
-    nominal = QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), Qgis.DistanceUnit.Meters)
+def _degrees_per_unit(geographic: QgsCoordinateReferenceSystem) -> float:
+    """QGIS calls every angle a degree, so GDAL is asked."""
+    reference = osr.SpatialReference(geographic.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED))
+    return round(math.degrees(reference.GetAngularUnits()), 9)
+
+
+def _metres_per_unit(
+    crs: QgsCoordinateReferenceSystem, xy: Floats, context: QgsCoordinateTransformContext
+) -> tuple[float, float | None]:
+    nominal = float(QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), Qgis.DistanceUnit.Meters))
     ruler = QgsDistanceArea()
     ruler.setSourceCrs(crs, context)
     if not (np.isfinite(xy).all() and crs.ellipsoidAcronym() and ruler.setEllipsoid(crs.ellipsoidAcronym())):
-        return float(nominal)
+        return nominal, None
     try:
-        return ground_scale(ruler.measureLine(QgsPointXY(*xy), QgsPointXY(xy[0] + _STEP, xy[1])) / _STEP, nominal)
+        east_m, north_m = (ruler.measureLine(QgsPointXY(*xy), QgsPointXY(*(xy + step))) for step in _STEP * np.eye(2))
     except QgsCsException:
-        return float(nominal)
+        return nominal, None
+    return ground_scales(east_m / _STEP, north_m / _STEP, nominal)
 
 
 def _reprojected(layer: Layer, crs: Crs, context: QgsCoordinateTransformContext) -> Layer:
     source, target = qgis_crs(layer.crs), qgis_crs(crs)
-    if source == target:
+    if layer.is_table or source == target:
         return replace(layer, crs=crs)
     transform, before = QgsCoordinateTransform(source, target, context), usable(layer.geometry)
     if transform.isValid():

@@ -40,6 +40,8 @@ def without_flags(text: str) -> str:
     for group in GROUPS:
         names |= {spec.flag_for(name): (name, spec.label) for name, spec in declared(group).items() if spec.in_qgis}
     text = text.replace("--crs (CRS)", tr("the layer its CRS, in its properties"))
+    roles = tr("under “Roles of layers”") if utils.iface else "with ROLES=LAYER,ROLE"
+    text = text.replace("with --role 'LAYER=ROLE'", roles)
     for flag, (name, label) in names.items():
         own, words = re.escape(flag), re.escape(label)
         spelt = name.upper() if utils.iface is None else f"“{tr(label)}”"

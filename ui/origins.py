@@ -6,15 +6,22 @@ from itertools import count
 from pathlib import Path
 
 from osgeo import gdal
-from qgis.core import QgsMapLayer, QgsProject, QgsProviderRegistry, QgsVectorLayer
+from qgis.core import QgsMapLayer, QgsProject, QgsProviderRegistry, QgsProviderSublayerDetails, QgsVectorLayer
 
 _CORRECTS = "gridlasso/corrected_"
+_OUTPUT = "gridlasso/output"
 
 
 def file_of(layer: QgsMapLayer) -> Path | None:
     """A file geodatabase is a folder."""
     path = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path")
     return Path(path) if path and Path(path).exists() else None
+
+
+def parts_of(file: Path) -> list[QgsProviderSublayerDetails]:
+    """The file's vector layers, but for QGIS's own tables."""
+    parts = QgsProviderRegistry.instance().providerMetadata("ogr").querySublayers(str(file))
+    return [part for part in parts if part.name() not in ("layer_styles", "qgis_projects")]
 
 
 def free_path(folder: Path, stem: str, suffix: str = "") -> Path:
@@ -73,6 +80,15 @@ def add_layer(origin: str) -> QgsVectorLayer | None:
 
 def _short_origin(layer: QgsMapLayer) -> str:
     return Path(origin_of(layer)).name.replace("|layername=", ", layer ")
+
+
+def mark_output(layer: QgsMapLayer) -> None:
+    """Note that an algorithm of GridLasso's made the layer, so that it is not guessed to be among the records."""
+    layer.setCustomProperty(_OUTPUT, True)
+
+
+def is_output(layer: QgsMapLayer) -> bool:
+    return _OUTPUT in layer.customPropertyKeys()
 
 
 def mark_corrected(result: Path, name: str, layer: QgsMapLayer) -> None:

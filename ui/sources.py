@@ -12,6 +12,8 @@ import pandas as pd
 import shapely
 from osgeo import gdal
 from qgis.core import (
+    Qgis,
+    QgsCoordinateReferenceSystem,
     QgsCoordinateTransformContext,
     QgsFeature,
     QgsFeatureRequest,
@@ -24,12 +26,16 @@ from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime, QVariant
 
 from ..engine.errors import InputError
 from ..engine.io.tables.sources import TablePieces, VoltageSource
+from ..engine.network.layers.guess_crs import WGS84
 from ..engine.network.layers.layer import Layer, Stored
 from ..engine.network.layers.limits import check_size
+from ..engine.network.layers.tables import geometry_columns, table_geometry
+from ..engine.network.options import LayerOptions
 from ..engine.progress import Progress
 from .copies import temporary_copy
 from .crs import describe_crs
-from .origins import file_of, name_in_source, origin_of
+from .origins import file_of, origin_of
+from .outlines import outlines_of
 from .text import tr
 
 _CELLS_AT_ONCE = 100_000  # about a tenth of a second between looks at the cancel button
@@ -46,8 +52,10 @@ class Source:
 
     def __init__(self, layer: QgsVectorLayer, chosen: list[int] | None = None) -> None:
         """`chosen` are the ids of the features to read. By default all are."""
+        self.id = layer.id()
         self.origin = origin_of(layer)
-        self.name = name_in_source(layer)
+        self.outlines = outlines_of(layer)
+        self.name = self.outlines[0].name
         self.file = file_of(layer)
         self._crs = layer.crs()
         self._shape = layer.wkbType()
@@ -64,7 +72,9 @@ class Source:
             layer, self._request = layer.materialize(self._request), QgsFeatureRequest()
         self._features = QgsVectorLayerFeatureSource(layer)
 
-    def as_layer(self, context: QgsCoordinateTransformContext, progress: Progress, to_copy: bool = False) -> Layer:
+    def as_layer(
+        self, context: QgsCoordinateTransformContext, options: LayerOptions, progress: Progress, to_copy: bool = False
+    ) -> Layer:
         """With `to_copy`, the layer tells where GDAL finds its features."""
         check_size(self.origin, self._count)
         features: list[QgsFeature] = []
@@ -73,12 +83,18 @@ class Source:
             features += batch
         if self._request.filterFids():  # which come in no fixed order
             features.sort(key=QgsFeature.id)
-        with np.errstate(invalid="ignore"):
-            shapes = shapely.from_wkb(np.array(list(map(_wkb, features)), dtype="O"), on_invalid="ignore")
-        fields, crs = self._frame(features), describe_crs(self._crs, shapes, context)
-        return Layer(
-            self.origin, fields, shapes, crs, name=self.name, stored=self._stored(features) if to_copy else None
+        fields, crs = self._frame(features), self._crs
+        if self._shape == Qgis.WkbType.NoGeometry and geometry_columns(fields.columns, options):
+            fields, shapes, is_in_degrees = table_geometry(self.origin, fields, options)
+            crs, to_copy = QgsCoordinateReferenceSystem(WGS84.authority if is_in_degrees else ""), False
+        else:
+            with np.errstate(invalid="ignore"):
+                shapes = shapely.from_wkb(np.array(list(map(_wkb, features)), dtype="O"), on_invalid="ignore")
+        described = describe_crs(
+            crs if crs.isValid() else QgsCoordinateReferenceSystem(options.crs or ""), shapes, context
         )
+        stored = self._stored(features) if to_copy else None
+        return Layer(self.origin, fields, shapes, described, name=self.name, stored=stored)
 
     def _stored(self, features: list[QgsFeature]) -> Stored:
         if self._is_from_gdal and self._is_as_stored and self.file is not None:

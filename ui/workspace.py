@@ -13,7 +13,9 @@ from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QAction, QDialog, QFileDialog
 
 from ..engine.results.store import read_run
+from .estimate.again import EarlierRun
 from .estimate.dialog import EstimateDialog
+from .estimate.records import record_parameters
 from .messages import complain, errors_shown, tell, tell_meanwhile
 from .origins import add_layer, find_layer, free_path
 from .processing.base import geopackage_filter
@@ -24,7 +26,8 @@ from .task import BackgroundRun, stop_all
 from .text import tr
 
 _DOCK_WIDTH_LINES = 31  # in line heights: room for all of the list's columns
-_ROLES = ("meters", "feeders", "transformers")
+_NOT_DRAWN = ("cabinets",)  # the roles that a result has no layer for
+_PLACES = {"meters": "METERS", "mains": "FEEDERS", "feeder_heads": "FEEDERS", "transformers": "TRANSFORMERS"}
 _ALGORITHMS = {
     "apply": "applycorrections",
     "plan": "planfieldwork",
@@ -150,7 +153,7 @@ class Workspace(QObject):
     def _open_algorithm(self, step: str, result: Path) -> None:
         parameters = self.dock.parameters(step)
         if step == "apply":
-            parameters |= _inputs_of(result)
+            parameters |= _records_of(result)
         if step in _OUTPUTS:
             parameters["OUTPUT"] = str(free_path(result.parent, *_OUTPUTS[step]))
         self.step_dialog = processing.createAlgorithmDialog(f"gridlasso:{_ALGORITHMS[step]}", parameters)
@@ -165,18 +168,23 @@ def _open_report(successful: bool, outputs: dict[str, Any]) -> None:
 
 
 def _hide_inputs(result: Path) -> None:
-    """The result draws them too, and at a town's scale their own symbols would drown it."""
-    inputs = read_run(result).inputs
-    layers = [layer for role in _ROLES if role in inputs and (layer := find_layer(inputs[role])) is not None]
-    nodes = [QgsProject.instance().layerTreeRoot().findLayer(layer) for layer in layers]
+    """The result draws them too, and at a town's scale their own symbols would drown it. So would last month's."""
+    run, root = read_run(result), QgsProject.instance().layerTreeRoot()
+    layers = [find_layer(each.origin) for each in run.layers if each.role not in _NOT_DRAWN]
+    nodes = [root.findLayer(layer) for layer in layers if layer is not None and layer.isSpatial()]
     if shown := [node for node in nodes if node is not None and node.isVisible()]:
         for node in shown:
             node.setItemVisibilityChecked(False)
         names = ", ".join(node.name() for node in shown)
         tell(tr("Unticked {layers}: the result draws them too.").format(layers=names))
+    for layer in layers_of(Path(run.earlier)).values() if run.earlier else ():
+        if (node := root.findLayer(layer)) is not None and node.parent() is not root:
+            node.parent().setItemVisibilityChecked(False)
+            node.parent().setExpanded(False)
 
 
-def _inputs_of(result: Path) -> dict[str, Any]:
-    inputs = read_run(result).inputs
-    layers = {role: add_layer(inputs[role]) for role in _ROLES if role in inputs}
-    return {role.upper(): layer.id() for role, layer in layers.items() if layer is not None}
+def _records_of(result: Path) -> dict[str, Any]:
+    """The layers that the result was made from. Three plain ones go in their places, which names their copies."""
+    roles = EarlierRun(result, corrected=False).roles
+    places = {_PLACES.get(role, ""): layer_id for layer_id, role in roles.items()}
+    return record_parameters(roles) if "" in places or len(places) < len(roles) else places

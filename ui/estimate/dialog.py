@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from qgis.core import Qgis, QgsProject
+from qgis.core import QgsProject
 from qgis.gui import QgsFileWidget
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import (
@@ -25,16 +25,17 @@ from ...engine.estimation.options import MethodOptions
 from ...engine.network.options import LayerOptions
 from ...engine.options import declared
 from ...engine.readings.options import ReadingOptions
-from ...engine.results.store import read_run
-from ..origins import add_layer, corrected_layer, file_of, find_layer, free_path
+from ..origins import file_of, free_path
 from ..processing.base import geopackage_filter
 from ..processing.estimate import EstimateTopology
-from ..result_layers import is_result_layer
 from ..task import BackgroundRun
 from ..text import tr
+from .again import PERIOD_OPTIONS, EarlierRun
 from .forms import Options
-from .guesses import guess_layers
-from .pickers import LayerPicker, VoltagePicker, pick
+from .mapping import LayersTab
+from .pickers import VoltagePicker
+from .records import MainLayers
+from .roles import ProjectRoles
 
 
 class EstimateDialog(QDialog):
@@ -48,15 +49,14 @@ class EstimateDialog(QDialog):
         self.run: BackgroundRun | None = None
         self._algorithm = EstimateTopology().create()
         self._suggested_output = ""
-        points, lines = Qgis.LayerFilter.PointLayer, Qgis.LayerFilter.LineLayer
-        self.layers = {
-            "meters": LayerPicker(points, tr("Choose a layer of points")),
-            "feeders": LayerPicker(points | lines, tr("None (optional)")),
-            "transformers": LayerPicker(points | Qgis.LayerFilter.PolygonLayer, tr("None (optional)")),
-        }
+        self._earlier: EarlierRun | None = None  # the result whose decisions are carried on
+        self.roles = ProjectRoles(self)
+        self.main_layers = MainLayers(self.roles)
+        self.layers = self.main_layers.pickers
         self.voltages, self.output = VoltagePicker(), QgsFileWidget()
         self.report = QCheckBox(tr("Also write the diagnostics report, beside the result"))
-        self.options = Options(self._algorithm, self.layers)
+        self.options = Options(self._algorithm, self.roles)
+        self.all_layers = LayersTab(self.roles, self.options)
         self.status, self.progress, self._tabs = QLabel(), QProgressBar(), QTabWidget()
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
         self.run_button = buttons.addButton(tr("Run"), QDialogButtonBox.ButtonRole.AcceptRole)
@@ -64,59 +64,39 @@ class EstimateDialog(QDialog):
         self._lay_out(buttons)
         buttons.accepted.connect(self.start)
         buttons.rejected.connect(self.reject)
-        self.cancel_button.clicked.connect(self._cancel)
-        self.layers["meters"].choice.layerChanged.connect(self._suggest_output)
-        for picker in self.layers.values():
-            picker.refused.connect(self._complain)
-        QgsProject.instance().cleared.connect(self._forget)
+        self._connect()
         self._settle("")
 
     def offer(self) -> None:
-        """Open, with a guess for the layers if none is chosen yet."""
-        if self.run is None:
-            self._hide_result_layers()
-            if self.layers["meters"].layer() is None:
-                for role, layer in guess_layers(
-                    {role: picker.offered() for role, picker in self.layers.items()}
-                ).items():
-                    pick(self.layers[role].choice, layer)
-        self.show()
-        self.raise_()
-        self.activateWindow()
+        """Open, with a guess for the layers that have no role yet."""
+        if self.run is None and self._earlier is not None and not self.isVisible():
+            self._earlier = None
+            self._settle("")
+        self._open()
 
     def offer_again(self, result: Path) -> None:
         """Open as the run that made `result` was set up, with the corrected copies of its layers if there are any."""
         if self.run is None:
-            run, lost = read_run(result), []
-            for role, picker in self.layers.items():
-                origin, layer = (
-                    run.inputs.get(role, ""),
-                    corrected_layer(
-                        result, next((each.name for each in run.layers if each.origin == run.inputs.get(role)), role)
-                    )
-                    or corrected_layer(result, role),
-                )
-                if layer is None and origin and (layer := add_layer(origin)) is None:
-                    lost.append(origin)
-                pick(picker.choice, layer)
-            voltages = run.inputs.get("voltages", "")
-            table = None if Path(voltages).exists() else find_layer(voltages)
-            self.voltages.path.setFilePath(voltages if table is None else "")
-            pick(self.voltages.table, table)
-            self.options.set_values(run.options)
-            self.output.setFilePath(str(result))
-            kept = tr("The decisions and notes in {file} are kept.").format(file=result.name)
-            missing = tr("Not in the project: {layers}. Choose again.").format(layers=", ".join(lost))
-            self._settle(f"{kept} {missing}" if lost else kept)
-        self.offer()
+            self._earlier, earlier = None, EarlierRun(result, corrected=True)
+            self.roles.choose_only(earlier.roles)
+            self.all_layers.own_fields = earlier.own_fields
+            self.voltages.set_origin(earlier.voltages)
+            self.options.set_values(earlier.options)
+            self.output.setFilePath("")
+            self._earlier = earlier
+            self._suggest_output()
+            if lost := ", ".join(earlier.lost):
+                self._complain(tr("Not in the project: {layers}. Choose again.").format(layers=lost))
+        self._open()
 
     def parameters(self) -> dict[str, Any]:
-        text = self.output.filePath()
-        output = Path(text if text.lower().endswith(".gpkg") else f"{text}.gpkg")
+        output = self._output()
         return {
-            **{role.upper(): picker.value() for role, picker in self.layers.items()},
+            **self.main_layers.parameters(),
+            **self.all_layers.parameters(),
             **self.voltages.values(),
-            **self.options.values(),
+            **{name.upper(): value for name, value in self.options.values().items()},
+            "EARLIER": None if self._earlier is None else str(self._earlier.result),
             "OUTPUT": str(output),
             "REPORT": str(output.with_name(f"{output.stem}-report.html")) if self.report.isChecked() else None,
         }
@@ -134,18 +114,42 @@ class EstimateDialog(QDialog):
         self._show_state(tr("Starting"))
         self.run.start()
 
-    def _problem(self) -> str:
-        if self.layers["meters"].layer() is None:
-            return tr("Choose the layer of meters.")
+    def _connect(self) -> None:
+        self.cancel_button.clicked.connect(self._cancel)
+        self.main_layers.table_wanted.connect(self._show_layers)
+        self.all_layers.told.connect(self._show_state)
+        self.all_layers.refused.connect(self._complain)
         for picker in self.layers.values():
-            if (
-                (layer := picker.layer()) is not None
-                and picker.selected.isChecked()
-                and not layer.selectedFeatureCount()
-            ):
-                return tr("Nothing is selected in {layer}. Select features, or untick Selected only.").format(
-                    layer=layer.name()
-                )
+            picker.refused.connect(self._complain)
+        periods = (self.options.wrappers[name].widgetValueHasChanged for name in PERIOD_OPTIONS)
+        for changed in (self.roles.changed, self.voltages.changed, *periods):
+            changed.connect(self._suggest_output)
+        self.output.fileChanged.connect(self._tell_what_is_kept)
+        project = QgsProject.instance()
+        project.cleared.connect(self._forget)
+        project.layersAdded.connect(self._follow_project)
+        project.layersRemoved.connect(self._follow_project)
+
+    def _open(self) -> None:
+        self.show()
+        self._follow_project()
+        self.raise_()
+        self.activateWindow()
+
+    def _follow_project(self) -> None:
+        if self.isVisible():
+            self.roles.refresh()
+
+    def _show_layers(self) -> None:
+        self._tabs.setCurrentWidget(self.all_layers)
+
+    def _output(self) -> Path:
+        text = self.output.filePath()
+        return Path(text if text.lower().endswith(".gpkg") else f"{text}.gpkg")
+
+    def _problem(self) -> str:
+        if problem := self.main_layers.problem():
+            return problem
         if not any(self.voltages.values().values()):
             return tr("Choose the voltages.")
         return (
@@ -161,6 +165,8 @@ class EstimateDialog(QDialog):
             self.run.cancel()
 
     def _succeed(self, outputs: dict[str, Any]) -> None:
+        self._earlier = None
+        self._suggested_output = ""  # it holds the result now, and a second run keeps its decisions
         self._settle("")
         self.hide()
         self.estimated.emit(outputs)
@@ -194,26 +200,35 @@ class EstimateDialog(QDialog):
 
     def _forget(self) -> None:
         """The next project's run must not go into this one's result."""
+        self._earlier = None
+        self.all_layers.own_fields = {}
         for path in (self.output, self.voltages.path):
             path.setFilePath("")
         self.options.set_values({})
 
-    def _hide_result_layers(self) -> None:
-        hidden = [layer for layer in QgsProject.instance().mapLayers().values() if is_result_layer(layer)]
-        for choice in (*(picker.choice for picker in self.layers.values()), self.voltages.table):
-            chosen = choice.currentLayer()
-            choice.setExceptedLayerList(hidden)
-            pick(choice, None if chosen in hidden else chosen)
-
     def _suggest_output(self) -> None:
-        """Beside the project or else the meters."""
-        meters = self.layers["meters"].layer()
-        if meters is None or self.output.filePath() not in ("", self._suggested_output):
+        """Unless the user has named it. A first result goes beside the project, or else the meters."""
+        meters = self.roles.having("meters", "service_points")
+        if self.run is not None or self.output.filePath() not in ("", self._suggested_output):
             return
-        file = file_of(meters)
-        folder = Path(QgsProject.instance().homePath() or (file.parent if file else Path.home()))
-        self._suggested_output = str(free_path(folder, "gridlasso-result", ".gpkg"))
-        self.output.setFilePath(self._suggested_output)
+        if self._earlier is not None:
+            suggested = self._earlier.output_for(self.voltages.origin(), self.options.values())
+        elif meters:
+            file = file_of(meters[0])
+            folder = Path(QgsProject.instance().homePath() or (file.parent if file else Path.home()))
+            suggested = free_path(folder, "gridlasso-result", ".gpkg")
+        else:
+            return
+        self._suggested_output = str(suggested)
+        if self.output.filePath() != self._suggested_output:
+            self.output.setFilePath(self._suggested_output)
+
+    def _tell_what_is_kept(self) -> None:
+        if self._earlier is not None and self.run is None:
+            kept = tr("The decisions and notes in {file} are kept. For a new month, choose its voltages.")
+            carried = tr("{file} stays as it is, and its decisions and notes are carried into the new result.")
+            text = kept if self._output() == self._earlier.result else carried
+            self._show_state(text.format(file=self._earlier.result.name))
 
     def _lay_out(self, buttons: QDialogButtonBox) -> None:
         self.output.setStorageMode(QgsFileWidget.StorageMode.SaveFile)
@@ -228,11 +243,13 @@ class EstimateDialog(QDialog):
         self.options.add_rows(form, {name: spec for name, spec in layers.items() if not spec.advanced})
         self._add_row(form, "FEEDERS", self.layers["feeders"])
         self._add_row(form, "TRANSFORMERS", self.layers["transformers"])
+        form.addRow(tr("Other layers"), self.main_layers.others)
         self._add_row(form, "VOLTAGES", self.voltages, tr("Voltages"))
         self.options.add_rows(form, {name: spec for name, spec in readings.items() if not spec.advanced})
         self._add_row(form, "OUTPUT", self.output)
         form.addRow("", self.report)
         self._tabs.addTab(first, tr("Inputs"))
+        self._tabs.addTab(self.all_layers, tr("Layers"))
         for title, options in ((tr("Fields and snapping"), layers), (tr("Voltage export"), readings)):
             self._tabs.addTab(self.options.page({name: spec for name, spec in options.items() if spec.advanced}), title)
         self._tabs.addTab(self.options.page(declared(MethodOptions) | declared(BatchOptions)), tr("Method"))

@@ -6,44 +6,61 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsVectorLayer
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext
 from qgis.gui import QgsGui, QgsProcessingGui
 from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QFrame, QLineEdit, QScrollArea, QWidget
 
 from ...engine.network.layers.fields import guess_field
+from ...engine.network.layers.layer import Role
 from ...engine.network.options import NO_FIELD
 from ...engine.options import Option
 from ..text import tr
-from .pickers import LayerPicker
+from .roles import ProjectRoles
+
+# The roles of the layers that a field option may name a field of.
+_ROLES: dict[str | None, tuple[Role, ...]] = {
+    "meters": ("meters", "service_points"),
+    "feeders": ("mains", "services", "mv_cables", "feeder_heads"),
+    "transformers": ("transformers",),
+    "switches": ("switches",),
+    "cabinets": ("cabinets",),
+    "service_points": ("service_points",),
+}
 
 
 class FieldChoice(QComboBox):
-    """A layer's fields, with the guess first."""
+    """The fields of the layers in some roles, with the guess first."""
 
-    def __init__(self, role: str, picker: LayerPicker) -> None:
+    def __init__(self, name: str, spec: Option, roles: ProjectRoles) -> None:
         super().__init__()
-        picker.choice.layerChanged.connect(partial(self._offer, role))
-        self._offer(role, picker.layer())
+        self._name = name
+        self._layers = partial(roles.having, *_ROLES[spec.layer])
+        roles.changed.connect(self._offer)
 
-    def _offer(self, role: str, layer: QgsVectorLayer | None) -> None:
+    def choose(self, field: str | None) -> None:
+        if field and self.findData(field) < 0:  # a layer may be added later, and else the run says what is wrong
+            self.addItem(field, field)
+        self.setCurrentIndex(max(self.findData(field), 0))
+
+    def _offer(self) -> None:
+        chosen, layers = self.currentData(), self._layers()
+        names = list(dict.fromkeys(name for layer in layers for name in layer.fields().names()))
+        guess = next(filter(None, (guess_field(self._name, layer.fields().names()) for layer in layers)), None)
         self.clear()
-        self.setEnabled(layer is not None)
-        if layer is None:
-            return
-        names = layer.fields().names()
-        guess = guess_field(role, names)
         self.addItem(tr("{field} (guessed)").format(field=guess) if guess else tr("None found"), None)
         for name in names:
             self.addItem(name, name)
         self.addItem(tr("Use no field"), NO_FIELD)
+        self.setCurrentIndex(max(self.findData(chosen), 0))
+        self.setEnabled(bool(layers))
 
 
 class Options:
     """A widget for each option, on whichever page it is added to."""
 
-    def __init__(self, algorithm: QgsProcessingAlgorithm, pickers: Mapping[str, LayerPicker]) -> None:
+    def __init__(self, algorithm: QgsProcessingAlgorithm, roles: ProjectRoles) -> None:
         self._algorithm = algorithm
-        self._pickers = pickers
+        self._roles = roles
         self._context = QgsProcessingContext()
         self.fields: dict[str, FieldChoice] = {}
         self.wrappers: dict[str, Any] = {}
@@ -66,20 +83,26 @@ class Options:
         return area
 
     def values(self) -> dict[str, Any]:
-        """By Processing's names."""
+        """By the engine's names."""
         values = {name: choice.currentData() for name, choice in self.fields.items()}
-        values |= {name: wrapper.parameterValue() for name, wrapper in self.wrappers.items()}
-        return {name.upper(): value for name, value in values.items()}
+        return values | {name: wrapper.parameterValue() for name, wrapper in self.wrappers.items()}
+
+    def changed(self) -> dict[str, str]:
+        """Those that are not at their defaults, as text."""
+        defaults = {name: wrapper.parameterDefinition().defaultValue() for name, wrapper in self.wrappers.items()}
+        return {
+            name: str(value) for name, value in self.values().items() if value not in (None, "", defaults.get(name))
+        }
 
     def set_values(self, values: Mapping[str, Any]) -> None:
-        """By the engine's names. The options that are left out go back to their defaults."""
+        """The options that are left out go back to their defaults."""
         for name, choice in self.fields.items():
-            choice.setCurrentIndex(max(choice.findData(values.get(name)), 0))
+            choice.choose(values.get(name))
         for name, wrapper in self.wrappers.items():
             wrapper.setParameterValue(values.get(name, wrapper.parameterDefinition().defaultValue()), self._context)
 
     def _field(self, name: str, spec: Option) -> QWidget:
-        self.fields[name] = FieldChoice(name, self._pickers[str(spec.layer)])
+        self.fields[name] = FieldChoice(name, spec, self._roles)
         return self.fields[name]
 
     def _wrapped(self, name: str) -> QWidget:

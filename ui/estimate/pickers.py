@@ -18,7 +18,7 @@ from qgis.gui import QgsFileWidget, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QFileDialog, QGridLayout, QHBoxLayout, QToolButton, QWidget
 
-from ..origins import add_layer
+from ..origins import add_layer, find_layer, origin_of, parts_of
 from ..text import tr
 
 
@@ -45,6 +45,17 @@ def pick(choice: QgsMapLayerComboBox, layer: QgsVectorLayer | None) -> None:
     choice.setCurrentIndex(max(choice.currentIndex(), 0))
 
 
+def ask_for_layer_file(parent: QWidget) -> str:
+    kinds = QgsProviderRegistry.instance().fileVectorFilters()
+    return str(QFileDialog.getOpenFileName(parent, tr("Add layers from a file"), "", kinds)[0])
+
+
+def add_layers_of(file: str) -> list[QgsVectorLayer]:
+    parts = parts_of(Path(file))
+    origins = [file] if len(parts) == 1 else [f"{file}|layername={part.name()}" for part in parts]
+    return [layer for origin in origins if (layer := add_layer(origin)) is not None]
+
+
 class LayerPicker(QWidget):
     refused = pyqtSignal(str)
 
@@ -52,11 +63,10 @@ class LayerPicker(QWidget):
         super().__init__()
         self.choice = _layer_choice(kinds, empty)
         self.selected = QCheckBox(tr("Selected only"))
-        self.choice.layerChanged.connect(lambda: self.selected.setChecked(False))
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.choice, 1)
-        layout.addWidget(_browse_button("mActionFileOpen.svg", tr("Add a layer from a file"), self._browse))
+        layout.addWidget(_browse_button("mActionFileOpen.svg", tr("Add layers from a file"), self._browse))
         layout.addWidget(self.selected)
 
     def layer(self) -> QgsVectorLayer | None:
@@ -72,29 +82,25 @@ class LayerPicker(QWidget):
         return QgsProcessingFeatureSourceDefinition(layer.id(), True)
 
     def add_file(self, file: str) -> None:
-        """Every layer of the file that could be meant is added; the first is picked."""
-        parts = QgsProviderRegistry.instance().providerMetadata("ogr").querySublayers(file)
+        """All its layers are added. Unless their roles settle it, the first that suits is picked."""
         known = set(QgsProject.instance().mapLayers())
-        origins = [file] if len(parts) == 1 else [f"{file}|layername={part.name()}" for part in parts]
-        layers = [layer for origin in origins if (layer := add_layer(origin)) is not None]
+        layers = add_layers_of(file)
         suitable = [layer for layer in layers if layer in self.offered()]
-        QgsProject.instance().removeMapLayers(list({layer.id() for layer in layers if layer not in suitable} - known))
-        if suitable:
+        if not suitable:
+            QgsProject.instance().removeMapLayers([layer.id() for layer in layers if layer.id() not in known])
+            self.refused.emit(tr("{file} has no layer of the right geometry.").format(file=Path(file).name))
+        elif self.layer() not in suitable:
             self.choice.setLayer(suitable[0])
-        else:
-            message = tr(
-                "{file} has no layer of the right geometry. Add a table with coordinates through Layer > Add Layer."
-            )
-            self.refused.emit(message.format(file=Path(file).name))
 
     def _browse(self) -> None:
-        kinds = QgsProviderRegistry.instance().fileVectorFilters()
-        if file := QFileDialog.getOpenFileName(self, tr("Add a layer from a file"), "", kinds)[0]:
+        if file := ask_for_layer_file(self):
             self.add_file(file)
 
 
 class VoltagePicker(QWidget):
     """A path or a table: choosing one clears the other."""
+
+    changed = pyqtSignal()
 
     def __init__(self) -> None:
         super().__init__()
@@ -114,13 +120,25 @@ class VoltagePicker(QWidget):
         table = self.table.currentLayer()
         return {"VOLTAGES": self.path.filePath() or None, "VOLTAGE_LAYER": None if table is None else table.id()}
 
+    def origin(self) -> str:
+        """As a result names its voltages."""
+        table = self.table.currentLayer()
+        return str(self.path.filePath()) if table is None else origin_of(table)
+
+    def set_origin(self, origin: str) -> None:
+        table = None if Path(origin).is_file() and Path(origin).suffix != ".gpkg" else find_layer(origin)
+        self.path.setFilePath(origin if table is None else "")
+        pick(self.table, table)
+
     def _keep_path(self, path: str) -> None:
         if path:
             pick(self.table, None)
+        self.changed.emit()
 
     def _keep_table(self, layer: QgsVectorLayer | None) -> None:
         if layer is not None:
             self.path.setFilePath("")
+        self.changed.emit()
 
     def _browse(self) -> None:
         if folder := QFileDialog.getExistingDirectory(self, tr("Choose a folder of files")):

@@ -14,6 +14,8 @@ from qgis.core import (
     QgsProcessingParameterDefinition,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterFile,
+    QgsProcessingParameterMatrix,
+    QgsProcessingParameterMultipleLayers,
 )
 from qgis.PyQt.QtGui import QIcon
 
@@ -30,6 +32,10 @@ from .parameters import parameter_for
 
 def geopackage_filter() -> str:
     return tr("GeoPackage (*.gpkg)")
+
+
+def any_file() -> str:
+    return tr("All files") + " (*)"  # *.* would refuse a folder
 
 
 class _Summary(QgsProcessingOutputString):
@@ -71,23 +77,50 @@ class Algorithm(QgsProcessingAlgorithm):
                 if spec.in_qgis and name not in skip:
                     self.add(parameter_for(name, spec), tr(spec.help), spec.advanced)
 
-    def add_records(self, transformers: bool = True) -> None:
-        """The layers that `Job.layers` reads."""
-        points, lines = QgsProcessing.SourceType.TypeVectorPoint, QgsProcessing.SourceType.TypeVectorLine
-        areas = [points, QgsProcessing.SourceType.TypeVectorPolygon]
+    def add_records(self) -> None:
+        """What `Job.layers` reads: any number of layers at once, or each in its place, or both."""
+        kinds = QgsProcessing.SourceType
+        points, lines, areas = kinds.TypeVectorPoint, kinds.TypeVectorLine, kinds.TypeVectorPolygon
+
+        def add_layer(key: str, label: str, shapes: list[Any], help: str, advanced: bool = False) -> None:
+            self.add(QgsProcessingParameterFeatureSource(key, label, shapes, optional=True), help, advanced)
+
         self.add(
-            QgsProcessingParameterFeatureSource("METERS", tr("Meters"), [points]),
-            tr("Points with a meter id and, if they are on record, the phase, transformer and feeder."),
+            QgsProcessingParameterFile("RECORDS", tr("Records: file or folder"), optional=True, fileFilter=any_file()),
+            tr("A GeoPackage, a file geodatabase or a folder of layers. Each layer's role is guessed, and logged."),
         )
         self.add(
-            QgsProcessingParameterFeatureSource("FEEDERS", tr("Feeders"), [lines, points], optional=True),
-            tr("The recorded cables (lines), or the feeder heads (points)."),
+            QgsProcessingParameterMultipleLayers(
+                "RECORD_LAYERS", tr("Records: layers in QGIS"), kinds.TypeVector, optional=True
+            ),
+            tr("Any number of layers and tables. Each one's role is guessed, and logged."),
         )
-        if transformers:
-            self.add(
-                QgsProcessingParameterFeatureSource("TRANSFORMERS", tr("Transformers"), areas, optional=True),
-                tr("Transformers or other supply points, or substations as polygons."),
-            )
+        add_layer(
+            "METERS",
+            tr("Meters"),
+            [kinds.TypeVector],
+            tr("Points with a meter id, or a table joined to service points. Needed unless the records hold them."),
+        )
+        add_layer("FEEDERS", tr("Feeders"), [lines, points], tr("The recorded cables, or the feeder heads as points."))
+        add_layer(
+            "TRANSFORMERS", tr("Transformers"), [points, areas], tr("Transformers, substations or other supply points.")
+        )
+        add_layer("SWITCHES", tr("Switches"), [points], tr("Switches and fuses, each with its normal state."), True)
+        add_layer("CABINETS", tr("Cabinets"), [points, areas], tr("Cabinets and joints, in which cables meet."), True)
+        add_layer(
+            "SERVICE_POINTS", tr("Service points"), [points, areas], tr("Where each customer is connected."), True
+        )
+        add_layer("CABLE_TYPES", tr("Cable types"), [kinds.TypeVector], tr("Your catalogue, in ohms per km."), True)
+        self.add(
+            QgsProcessingParameterFile("MAPPING", tr("Mapping"), optional=True, fileFilter=any_file()),
+            tr("A saved set-up of roles, fields and options. It sets the parameters that are left at their defaults."),
+        )
+        columns = [tr("Layer"), tr("Role")]
+        self.add(
+            QgsProcessingParameterMatrix("ROLES", tr("Roles of layers"), 1, False, columns, optional=True),
+            tr("Overrules the guesses: a layer's name, and its role, such as mains, services, switches or unused."),
+            advanced=True,
+        )
 
     def add_result(self, key: str, label: str, help: str, optional: bool = False) -> None:
         """An input that is a GridLasso result."""

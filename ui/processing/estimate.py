@@ -22,7 +22,7 @@ from ...engine.network.options import LayerOptions
 from ...engine.readings.options import ReadingOptions
 from ..packages import package_problems
 from ..text import tr
-from .base import Algorithm, geopackage_filter
+from .base import Algorithm, any_file, geopackage_filter
 from .job import Job
 from .loading import load_result
 
@@ -32,9 +32,9 @@ GROUPS = (MethodOptions, ReadingOptions, LayerOptions, BatchOptions)
 class _OnReadings(Algorithm):
     def add_inputs(self) -> None:
         self.add_records()
-        label, anything = tr("Voltages: file, folder or pattern"), tr("All files") + " (*)"  # *.* refuses a folder
+        label = tr("Voltages: file, folder or pattern")
         self.add(
-            QgsProcessingParameterFile("VOLTAGES", label, optional=True, fileFilter=anything),
+            QgsProcessingParameterFile("VOLTAGES", label, optional=True, fileFilter=any_file()),
             tr(
                 "The meters' voltage histories, wide or long: a CSV, Parquet, Excel or packed file, a folder of "
                 "them, or a pattern such as days/*.csv. Give this or a table."

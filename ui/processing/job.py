@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,15 +16,17 @@ from qgis.core import (
 )
 
 from ...engine.errors import InputError
-from ...engine.options import Group, declared, from_values
+from ...engine.network.options import LayerOptions
+from ...engine.options import Group, Option, declared, from_values
 from ...engine.progress import Progress
-from ..flags import without_flags
+from ..flags import GROUPS, without_flags
 from ..text import tr
 from .garbage import collector
 from .parameters import value_of
 
 if TYPE_CHECKING:
     from ...engine.network.layers.layer import Layer, Layers
+    from ...engine.network.layers.mapping import RecordsMapping
     from ..sources import Source
 
 
@@ -43,7 +47,8 @@ class Job:
         self.feedback = QgsProcessingFeedback() if feedback is None else feedback
         self.progress = Progress(_reporter(self.feedback), self.feedback.isCanceled)
         self._sources = take_sources(algorithm, parameters, context)
-        self.parameters = {key: value for key, value in parameters.items() if key not in self._sources}
+        layers = self._sources.keys() - {"RECORDS"}
+        self.parameters = {key: value for key, value in parameters.items() if key not in layers}
 
     def text(self, key: str) -> str:
         return str(self.algorithm.parameterAsString(self.parameters, key, self.context))
@@ -64,13 +69,15 @@ class Job:
         return Path(self._required(key, self.destination(key)))
 
     def values(self, *groups: type[Any]) -> dict[str, Any]:
-        """The groups' options by name; None for those left out."""
-        return {
-            name: value_of(self.algorithm, self.parameters, self.context, name.upper(), spec)
-            for group in groups
-            for name, spec in declared(group).items()
-            if self.algorithm.parameterDefinition(name.upper()) is not None
-        }
+        """The groups' options by name; None for those left out. The mapping sets those that are at their defaults."""
+        specs = {name: spec for group in groups for name, spec in declared(group).items()}
+        mapped = self._mapping.values({name: spec for group in GROUPS for name, spec in declared(group).items()})
+        values = {name: value for name, value in mapped.items() if name in specs}
+        for name, spec in specs.items():
+            value = self._given(name, spec)
+            if name not in values or value not in (None, spec.default):
+                values[name] = value
+        return values
 
     def options(self, group: type[Group]) -> Group:
         return from_values(group, self.values(group))
@@ -82,20 +89,26 @@ class Job:
         """The vector input `key`, in `crs` or else its own; None if it was left out."""
         from ..crs import in_one_crs
 
-        layer = self._as_stored(key)
-        return None if layer is None else in_one_crs([layer], self.context.transformContext(), crs)[0]
+        source, context = self.source(key), self.context.transformContext()
+        if source is None:
+            return None
+        return in_one_crs([source.as_layer(context, LayerOptions(), self.progress)], context, crs)[0]
 
     def layers(self, to_copy: bool = False) -> Layers:
-        """METERS, FEEDERS and TRANSFORMERS, in the meter layer's CRS."""
+        """What `Algorithm.add_records` declares, in the meters' CRS. With `to_copy`, GDAL can copy each layer."""
         from ...engine.network.layers.layer import Layers
         from ..crs import in_one_crs
+        from .records import layers_in_roles
 
         self.progress.part(0, 0, tr("Reading the layers"))(0)
-        read = {"meters": self._required("METERS", self._as_stored("METERS", to_copy))}
-        read |= {
-            role: layer for role in ("feeders", "transformers") if (layer := self._as_stored(role.upper(), to_copy))
-        }
-        return Layers(**dict(zip(read, in_one_crs(list(read.values()), self.context.transformContext()))))
+        context, options = self.context.transformContext(), self.options(LayerOptions)
+
+        def read(source: Source) -> Layer:
+            return source.as_layer(context, options, self.progress, to_copy)
+
+        mapping = self._mapping.overridden(self.values(LayerOptions))
+        layers = layers_in_roles(self._sources, read, Path(self.text("RECORDS")).name, options, mapping)
+        return Layers.of(in_one_crs(layers, context))
 
     def input_files(self, but: str = "") -> list[Path]:
         """The files, folders and patterns among the inputs, which no output may replace."""
@@ -110,9 +123,23 @@ class Job:
         self.feedback.pushInfo(text)
         return {"SUMMARY": text}
 
-    def _as_stored(self, key: str, to_copy: bool = False) -> Layer | None:
-        source = self.source(key)
-        return None if source is None else source.as_layer(self.context.transformContext(), self.progress, to_copy)
+    @cached_property
+    def _mapping(self) -> RecordsMapping:
+        """The file MAPPING, with the table ROLES laid over it."""
+        from ...engine.network.layers.mapping import RecordsMapping, read_mapping
+        from .records import given_roles
+
+        if self.algorithm.parameterDefinition("MAPPING") is None:
+            return RecordsMapping()
+        path = self.path("MAPPING")
+        mapping = RecordsMapping() if path is None else read_mapping(path)
+        roles = given_roles(self.algorithm.parameterAsMatrix(self.parameters, "ROLES", self.context))
+        return replace(mapping, roles={**mapping.roles, **roles})
+
+    def _given(self, name: str, spec: Option) -> Any:
+        if self.algorithm.parameterDefinition(name.upper()) is None:
+            return None
+        return value_of(self.algorithm, self.parameters, self.context, name.upper(), spec)
 
     def _required(self, key: str, value: Any) -> Any:
         if value is None or value == "":

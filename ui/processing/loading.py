@@ -15,6 +15,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QObject, QTimer, pyqtSignal
 
+from ..origins import mark_output
 from .job import Job
 
 
@@ -28,7 +29,7 @@ events = _Events()
 class _AfterLoading(QgsProcessingLayerPostProcessorInterface):
     waiting: set[_AfterLoading] = set()  # noqa: RUF012 - QGIS does not keep the Python half alive
 
-    def __init__(self, then: Callable[[QgsMapLayer], None]) -> None:
+    def __init__(self, then: Callable[[QgsMapLayer], None] | None) -> None:
         super().__init__()
         self._then = then
         self.waiting.add(self)
@@ -36,7 +37,9 @@ class _AfterLoading(QgsProcessingLayerPostProcessorInterface):
     def postProcessLayer(
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> None:
-        self._then(layer)
+        mark_output(layer)
+        if self._then is not None:
+            self._then(layer)
 
 
 def load_layer(job: Job, uri: str, title: str, output: str, then: Callable[[QgsMapLayer], None] | None = None) -> None:
@@ -46,8 +49,7 @@ def load_layer(job: Job, uri: str, title: str, output: str, then: Callable[[QgsM
         title, job.context.project(), output, QgsProcessingUtils.LayerHint.Vector
     )
     details.forceName = True
-    if then is not None:
-        details.setPostProcessor(_AfterLoading(then))
+    details.setPostProcessor(_AfterLoading(then))
     job.context.addLayerToLoadOnCompletion(uri, details)
 
 

@@ -35,7 +35,7 @@ def parameter_for(name: str, spec: Option) -> QgsProcessingParameterDefinition:
         behaviors = QgsProcessingParameterFile.Behavior
         behavior = behaviors.File if spec.kind == "file" else behaviors.Folder
         return QgsProcessingParameterFile(key, label, behavior, defaultValue=default, optional=True)
-    if spec.kind == "field" and spec.layer in ("meters", "feeders", "transformers", "roads"):
+    if spec.kind == "field" and spec.layer is not None:
         return QgsProcessingParameterField(key, label, default, spec.layer.upper(), optional=True)
     return QgsProcessingParameterString(key, label, default, optional=True)
 
