@@ -19,6 +19,9 @@ from ..model.drop import refine_variances
 
 ROUNDS = 8  # a regulator's span starts a thousand times too quiet, and has its size after so many
 MOST_WIDESPREAD = 12
+# A row on the other side of a regulator or an open point than the map has it fits none of the phases at its place. So
+# it may follow a phase elsewhere, if that fits better by so many nats a reading: more than chance or a neighbour gives.
+ELSEWHERE_NATS = 0.05
 PHASES_AND_ALL = np.c_[np.eye(3), np.ones(3)]
 
 
@@ -30,6 +33,7 @@ class Primary:
     phase: Ints  # for each row
     span_variance: Floats  # spans x 4: on each phase, and on all three
     precision: Floats  # rows x rows
+    innovations: Floats  # the precision times the sample covariance
     local_cov: Floats  # rows x rows: the model's, of the transformers' drops and the rows' own
 
     def below(self) -> Floats:
@@ -42,22 +46,33 @@ class Primary:
         return below @ sample_cov @ below.T + self.local_cov - below @ self.local_cov
 
     def phase_misfit(self, sample_cov: Floats, unit: Ints) -> Floats:
-        """Rows x 3: minus the log-likelihood, for one reading, that each row follows each phase of the primary.
+        """Rows x 3: by how many nats a reading each phase of the primary fits each row worse than its best.
 
         That voltage is estimated without the rows of the same `unit`, so that they cannot vouch for each other.
         """
-        rows = np.arange(len(self.phase))
         on_all = (self.fed * self.span_variance[:, 3]) @ self.fed.T
-        misfit = np.empty((len(rows), 3))
-        for phase in range(3):
-            on_phase = (self.fed * self.span_variance[:, phase]) @ self.fed.T
-            weights = (on_all + on_phase * (self.phase == phase)) @ self.precision
-            for out in groups(unit):
-                block = np.ix_(out, out)
-                weights[out] -= weights[block] @ np.linalg.solve(self.precision[block], self.precision[out])
-            weights[rows, rows] -= 1
-            misfit[:, phase] = 0.5 * np.log(np.einsum("ij,ij->i", weights @ sample_cov, weights))
-        return misfit
+        on_each = [(self.fed * self.span_variance[:, each]) @ self.fed.T * (self.phase == each) for each in range(3)]
+        misfit = np.column_stack([self._misfit(on_all + on_phase, sample_cov, unit) for on_phase in on_each])
+        best = misfit.min(axis=1, keepdims=True)
+        # Where no phase fits better than the mean of the three, the quietest would win for no good reason. A true
+        # phase is three times as far from another as from that mean.
+        gain = self._misfit(on_all + sum(on_each) / 3, sample_cov, unit)[:, None] - best
+        is_other = self.phase[:, None] != np.arange(3)
+        return np.minimum(misfit - best, 3 * np.maximum(gain, 0)) + 1e-9 * is_other  # a tie changes nothing
+
+    def _misfit(self, with_rows: Floats, sample_cov: Floats, unit: Ints) -> Floats:
+        """For each row, against a voltage of the primary that has this covariance with the rows, at each row's place."""
+        weights = with_rows @ self.precision
+        with_sample = weights @ sample_cov
+        apart = np.diag(sample_cov) - 2 * with_sample + np.einsum("ij,ij->i", with_sample, weights)[:, None]
+        elsewhere = np.where(unit[:, None] == unit, np.inf, apart).min(axis=0)
+        for out in groups(unit):
+            block = np.ix_(out, out)
+            share = np.linalg.solve(self.precision[block], weights[block].T).T
+            weights[out] -= share @ self.precision[out]
+            with_sample[out] -= share @ self.innovations[out]
+        here = np.diag(sample_cov) - 2 * np.diag(with_sample) + np.einsum("ij,ij->i", with_sample, weights)
+        return np.minimum(0.5 * np.log(here), 0.5 * np.log(elsewhere) + ELSEWHERE_NATS)
 
 
 def fit_primary(
@@ -87,7 +102,7 @@ def fit_primary(
     span_variance = np.zeros(on_primary.shape[1])
     span_variance[distinct] = of_spans
     local_cov = (in_transformers * of_transformers) @ in_transformers.T + np.diag(of_rows)
-    return Primary(fed.astype(float), phase, span_variance.reshape(-1, 4), precision, local_cov)
+    return Primary(fed.astype(float), phase, span_variance.reshape(-1, 4), precision, precision @ sample_cov, local_cov)
 
 
 def _first_variances(on_primary: Floats, in_transformers: Floats, sample_cov: Floats) -> Floats:

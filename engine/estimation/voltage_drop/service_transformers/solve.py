@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from itertools import permutations
+
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from ....arrays import Bools, Floats, Ints
@@ -25,6 +26,9 @@ TRUNK_SHARE = 1 / 6  # of the area: a span that feeds less could learn a whole w
 MOST_TRUNK_FITS = 5
 SETTLED_SHARE = 0.05  # of the rows; so few on a wrong phase no longer blur the phases' voltages
 FEWEST_METERS = 12  # fewer cannot tell the primary's three voltages from their own drops
+LATERAL_TRANSFORMERS = 15
+FEWEST_WITNESSES = 3.0  # laterals or transformers on a phase: with one left out, two must still agree
+NAMING_VOTES = 2.0  # each is a record that is right nine times in ten
 SECONDARY_M = 200.0  # homes further apart seldom share a service transformer
 STRANGERS = 4  # for each row
 ROUNDING_SHARE = 0.25  # of the rows' own variance; with less rounding error than that, neighbours do not round alike
@@ -39,7 +43,7 @@ def solve_district(readings: Readings, inputs: Arrays, progress: Progress) -> Ar
     primary, signals, noise = _fit(district, readings, apart_m > SECONDARY_M, progress.part(0, 0.7))
     weights = np.array([signals.weight(np.array([row])) for row in range(len(xy))])
     phase_nats = -weights[:, None] * primary.phase_misfit(_of_rows(signals), _units(district))
-    phase_nats = phase_nats[:, _naming(phase_nats.argmax(axis=1), _recorded_phases(district, readings))]
+    phase_nats = _named(phase_nats, _recorded_phases(district, readings), _units(district))
 
     drops = _drops(primary, readings, signals, noise, district.meter)
     strangers = _strangers(apart_m, phase_nats.argmax(axis=1), transformer)
@@ -82,8 +86,12 @@ def _of_rows(signals: Signals) -> Floats:
 
 def _units(district: District) -> Ints:
     """For each row, a number that it shares with those whose recorded phases may all be wrong together."""
-    transformer = district.home[district.meter]
-    return np.where(district.lateral[transformer] >= 0, district.lateral[transformer], -1 - transformer)
+    lateral = district.lateral.copy()
+    if (lateral < 0).all():  # any small branch of the primary may then be one
+        small = district.spans[np.diff(district.spans)[:, 0] <= min(LATERAL_TRANSFORMERS, len(lateral) / 4)]
+        for start, stop in small[np.argsort(np.diff(small)[:, 0], kind="stable")].tolist():
+            lateral[(start <= district.place) & (district.place < stop)] = start
+    return np.where(lateral >= 0, lateral, -1 - np.arange(len(lateral)))[district.home[district.meter]]
 
 
 def _recorded_phases(district: District, readings: Readings) -> Ints:
@@ -103,11 +111,20 @@ def _first_phases(recorded: Ints, cov: Floats) -> Ints:
     return np.where(recorded >= 0, recorded, likeness.argmax(axis=1))
 
 
-def _naming(phase: Ints, recorded: Ints) -> Ints:
-    """For each letter, its estimated phase: the voltages tell the phases apart, and the records name them."""
-    agreed = np.zeros((3, 3))
-    np.add.at(agreed, (recorded[recorded >= 0], phase[recorded >= 0]), 1)
-    return linear_sum_assignment(agreed + np.eye(3) / 10, maximize=True)[1]
+def _named(phase_nats: Floats, recorded: Ints, unit: Ints) -> Floats:
+    """These rows x 3 nats by letter: the voltages tell the phases apart, and the records name them.
+
+    There are none where a phase has too few witnesses, or where the records hardly prefer one naming to another.
+    """
+    phase, index = phase_nats.argmax(axis=1), np.unique(unit, return_inverse=True)[1]
+    vote = 1 / np.bincount(index)[index]  # each unit has one
+    namings = np.array(list(permutations(range(3))))
+    agreed = np.array([vote[(recorded >= 0) & (naming[recorded] == phase)].sum() for naming in namings])
+    second, best = np.argsort(agreed, kind="stable")[-2:]
+    is_named = agreed[best] - agreed[second] >= NAMING_VOTES or (recorded < 0).all()
+    if not is_named or np.bincount(phase, vote, 3).min() < FEWEST_WITNESSES:
+        return 1e-9 * (np.where(recorded >= 0, recorded, phase)[:, None] == np.arange(3))
+    return phase_nats[:, namings[best]]
 
 
 def _conclusion(district: District, pairing: Pairing, phase_nats: Floats) -> Arrays:
