@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Bools, Ints
 from ..estimation.channels import PHASES
+from ..estimation.priors import CLEAR_NATS
 from ..estimation.topology import ServiceTransformers
-from ..estimation.wiring import CLEAR_NATS
 from ..graph import groups
 from ..network.edits import Edit
 from ..network.issues import listed

@@ -40,7 +40,7 @@ def estimate_by_voltage_drop(
     below = progress.part(0, 1 - MV_SHARE * network.segments.is_mv.any() if not on_mv.all() else 0)
     cable_share = on_cables.sum() / max((on_cables | on_service).sum(), 1)
     if (on_cables & wanted).any():
-        topology = estimate_low_voltage(network, readings, options, runner, below.part(0, cable_share))
+        topology = estimate_low_voltage(network, readings, options, runner, below.part(0, cable_share), on_cables)
     else:
         topology = as_recorded(METHOD, lay_out(network))
     # The other levels are imported when needed: start-up is a large part of a short run.

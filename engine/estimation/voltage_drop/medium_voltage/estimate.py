@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ....arrays import Bools, Ints
 from ....batch.area import Runner
+from ....graph import components
 from ....network.model import Network
 from ....progress import Progress
 from ....readings.table import Readings
+from ....text import counted
 from ...channels import Channels
+from ...plausibility import EXPLANATIONS, Doubt
+from ...priors import CERTAIN_NATS, MAIN_OHM_PER_M, RECORD_NATS
 from ...topology import Connections, Topology
-from ...wiring import CERTAIN_NATS, Wiring
+from ...wiring import Wiring
 from ..joining import with_cables, with_channels, with_edges
+from ..low_voltage import check_wiring, misfits_of
 from .from_below import site_readings
 from .sites import MvSites, mv_sites
 
@@ -23,14 +28,6 @@ from .sites import MvSites, mv_sites
 # ten, and a primary substation that drops as much as a kilometre or more of cable as a distribution one does of 25 m.
 SCALE = 50.0
 FEWEST_SITES = 4
-
-
-def check_wiring(wiring, channels, readings, runner, progress):
-    from ..solve import solve_area
-
-    inputs = {item.name: getattr(wiring, item.name) for item in fields(Wiring)}
-    inputs |= {"leaf": channels.leaf, "recorded_phase": channels.recorded_phase, "phase_known": channels.phase_known}
-    return Connections(**solve_area(readings, inputs, progress)), channels.leaf < 0
 
 
 def with_medium_voltage(
@@ -47,12 +44,20 @@ def with_medium_voltage(
     seen = site_readings(readings, sites.rows, sites.site, sites.phase, runner, progress.part(0, 0.3))
     nodes = np.flatnonzero(is_mv)
     lines, edges = wiring.part(nodes)
-    lines, leaf = _with_sites(lines, np.searchsorted(nodes, sites.node), np.isin(sites.node, topology.layout.leaf))
+    is_leaf = np.isin(sites.node, topology.layout.leaf)
+    lines, leaf = _with_sites(lines, np.searchsorted(nodes, sites.node), is_leaf)
     every = np.arange(len(leaf))
     channels = Channels(every, every, leaf, sites.phase, np.ones(len(leaf), bool), sites.has_phases)
-    found, is_misfit = check_wiring(_shrunk(lines), channels, seen, runner, progress.part(0.3, 1))
+    checked = check_wiring(_shrunk(lines), channels, seen, runner, progress.part(0.3, 1))
+    found = _without_doubted(checked.connections, lines, leaf[checked.doubt > 0])
     topology = _with_lines(topology, found, nodes, edges, len(lines.ends))
-    return _with_monitors(topology, network, readings, monitors, sites, is_misfit)
+    if len(doubts := checked.doubt[(checked.doubt > 0) & ~is_leaf]):
+        places = counted(len(doubts), "place")
+        why = EXPLANATIONS[Doubt(doubts.max())]
+        topology = _noted(
+            topology, f"The MV lines to {places} are unverified, since the voltages there do not fit: {why}"
+        )
+    return _with_monitors(topology, network, readings, monitors, sites, checked.doubt * is_leaf)
 
 
 def _noted(topology: Topology, note: str) -> Topology:
@@ -70,10 +75,11 @@ def _with_sites(lines: Wiring, nodes: Ints, is_leaf: Bools) -> tuple[Wiring, Int
     leaf, added = nodes.copy(), np.flatnonzero(~is_leaf)
     leaf[added] = len(lines.xy) + np.arange(len(added))
     whole = lines.with_nodes(lines.xy[nodes[added]]).with_cables(np.c_[nodes[added], leaf[added]])
+    at_site = np.isin(np.arange(len(whole.xy)), leaf)
     is_new = np.arange(len(whole.ends)) >= len(lines.ends)
     whole = replace(
         whole,
-        is_main=~np.isin(np.arange(len(whole.xy)), leaf),
+        has_load=whole.has_load | at_site,
         closed=whole.closed | is_new,
         recorded_closed=whole.recorded_closed | is_new,
         is_tail=whole.is_tail | is_new,
@@ -83,7 +89,38 @@ def _with_sites(lines: Wiring, nodes: Ints, is_leaf: Bools) -> tuple[Wiring, Int
 
 
 def _shrunk(lines: Wiring) -> Wiring:
-    return replace(lines, xy=lines.xy / SCALE, length_m=lines.length_m / SCALE)
+    """Cable types keep their proportions. All lines are mains, and no monitor's place is a guess."""
+    ohm_per_m = lines.recorded_ohm_per_m
+    if np.isfinite(ohm_per_m).any():
+        ohm_per_m = ohm_per_m * MAIN_OHM_PER_M / np.nanmedian(ohm_per_m)
+    return replace(
+        lines,
+        xy=lines.xy / SCALE,
+        length_m=lines.length_m / SCALE,
+        recorded_ohm_per_m=ohm_per_m,
+        is_main=~(lines.has_load & (np.bincount(lines.ends.ravel(), minlength=len(lines.xy)) == 1)),
+        is_guess=np.zeros(len(lines.ends), bool),
+        prior_log_odds=np.maximum(lines.prior_log_odds, RECORD_NATS),
+    )
+
+
+def _without_doubted(found: Connections, lines: Wiring, doubted: Ints) -> Connections:
+    """With every circuit that holds one of these nodes as recorded, and with no support."""
+    whole = lines.with_cables(found.cables)
+    circuit = components(len(whole.xy), whole.ends[whole.closed | found.closed])
+    is_blind = np.isin(circuit[whole.ends], circuit[doubted]).any(axis=1)
+    is_timely = ~is_blind[found.switchings[:, 0]] & ~is_blind[found.switchings[:, 1]]
+    return replace(
+        found,
+        closed=np.where(is_blind, whole.closed, found.closed),
+        closes_ring=np.where(
+            is_blind, whole.closed & ~np.isin(np.arange(len(is_blind)), whole.tree.edge), found.closes_ring
+        ),
+        support=np.where(is_blind, 0, found.support),
+        log_odds=np.where(is_blind, whole.prior_log_odds, found.log_odds),
+        switchings=found.switchings[is_timely],
+        switching_log_odds=found.switching_log_odds[is_timely],
+    )
 
 
 def _with_lines(topology: Topology, found: Connections, nodes: Ints, edges: Ints, recorded_edges: int) -> Topology:
@@ -96,7 +133,7 @@ def _with_lines(topology: Topology, found: Connections, nodes: Ints, edges: Ints
     topology = with_edges(topology, here, cause=here[first][member], **columns)
     is_on_lines = found.switchings[:, :2].max(axis=1) < len(edges)
     events, earlier = found.switchings[is_on_lines], topology.connections
-    odds = found.switching_log_odds[is_on_lines[: len(found.switching_log_odds)]]
+    odds = found.switching_log_odds[is_on_lines]
     connections = replace(
         earlier,
         switchings=np.vstack([earlier.switchings, np.c_[edges[events[:, :2]], events[:, 2]]]),
@@ -106,12 +143,13 @@ def _with_lines(topology: Topology, found: Connections, nodes: Ints, edges: Ints
 
 
 def _with_monitors(
-    topology: Topology, network: Network, readings: Readings, monitors: Ints, sites: MvSites, is_misfit: Bools
+    topology: Topology, network: Network, readings: Readings, monitors: Ints, sites: MvSites, doubt: Ints
 ) -> Topology:
     """A monitor's channels keep their places as their phases, since only their mean was studied."""
     rows = np.intersect1d(monitors, sites.rows)
     meter = pd.Index(network.meters.ids).get_indexer(readings.meter_ids[rows])
-    rows, meter = (each[np.bincount(meter)[meter] > 0] for each in (rows, meter))
     place, yes = readings.channel[rows], np.ones(len(rows), bool)
     channels = Channels(rows, meter, topology.layout.leaf[meter], place, yes, len(rows) > len(np.unique(meter)))
+    misfits = misfits_of(network, channels, doubt[sites.site[np.searchsorted(sites.rows, rows)]])
+    topology = replace(topology, misfits=(*topology.misfits, *misfits))
     return with_channels(topology, channels, place, np.full(len(rows), np.inf))

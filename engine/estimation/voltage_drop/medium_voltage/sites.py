@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ....arrays import Bools, Ints
-from ....graph import components
+from ....graph import along_paths, components
 from ....network.model import Network
-from ....network.trace import along_paths
 from ....readings.table import Readings
 from ...topology import Topology
 from ...wiring import Wiring

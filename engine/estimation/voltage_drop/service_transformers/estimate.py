@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -13,14 +14,16 @@ from ....network.model import Network
 from ....progress import Progress
 from ....readings.table import Readings
 from ...channels import Channels
-from ...topology import Misfit, ServiceTransformers, Topology
+from ...plausibility import Doubt
+from ...topology import ServiceTransformers, Topology
 from ..joining import with_cables, with_channels, with_edges
+from ..low_voltage import misfits_of
 from .district import POLYPHASE, District
-from .fit_test import EXPLANATIONS, FITS, NOT_STUDIED
 from .records import Laterals, district_of
 from .solve import solve_district
 
 CORE_ROWS = 450  # with its overlap, an area then has some 80 transformers a phase to tell the primary's voltage
+FEWEST_METERS = 12  # fewer cannot tell the primary's three voltages from their own drops
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Found:
     transformer: Ints
     support: Floats
     log_odds: Floats
-    misfit: Ints  # FITS, NOT_STUDIED, or a key of EXPLANATIONS
+    doubt: Ints  # a `Doubt`, or -1 if it was not studied
     # For each transformer.
     phase: Ints
     phase_log_odds: Floats
@@ -57,27 +60,12 @@ def with_service_transformers(
     )
     district, laterals = district_of(network, topology.layout, transformers, meters, row_meter)
     found = _solved(district, readings, rows, wanted, runner, progress)
-    is_judged = found.misfit == FITS
     topology = _with_secondaries(topology, network, district, found, transformers, meters)
     has_letters = bool((district.recorded_phase >= 0).any() or (district.meter_phase >= 0).any())
-    kept = np.flatnonzero(is_judged[row_meter] & _is_own_channel(district, found))
-    meter = row_meter[kept]
-    is_single = np.bincount(meter, minlength=len(meters))[meter] == 1
-    on_record = np.where(district.meter_phase[meter] == POLYPHASE, -1, district.meter_phase[meter])
-    channels = Channels(
-        rows[kept],
-        meters[meter],
-        topology.layout.leaf[meters[meter]],
-        np.where(is_single, on_record, readings.channel[rows[kept]]),
-        network.meters.phase_known[meters[meter]] & is_single,
-        has_letters,
-    )
-    topology = with_channels(topology, channels, found.row_phase[kept], found.row_phase_log_odds[kept])
-    misfits = [
-        Misfit(meters[found.misfit == cause], text.format(count=f"{(found.misfit == cause).sum():,}"))
-        for cause, text in EXPLANATIONS.items()
-        if (found.misfit == cause).any()
-    ]
+    channels = _channels(topology, network, readings, district, found, rows, meters, has_letters)
+    misfits = misfits_of(network, channels, np.maximum(found.doubt[row_meter], 0))
+    kept = (found.doubt == Doubt.NONE)[row_meter] & _is_own_channel(district, found)
+    topology = with_channels(topology, channels.take(kept), found.row_phase[kept], found.row_phase_log_odds[kept])
     notes = [
         f"{len(transformers):,} transformers were taken as service transformers, each with a few homes of its own."
     ]
@@ -100,6 +88,8 @@ def _solved(
     cuts = np.searchsorted(passed, np.linspace(0, len(rows), max(round(len(rows) / CORE_ROWS), 1) + 1)[1:-1])
     cores = [np.sort(core) for core in np.split(walk, cuts) if np.isin(home[wanted], core).any()]
     members = [district.around(district.around(core)) for core in cores]
+    is_enough = [np.isin(district.home, transformers).sum() >= FEWEST_METERS for transformers in members]
+    cores, members = list(compress(cores, is_enough)), list(compress(members, is_enough))
     parts = [district.part(transformers) for transformers in members]
     areas = [
         Area(rows[part_rows], {item.name: getattr(part, item.name) for item in fields(part)})
@@ -110,7 +100,7 @@ def _solved(
         district.home.copy(),
         np.zeros(meter_count),
         np.zeros(meter_count),
-        np.full(meter_count, NOT_STUDIED),
+        np.full(meter_count, -1),
         np.full(len(walk), -1),
         np.zeros(len(walk)),
         none,
@@ -119,8 +109,8 @@ def _solved(
     outputs = runner(solve_district, readings, areas, progress)
     for core, transformers, (_, meters, part_rows), output in zip(cores, members, parts, outputs):
         own = np.isin(district.home[meters], core)
-        found.misfit[meters[own]] = output["misfit"]
-        if output["misfit"] != FITS:
+        found.doubt[meters[own]] = output["doubt"]
+        if output["doubt"]:
             continue
         found.transformer[meters[own]] = transformers[output["transformer"][own]]
         for names, places, is_own in (
@@ -131,6 +121,24 @@ def _solved(
             for name in names:
                 getattr(found, name)[places[is_own]] = output[name][is_own]
     return found
+
+
+def _channels(
+    topology: Topology,
+    network: Network,
+    readings: Readings,
+    district: District,
+    found: Found,
+    rows: Ints,
+    meters: Ints,
+    has_letters: bool,
+) -> Channels:
+    is_single = (np.bincount(district.meter, _is_own_channel(district, found)) == 1)[district.meter]
+    letter = np.where(district.meter_phase == POLYPHASE, -1, district.meter_phase)[district.meter]
+    meter = meters[district.meter]
+    recorded_phase = np.where(is_single, letter, readings.channel[rows])
+    is_known = network.meters.phase_known[meter] & is_single
+    return Channels(rows, meter, topology.layout.leaf[meter], recorded_phase, is_known, has_letters)
 
 
 def _is_own_channel(district: District, found: Found) -> Bools:
@@ -146,7 +154,7 @@ def _with_secondaries(
     wiring, leaves = topology.layout.wiring, topology.layout.leaf[meters]
     tree, busbar = wiring.tree, network.supplies.node[transformers[found.transformer]]
     is_own = tree.count_below(topology.layout.leaf) == 1
-    is_judged, stays = found.misfit == FITS, tree.root[leaves] == busbar
+    is_judged, stays = found.doubt == Doubt.NONE, tree.root[leaves] == busbar
     edges, speakers, ends, moved, cuts = [], [], [], [], []
     for meter in np.flatnonzero(is_judged)[np.argsort(found.support[is_judged], kind="stable")].tolist():
         path = tree.path_up(leaves[meter])

@@ -5,26 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from ....arrays import Bools, Floats, Ints
-from ...wiring import CLEAR_NATS
+from ...plausibility import LEAST_SHARED
+from ...priors import CLEAR_NATS
+from ..model.signals import Signals
 
-NOT_STUDIED, FITS, OFF_THE_MAP, OUT_OF_STEP = range(-1, 3)
-EXPLANATIONS = {
-    OFF_THE_MAP: (
-        "The voltages of {count} meters on service transformers do not fit the map: those that move together are not "
-        "neighbours, or follow their recorded phases no more often than by chance. The export's meter ids may be mixed "
-        "up, or belong to another district. Their transformers and phases are left unverified."
-    ),
-    OUT_OF_STEP: (
-        "The voltages of {count} meters on service transformers do not fit the model: many do not move with any "
-        "neighbour, as homes on one transformer must. The meters may read at different moments, or the layer may lack "
-        "transformers. Their transformers and phases are left unverified."
-    ),
-}
 FEWEST_CASES = 10  # a share of fewer says nothing
 PLAIN_NATS = 20.0
 LEAST_NEAR_SHARE = 0.5  # on a true map nearly all plain partners are neighbours, and with mixed ids hardly any
 LEAST_PHASE_SHARE = 0.45  # chance gives a third
 MOST_APART_SHARE = 0.2  # where the model holds, about one in a hundred
+
+
+def share_a_source(signals: Signals) -> bool:
+    variance = np.diag(signals.covariance)[: len(signals.samples)]
+    return bool(np.median(np.log(variance / signals.left_by_partners)) / 2 >= LEAST_SHARED)
 
 
 def fits_the_map(partner_nats: Floats, is_near: Bools, phase_nats: Floats, recorded_phase: Ints) -> bool:

@@ -15,7 +15,7 @@ from scipy.linalg import eigh
 from ....arrays import Bools, Floats, Ints
 from ....graph import groups
 from ....progress import Progress
-from ..model.drop import refine_variances
+from ..model.variances import refine_variances
 
 ROUNDS = 8  # a regulator's span starts a thousand times too quiet, and has its size after so many
 MOST_WIDESPREAD = 12

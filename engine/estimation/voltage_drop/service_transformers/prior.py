@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import gammaln
 
 from ....arrays import Floats, Ints
-from ...wiring import CERTAIN_NATS, CLEAR_NATS
+from ...priors import CERTAIN_NATS, CLEAR_NATS
 from .district import POLYPHASE, District
 
 # Each rate starts as one case in so many, and that start counts as so many cases.

@@ -9,9 +9,8 @@ import pandas as pd
 from scipy.spatial import cKDTree
 
 from ....arrays import Bools, Floats, Ints, Texts
-from ....graph import components, joining
+from ....graph import along_paths, components, joining
 from ....network.model import GUESS, Network
-from ....network.trace import along_paths
 from ...channels import PHASES
 from ...layout import Layout
 from ...wiring import SupplyTree, Wiring

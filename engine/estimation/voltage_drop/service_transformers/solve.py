@@ -12,20 +12,23 @@ from ....batch.area import Arrays
 from ....graph import groups
 from ....progress import Progress
 from ....readings.table import Readings
+from ....readings.timing.align import MISMATCHED
+from ...plausibility import Doubt
+from ...priors import PHASE_RECORD_NATS
 from ...topology import UNTESTED_NATS
+from ..fit_test import WINDOW
 from ..model.phases import choose, stray_correlation, three_clusters
 from ..model.signals import Signals, measure
 from .district import POLYPHASE, District
-from .fit_test import FITS, NOT_STUDIED, OFF_THE_MAP, OUT_OF_STEP, fits_the_map, fits_the_model
+from .fit_test import fits_the_map, fits_the_model, share_a_source
 from .primary import Primary, fit_primary, widespread_causes
-from .rounding import without_shared_rounding
 from .search import Pairing, Search
 from .secondary import Drops, Windings
+from .smoothing import averaged, without_shared_rounding
 
 TRUNK_SHARE = 1 / 6  # of the area: a span that feeds less could learn a whole wrong lateral as its own drop
 MOST_TRUNK_FITS = 5
 SETTLED_SHARE = 0.05  # of the rows; so few on a wrong phase no longer blur the phases' voltages
-FEWEST_METERS = 12  # fewer cannot tell the primary's three voltages from their own drops
 LATERAL_TRANSFORMERS = 15
 FEWEST_WITNESSES = 3.0  # laterals or transformers on a phase: with one left out, two must still agree
 NAMING_VOTES = 2.0  # each is a record that is right nine times in ten
@@ -36,40 +39,45 @@ ROUNDING_SHARE = 0.25  # of the rows' own variance; with less rounding error tha
 
 def solve_district(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
     district = District(**inputs)
-    if len(district.meter_xy) < FEWEST_METERS:
-        return {"misfit": np.array(NOT_STUDIED)}
+    is_mistimed = readings.timing is not None and np.median(readings.timing.mismatch) >= MISMATCHED
+    if is_mistimed:
+        readings = averaged(readings, WINDOW)
+    signals = measure(readings, progress.part(0, 0.1))
+    if not share_a_source(signals):
+        return {"doubt": np.array(Doubt.NOTHING_SHARED)}
     transformer, xy = district.home[district.meter], district.meter_xy[district.meter]
     apart_m = cdist(xy, xy)
-    primary, signals, noise = _fit(district, readings, apart_m > SECONDARY_M, progress.part(0, 0.7))
+    primary, signals, noise = _fit(district, readings, signals, apart_m > SECONDARY_M, progress.part(0.1, 0.7))
     weights = np.array([signals.weight(np.array([row])) for row in range(len(xy))])
     phase_nats = -weights[:, None] * primary.phase_misfit(_of_rows(signals), _units(district))
     phase_nats = _named(phase_nats, _recorded_phases(district, readings), _units(district))
 
-    drops = _drops(primary, readings, signals, noise, district.meter)
+    drops = _drops(primary, signals, noise, district.meter)
     strangers = _strangers(apart_m, phase_nats.argmax(axis=1), transformer)
     windings = Windings(drops, strangers, float(np.median(signals.samples)))
     pairs = _partners(drops.cov, district.meter)
     partner_nats = np.array(windings.of_each([(min(pair), max(pair)) for pair in pairs.tolist()]))
     is_near = (apart_m[tuple(pairs.T)] <= SECONDARY_M) | (transformer[pairs[:, 0]] == transformer[pairs[:, 1]])
     if not fits_the_map(partner_nats, is_near, phase_nats[pairs[:, 0]], district.recorded_phase[district.home]):
-        return {"misfit": np.array(OFF_THE_MAP)}
+        return {"doubt": np.array(Doubt.UNEXPLAINED if is_mistimed else Doubt.NOT_ON_THE_MAP)}
     pairing = Search(district, windings, phase_nats, district.meter[pairs[:, 1]]).run(progress.part(0.7, 1))
     if not fits_the_model(pairing.sharing):
-        return {"misfit": np.array(OUT_OF_STEP)}
+        return {"doubt": np.array(Doubt.UNEXPLAINED)}
     return _conclusion(district, pairing, phase_nats)
 
 
-def _fit(district: District, readings: Readings, is_far: Bools, progress: Progress) -> tuple[Primary, Signals, Floats]:
+def _fit(
+    district: District, readings: Readings, signals: Signals, is_far: Bools, progress: Progress
+) -> tuple[Primary, Signals, Floats]:
     """Settle the phases on the trunk's spans alone, and then fit every span. Also returns each row's noise."""
     transformer, units = district.home[district.meter], _units(district)
     place = district.place[transformer, None]
     fed = (district.spans[:, 0] <= place) & (place < district.spans[:, 1])
     trunk, none = fed[:, fed.mean(axis=0) > TRUNK_SHARE], np.empty((len(fed), 0))
-    signals = measure(readings, progress.part(0, 0.1))
     noise, rounding = _noise(signals, readings.noise_pu), _noise(signals, readings.step_pu / np.sqrt(12))
     phase = _first_phases(_recorded_phases(district, readings), _of_rows(signals))
     for done in range(MOST_TRUNK_FITS):
-        step = progress.part(0.7 - 0.6 * 0.5**done, 0.7 - 0.3 * 0.5**done)
+        step = progress.part(0.7 - 0.7 * 0.5**done, 0.7 - 0.35 * 0.5**done)
         primary = fit_primary(trunk, transformer, phase, none, _of_rows(signals), step)
         if not done and np.median(rounding / np.diag(primary.local_cov)) > ROUNDING_SHARE:
             signals = measure(without_shared_rounding(readings, primary.precision), step.part(1, 1))
@@ -135,31 +143,30 @@ def _conclusion(district: District, pairing: Pairing, phase_nats: Floats) -> Arr
         if row_phase[rows[0]] != POLYPHASE:
             continue
         if len(rows) == 3:
-            row_phase[rows], row_log_odds[rows] = choose(phase_nats[rows], np.arange(3))
+            row_phase[rows], row_log_odds[rows] = choose(phase_nats[rows], np.arange(3), PHASE_RECORD_NATS)
         else:
             nats = phase_nats[rows].mean(axis=0, keepdims=True)
-            row_phase[rows], log_odds = choose(nats, district.meter_phase[[meter]])
+            row_phase[rows], log_odds = choose(nats, district.meter_phase[[meter]], PHASE_RECORD_NATS)
             row_log_odds[rows] = min(log_odds, max(np.diff(np.sort(nats))[0, -1], UNTESTED_NATS))
-    return vars(pairing) | {"misfit": np.array(FITS), "row_phase": row_phase, "row_phase_log_odds": row_log_odds}
+    return vars(pairing) | {"doubt": np.array(Doubt.NONE), "row_phase": row_phase, "row_phase_log_odds": row_log_odds}
 
 
 def _noise(signals: Signals, error_pu: Floats) -> Floats:
     """The variance of an increment that such an error in each reading gives, in the covariance's units."""
-    rows = len(error_pu)
-    scale = np.median((signals.steps[:rows] + signals.common).var(axis=1) / np.diag(signals.covariance)[:rows])
-    return 2 * (100 * error_pu) ** 2 / scale
+    return 2 * (100 * error_pu) ** 2 / signals.scale
 
 
-def _drops(primary: Primary, readings: Readings, signals: Signals, noise: Floats, meter: Ints) -> Drops:
+def _drops(primary: Primary, signals: Signals, noise: Floats, meter: Ints) -> Drops:
     rows = len(noise)
     cov = primary.residual_cov(signals.covariance[:rows, :rows])
     # A row with few readings tells no more than a noisier one that has them all.
     blur = np.diag(cov) * np.maximum(np.median(signals.samples) / np.maximum(signals.samples, 1) - 1, 0)
     cov, noise = cov + np.diag(blur), noise + blur
-    series = signals.load[np.searchsorted(meter, meter)]
-    if readings.p_kw is None or (series < 0).all():
+    first = np.searchsorted(meter, meter)
+    series = signals.load[first]
+    if (series < 0).all():
         return Drops(cov, noise)
-    size_kw = np.where(series >= 0, np.nan_to_num(np.diff(readings.p_kw, axis=1)).std(axis=1), 0)
+    size_kw = signals.load_kw[first]
     with_loads = primary.below() @ signals.covariance[:rows, series] * size_kw
     return Drops(cov, noise, with_loads, signals.covariance[np.ix_(series, series)] * size_kw * size_kw[:, None])
 

@@ -1,12 +1,9 @@
-"""Take out the part of the rounding error that meters have in common.
-
-Where neighbours differ by less than a step, they round up and down together as the primary's voltage moves, and so
-look wired together. The error is a sawtooth in the true voltage, which the other meters predict well enough.
-"""
+"""Take out of the readings what neighbours have in common for other reasons than their wiring."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +13,24 @@ from ....readings.table import Readings
 HARMONICS = 2  # of the sawtooth; a home's own drop blurs the higher ones away
 
 
+def averaged(readings: Readings, window: int) -> Readings:
+    """The means of so many readings at a time, in which it matters less at which moment each meter reads."""
+    count = len(readings.times) // window
+
+    def means(values: Floats | None) -> Floats | None:
+        return None if values is None else values[:, : count * window].reshape(-1, count, window).mean(axis=2)
+
+    series: dict[str, Any] = {name: means(getattr(readings, name)) for name in ("vm_pu", "p_kw", "q_kvar")}
+    times = readings.times[: count * window : window]
+    return replace(readings, times=times, step_pu=0 * readings.step_pu, va_deg=None, timing=None, **series)
+
+
 def without_shared_rounding(readings: Readings, precision: Floats) -> Readings:
-    """`precision` is the fitted model's, rows x rows."""
+    """`precision` is the fitted model's, rows x rows.
+
+    Where neighbours differ by less than a step, they round up and down together as the primary's voltage moves. That
+    error is a sawtooth in the true voltage, which the other meters predict well enough.
+    """
     is_read = ~np.isnan(readings.vm_pu)
     levels = np.nan_to_num(readings.vm_pu - np.nanmean(readings.vm_pu, axis=1, keepdims=True))
     levels = np.where(is_read, levels, levels.sum(axis=0) / np.maximum(is_read.sum(axis=0), 1))
