@@ -10,16 +10,13 @@ from ....graph import groups
 from ....progress import Progress
 from ....readings.table import Readings
 from ...increments import increments
+from .jumps import jump_sizes, middle, readings_to_drop
 
 AREA_ROWS = 2000
 FLEET_ROWS = 100  # their median shows the source's movement to a tenth of one meter's own
 MIXED_ROWS = 30  # the steadiest of a site; the others lie further down the cables, and add little
 READINGS_A_WEIGHT = 20  # fewer, and the weights would fit chance
 RIDGE = 1e-3
-# A regulator's step is 0.625 % or more. Loads move the sites apart by some hundredths of a percent, and in the
-# busiest hours by up to four times as much as in quiet ones.
-LEAST_JUMP_PU = 0.001
-JUMP_FACTOR = 8.0
 
 
 def site_readings(
@@ -27,13 +24,13 @@ def site_readings(
 ) -> Readings:
     """One row for each site. `site` numbers these rows of the readings from 0, and `phase` is each site's."""
     some = rows[np.unique(np.linspace(0, len(rows) - 1, FLEET_ROWS).astype(np.int64))]
-    fleet = _middle(increments(readings.vm_pu[np.sort(some)]))
+    fleet = middle(increments(readings.vm_pu[np.sort(some)]))
     batch = (np.cumsum(np.bincount(site)) // AREA_ROWS)[site]
     areas = [Area(rows[members], {"site": site[members], "fleet": fleet}) for members in groups(batch)]
     steps = np.vstack([output["steps"] for output in runner(mix_sites, readings, areas, progress)])
-    steps[:, _is_jump(steps, phase)] = np.nan
     levels = 1 + np.c_[np.zeros(len(steps)), np.nancumsum(steps, axis=1)]
     levels[:, 1:][np.isnan(steps)] = np.nan
+    levels[:, readings_to_drop(_jump_size(steps, phase))] = np.nan
     first = rows[np.unique(site, return_index=True)[1]]
     ids = np.array([f"{number:09d}" for number in range(len(first))], object)
     noise_pu = readings.noise_pu[first] / np.sqrt(np.minimum(np.bincount(site), MIXED_ROWS))
@@ -69,7 +66,7 @@ def upstream_steps(steps: Floats, loads: Floats, fleet: Floats) -> Floats:
     is_known = 2 * is_read.sum(axis=0) > len(strays)
     if is_known.sum() <= READINGS_A_WEIGHT:
         return np.full(len(fleet), np.nan)
-    series = np.vstack([np.where(is_read, strays, _middle(strays)), loads])[:, is_known]
+    series = np.vstack([np.where(is_read, strays, middle(strays)), loads])[:, is_known]
     # The fleet's own movement is kept out of the fit, or the loads would be used to cancel some of it.
     source = fleet[is_known]
     apart = series - np.outer(series @ source / (source @ source + np.finfo(float).tiny), source)
@@ -81,16 +78,7 @@ def upstream_steps(steps: Floats, loads: Floats, fleet: Floats) -> Floats:
     return mixed
 
 
-def _is_jump(steps: Floats, phase: Ints) -> Bools:
-    """For each time: a regulator or a capacitor bank switched, which moves some sites far more than any load."""
-    strays = np.vstack([steps[alike] - _middle(steps[alike]) for alike in groups(phase)])
-    usual = np.nan_to_num(_middle(np.abs(strays).T))[:, None]
-    is_out = np.abs(strays) > np.maximum(JUMP_FACTOR * usual, LEAST_JUMP_PU)
-    return is_out.sum(axis=0) >= 3  # one or two sites alone had a large load of their own
-
-
-def _middle(values: Floats) -> Floats:
-    """The median of each column, without the NaNs; NaN if it has nothing else."""
-    count, columns = (~np.isnan(values)).sum(axis=0), np.arange(values.shape[1])
-    ordered = np.sort(values, axis=0)
-    return (ordered[np.maximum(count - 1, 0) // 2, columns] + ordered[count // 2, columns]) / 2
+def _jump_size(steps: Floats, phase: Ints) -> Floats:
+    """For each time, that of the third largest: one or two sites alone had a large load of their own."""
+    strays = np.vstack([steps[alike] - middle(steps[alike]) for alike in groups(phase)])
+    return np.sort(jump_sizes(strays), axis=0)[-3]

@@ -61,7 +61,7 @@ class Primary:
         return np.minimum(misfit - best, 3 * np.maximum(gain, 0)) + 1e-9 * is_other  # a tie changes nothing
 
     def _misfit(self, with_rows: Floats, sample_cov: Floats, unit: Ints) -> Floats:
-        """For each row, against a voltage of the primary that has this covariance with the rows, at each row's place."""
+        """For each row, against the voltage at its place on the primary that has this covariance with the rows."""
         weights = with_rows @ self.precision
         with_sample = weights @ sample_cov
         apart = np.diag(sample_cov) - 2 * with_sample + np.einsum("ij,ij->i", with_sample, weights)[:, None]

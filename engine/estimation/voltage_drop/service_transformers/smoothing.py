@@ -6,10 +6,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import median_filter
 
-from ....arrays import Floats
+from ....arrays import Floats, Ints
+from ....graph import groups
 from ....readings.table import Readings
+from ...increments import increments
+from ..medium_voltage.jumps import jump_sizes, middle, readings_to_drop
 
+# Transformers in a row on one phase, most of which do not switch on a large load at once. Noisy meters need the more.
+NEIGHBOURS = (5, 15)
 HARMONICS = 2  # of the sawtooth; a home's own drop blurs the higher ones away
 
 
@@ -23,6 +29,15 @@ def averaged(readings: Readings, window: int) -> Readings:
     series: dict[str, Any] = {name: means(getattr(readings, name)) for name in ("vm_pu", "p_kw", "q_kvar")}
     times = readings.times[: count * window : window]
     return replace(readings, times=times, step_pu=0 * readings.step_pu, va_deg=None, timing=None, **series)
+
+
+def without_jumps(readings: Readings, place: Ints, phase: Ints) -> Readings:
+    """Without the readings at which a regulator steps. `place` is each row's in the walk of the primary."""
+    steps = increments(readings.vm_pu)
+    strays = np.nan_to_num(steps - middle(steps))
+    along = np.array([strays[rows].mean(axis=0) for rows in groups(phase * (place.max() + 1) + place)], np.float32)
+    sizes = [jump_sizes(median_filter(along, (count, 1), mode="mirror")).max(axis=0) for count in NEIGHBOURS]
+    return replace(readings, vm_pu=np.where(readings_to_drop(np.max(sizes, axis=0)), np.nan, readings.vm_pu))
 
 
 def without_shared_rounding(readings: Readings, precision: Floats) -> Readings:

@@ -24,7 +24,7 @@ from .fit_test import fits_the_map, fits_the_model, share_a_source
 from .primary import Primary, fit_primary, widespread_causes
 from .search import Pairing, Search
 from .secondary import Drops, Windings
-from .smoothing import averaged, without_shared_rounding
+from .smoothing import averaged, without_jumps, without_shared_rounding
 
 TRUNK_SHARE = 1 / 6  # of the area: a span that feeds less could learn a whole wrong lateral as its own drop
 MOST_TRUNK_FITS = 5
@@ -42,6 +42,8 @@ def solve_district(readings: Readings, inputs: Arrays, progress: Progress) -> Ar
     is_mistimed = readings.timing is not None and np.median(readings.timing.mismatch) >= MISMATCHED
     if is_mistimed:
         readings = averaged(readings, WINDOW)
+    readings = without_jumps(readings, district.place[district.home[district.meter]], _recorded_phases(district, readings))
+    print('dropped',np.isnan(readings.vm_pu).all(0).mean())
     signals = measure(readings, progress.part(0, 0.1))
     if not share_a_source(signals):
         return {"doubt": np.array(Doubt.NOTHING_SHARED)}
