@@ -14,10 +14,10 @@ from ..graph import groups
 from ..network.edits import Edit
 from ..network.issues import listed
 from .confidence import chance
+from .edits import line_edits, supply_edits
 from .estimated import EstimatedNetwork
 from .evidence import Evidence
 from .finding import Finding
-from .labels import supply_edits
 
 FAR_M = 300.0  # no secondary is longer
 
@@ -102,7 +102,11 @@ class _Writer:
             meter_ids=(name,),
             explanation=text + figures,
             suggestion=advice,
-            edits=(*self._line_edits(edges), *supply_edits(estimate, np.array([meter])), *phase_edits),
+            edits=(
+                *(line_edits(estimate, edges) if (estimate.line_ids[edges] != "").any() else []),
+                *supply_edits(estimate, np.array([meter])),
+                *phase_edits,
+            ),
             traces=traces,
         )
 
@@ -165,16 +169,6 @@ class _Writer:
         path = estimate.tree.edge[estimate.tree.path_up(estimate.leaf[meter])]
         cause = estimate.connections.cause
         return np.flatnonzero(np.isin(cause, cause[path[estimate.is_changed[path]]]))
-
-    def _line_edits(self, edges: Ints) -> list[Edit]:
-        """A drawn service is redrawn. An undrawn one needs only its field."""
-        estimate = self._estimate
-        if (estimate.line_ids[edges] == "").all():
-            return []
-        return [
-            Edit("add_line" if estimate.is_cable[edge] else "remove_line", estimate.line_ids[edge], shape)
-            for edge, shape in zip(edges, estimate.geometry(edges, edges))
-        ]
 
     def _phase_edits(self, meters: Ints, phase: int) -> list[Edit]:
         """For those of these meters that have one other letter on record."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....arrays import Bools, Floats, Ints
+from ....arrays import Floats, Ints
 from ....batch.area import Area, Arrays, Runner
 from ....graph import groups
 from ....progress import Progress

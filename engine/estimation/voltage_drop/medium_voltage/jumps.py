@@ -15,10 +15,13 @@ JUMP_FACTOR = 8.0  # times a place's median change; loads reach that at about on
 MOST_SHARE = 0.25  # of the times; each costs two increments, and half must be left
 
 
-def jump_sizes(strays: Floats) -> Floats:
-    """Places x times: each increment's size against the least that counts as a jump there; 0 in a gap."""
+def jump_sizes(strays: Floats, step_pu: float = 0.0) -> Floats:
+    """Places x times: each increment's size against the least that counts as a jump there; 0 in a gap.
+
+    `step_pu` is the resolution, if the increments are still rounded to it.
+    """
     sizes = np.abs(strays)
-    return np.nan_to_num(sizes / np.maximum(JUMP_FACTOR * middle(sizes.T), LEAST_JUMP_PU)[:, None])
+    return np.nan_to_num(sizes / np.maximum(JUMP_FACTOR * middle(sizes.T), max(LEAST_JUMP_PU, 1.25 * step_pu))[:, None])
 
 
 def readings_to_drop(size: Floats) -> Bools:

@@ -22,6 +22,7 @@ MOST_WIDESPREAD = 12
 # A row on the other side of a regulator or an open point than the map has it fits none of the phases at its place. So
 # it may follow a phase elsewhere, if that fits better by so many nats a reading: more than chance or a neighbour gives.
 ELSEWHERE_NATS = 0.05
+OWN_SHARE = 0.02  # of the voltage there, the most that may come from the row's own unit; it gains as many nats
 PHASES_AND_ALL = np.c_[np.eye(3), np.ones(3)]
 
 
@@ -65,7 +66,9 @@ class Primary:
         weights = with_rows @ self.precision
         with_sample = weights @ sample_cov
         apart = np.diag(sample_cov) - 2 * with_sample + np.einsum("ij,ij->i", with_sample, weights)[:, None]
-        elsewhere = np.where(unit[:, None] == unit, np.inf, apart).min(axis=0)
+        for out in groups(unit):
+            apart[np.ix_(np.abs(weights[:, out].sum(axis=1)) > OWN_SHARE, out)] = np.inf
+        elsewhere = apart.min(axis=0)
         for out in groups(unit):
             block = np.ix_(out, out)
             share = np.linalg.solve(self.precision[block], weights[block].T).T

@@ -13,6 +13,7 @@ from scipy.special import expit, logsumexp
 from ....arrays import Floats, Ints
 from ....graph import groups
 from ....progress import Progress
+from ...priors import CERTAIN_NATS
 from ...topology import UNTESTED_NATS
 from .district import POLYPHASE, District
 from .prior import WRONG_TRANSFORMER_ONE_IN, Prior, measure_prior
@@ -32,8 +33,8 @@ UNMAPPED_NATS = 12.0  # against a meter's being on a transformer that the map la
 @dataclass(frozen=True)
 class Pairing:
     transformer: Ints  # for each meter
-    support: Floats  # nats from the voltages for that transformer, against all others
-    log_odds: Floats  # the same, with the prior
+    support: Floats  # nats from the voltages against its being fed with other meters than these
+    log_odds: Floats  # that this is its transformer, with the map and the records
     sharing: Floats  # nats from the voltages that it shares a winding with that transformer's other meters
     phase: Ints  # for each transformer: 0, 1, 2 or POLYPHASE
     phase_log_odds: Floats
@@ -187,23 +188,24 @@ class Search:
         return np.c_[self._votes(), np.zeros(len(self._members))] + self._prior.phase
 
     def _conclude(self) -> Pairing:
-        """Each meter's transformer against all its changes, and against a transformer that the map lacks."""
+        """Each meter's transformer against every change and renaming, and against one that the map lacks."""
         changes, sharing = self._changes(), self._sharing()
         heard, expected = self._gains(changes).T
         moving = [list(self._members[change[0]] ^ change[1]) for change in changes]
         change = np.repeat(np.arange(len(changes)), list(map(len, moving)))
         meter = np.fromiter(chain.from_iterable(moving), np.int64)
-        before = np.full(len(sharing), -self._prior.is_right - UNMAPPED_NATS)
-        renaming = self._renaming_odds()[self._transformer]
-        before, after = np.logaddexp(before, renaming), np.logaddexp(before - sharing, renaming)
+        before, after = np.full((2, len(sharing)), -CERTAIN_NATS)
         np.logaddexp.at(before, meter, expected[change])
         np.logaddexp.at(after, meter, (heard + expected)[change])
+        unmapped = -self._prior.is_right - UNMAPPED_NATS - sharing
+        against = np.logaddexp.reduce([after, unmapped, self._renaming_odds()[self._transformer]])
+        support = np.minimum(before - after, -unmapped)
         odds = self._phase_odds()
         phase = odds.argmax(axis=1)
         # The phase is only as sure as the voltages make it, the lateral's other transformers included.
         by_voltages = _log_odds(odds - self._prior.recorded_phase, phase, ignored=POLYPHASE)
         phase_log_odds = np.minimum(_log_odds(odds, phase), np.maximum(by_voltages, UNTESTED_NATS))
-        return Pairing(self._transformer, before - after, -after, sharing, phase, phase_log_odds)
+        return Pairing(self._transformer, support, -against, sharing, phase, phase_log_odds)
 
     def _sharing(self) -> Floats:
         """For each meter: nats from the voltages that it shares a winding with its transformer's other meters."""

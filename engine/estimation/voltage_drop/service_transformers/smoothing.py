@@ -36,7 +36,8 @@ def without_jumps(readings: Readings, place: Ints, phase: Ints) -> Readings:
     steps = increments(readings.vm_pu)
     strays = np.nan_to_num(steps - middle(steps))
     along = np.array([strays[rows].mean(axis=0) for rows in groups(phase * (place.max() + 1) + place)], np.float32)
-    sizes = [jump_sizes(median_filter(along, (count, 1), mode="mirror")).max(axis=0) for count in NEIGHBOURS]
+    step_pu = float(np.median(readings.step_pu))
+    sizes = [jump_sizes(median_filter(along, (count, 1), mode="mirror"), step_pu).max(axis=0) for count in NEIGHBOURS]
     return replace(readings, vm_pu=np.where(readings_to_drop(np.max(sizes, axis=0)), np.nan, readings.vm_pu))
 
 

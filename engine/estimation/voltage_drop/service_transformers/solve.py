@@ -42,8 +42,9 @@ def solve_district(readings: Readings, inputs: Arrays, progress: Progress) -> Ar
     is_mistimed = readings.timing is not None and np.median(readings.timing.mismatch) >= MISMATCHED
     if is_mistimed:
         readings = averaged(readings, WINDOW)
-    readings = without_jumps(readings, district.place[district.home[district.meter]], _recorded_phases(district, readings))
-    print('dropped',np.isnan(readings.vm_pu).all(0).mean())
+    readings = without_jumps(
+        readings, district.place[district.home[district.meter]], _recorded_phases(district, readings)
+    )
     signals = measure(readings, progress.part(0, 0.1))
     if not share_a_source(signals):
         return {"doubt": np.array(Doubt.NOTHING_SHARED)}
