@@ -24,7 +24,7 @@ COUPLING = np.array([[1, -0.25, -0.25], [-0.25, 1, -0.25], [-0.25, -0.25, 1]])
 TYPICAL_CABLE_M = 30.0  # a long service: across the street and a front garden
 LONGEST_SERVICE_M = 150.0  # beyond this a 50 mm2 service loses more than the 3 % that design rules allow
 UNDRAWN_SERVICE_M = 8.0  # each further stretch of this length makes a cable e times less likely to be a meter's own
-MISSING_CABLE_M = 15.0  # the mean gap that a missing piece leaves, about the distance between two tees
+LONGEST_UNDRAWN_M = 40.0  # five such stretches: less than one chance in a hundred
 UNDRAWN_TIE_M = 40.0  # two loose ends further apart are not two halves of one cable
 
 # How often records are wrong. The search starts from these rates, and `measured_shift` then corrects them to what the
@@ -46,6 +46,16 @@ CLEAR_NATS = 2.0  # a change to the records must be seven times likelier than no
 def cable_cost(length_m: Floats) -> Floats:
     """Prior odds against an unrecorded cable. They grow slowly, so that a badly placed meter can still be found."""
     return RECORD_NATS + 2 * np.log1p(length_m / TYPICAL_CABLE_M)
+
+
+def missing_cable_cost(length_m: Floats) -> Floats:
+    """Against a gap of this length in the drawing. Most are a few tens of metres, but a rural span has hundreds."""
+    return 4 * np.log1p(length_m / TYPICAL_CABLE_M)
+
+
+def undrawn_service_cost(length_m: Floats) -> Floats:
+    """Against an undrawn service of this length; at worst, that against a meter in the wrong place on the map."""
+    return np.minimum(length_m / UNDRAWN_SERVICE_M, RECORD_NATS + cable_cost(length_m))
 
 
 def measured_shift(wrong: int, checked: int, starting_share: float) -> float:

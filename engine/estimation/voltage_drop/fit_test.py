@@ -22,8 +22,8 @@ LEAST_ROWS = (
     20  # on a smaller transformer a few wrong records fit as badly, so before the search it shares the area's fate
 )
 LEAST_FINAL_ROWS = 6  # a median of fewer is one meter's word
-# Nats a reading. Sound data gives up to 0.03, rounding to whole volts 0.13, and meters that read apart 2.
-SLOWING_EXCESS = 0.08
+# Nats a reading. Sound data gives up to 0.03, rounding to whole volts 0.2, and meters that read apart 2.
+SLOWING_EXCESS = 0.3
 WINDOW = 4  # readings: what differs from one to the next falls to a quarter, and loads are still nearly independent
 LEAST_WINDOWS = 60  # with fewer, half of them cannot test a fit
 

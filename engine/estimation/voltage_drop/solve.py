@@ -19,7 +19,7 @@ from .build_tree.build import sketch
 from .build_tree.zones import Seeds
 from .check_records.confidence import with_changes_weighed
 from .check_records.naming import merge_false_phases, rename_feeders
-from .check_records.search import search, settle_services
+from .check_records.search import doubt_regrouped, search, settle_services
 from .check_records.solution import Solution
 from .check_records.switching import settle_transfers
 from .model.fleet import Fleet
@@ -86,6 +86,8 @@ def _check_records(wiring: Wiring, fleet: Fleet, progress: Progress) -> tuple[Co
     fleet = settle_transfers(state, fleet, ties, progress.part(0.2, 0.3))
     state.refit(fleet, np.full(len(wiring.xy), bool(state.switchings)), progress.part(0.3, 0.3))
     search(state, fleet, progress.part(0.3, 0.8))
+    if wiring.is_guess.any():
+        doubt_regrouped(state, fleet, progress.part(0.8, 0.8))
     new_ties = np.setdiff1d(state.ties(edges), [*ties, *state.switched_edges()]).astype(np.int64)
     fleet = settle_transfers(state, fleet, new_ties, progress.part(0.8, 0.82))
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csgraph
 
 from ....progress import Progress
-from ...priors import CLEAR_NATS
+from ...priors import CLEAR_NATS, LOOSE_END_NATS, missing_cable_cost
 from ...wiring import Wiring
 from ..model.fleet import Fleet
 from ..model.groups import Group
@@ -63,7 +63,9 @@ def choose(wanted: list[Proposal], state: Solution, fleet: Fleet, progress: Prog
         if feeders & (changed_by_groups if is_service else changed_by_any):
             waiting.append(group.top)
             continue
-        if not (group.is_one_meter or group.is_island):
+        if group.is_island:
+            move = _best_entry(proposal, state, fleet)
+        elif not group.is_one_meter:
             if not _fits_better(proposal, state, fleet):
                 continue
             move = _best_rival(proposal, wanted, state, fleet)
@@ -128,6 +130,25 @@ def _best_rival(proposal: Proposal, wanted: list[Proposal], state: Solution, fle
         return proposal.move
     comparison = Comparison.around(np.array([top, outer, *(each.group.top for each in rivals)]), state, fleet)
     return min(rivals, key=lambda each: comparison.fit(_after(each.move, state)).misfit).move
+
+
+def _best_entry(proposal: Proposal, state: Solution, fleet: Fleet) -> Move:
+    """The quick score says what feeds an island, and the map where. The whole model can tell its ends apart."""
+    wiring, move = state.wiring, proposal.move
+    is_inside = wiring.is_main & (wiring.tree.root == proposal.group.top)
+    degree = np.bincount(wiring.ends[wiring.joins_mains & wiring.closed].ravel(), minlength=len(is_inside))
+    entries = np.flatnonzero(is_inside & (degree != 2))  # a missing cable ends at a loose end or a fork
+    cost = missing_cable_cost(wiring.distance_m(entries, move.outer)) + LOOSE_END_NATS * ~wiring.is_loose_end[entries]
+    likeliest = np.argsort(cost, kind="stable")[:MOST_RIVALS]
+    if move.tie >= 0 or len(likeliest) < 2:
+        return move
+    fed = replace(state, wiring=after_moves(wiring, [move])[0])
+    comparison = Comparison.around(np.append(entries[likeliest], move.outer), fed, fleet)
+    rivals = [move, *(replace(move, inner=int(entry)) for entry in entries[likeliest])]
+    misfits = np.array([comparison.fit(_after(each, state)).misfit for each in rivals])
+    own_cost = missing_cable_cost(wiring.distance_m(move.inner, move.outer))
+    own_cost += LOOSE_END_NATS * ~wiring.is_loose_end[move.inner]
+    return rivals[np.argmin(comparison.evidence(1.0) * misfits + np.append(own_cost, cost[likeliest]))]
 
 
 def _after(move: Move, state: Solution) -> Wiring:

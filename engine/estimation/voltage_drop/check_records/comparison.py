@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from .solution import Solution
 # Two fits of the same meters differ by about this much a reading for reasons other than the wiring, such as cables of
 # other sizes than the model's, and variances that have not quite settled.
 FIT_ERROR = 0.015
+# A mistake in the records gains about alike in every part. A passing event gains in one, and through the variances
+# that it distorts also in the others, so the weakest part is then fitted alone.
+UNEVEN = 2.0
 
 
 @dataclass(frozen=True)
@@ -49,9 +52,15 @@ class Comparison:
 
     def gains_by_part(self, before: Wiring, after: Wiring) -> Floats:
         """The same in each part of the period."""
-        signals, old, new = self.fleet.signals, self.fit(before), self.fit(after)
-        covariances = (signals.series.products(self.rows, times) for times in signals.parts)
-        return np.array([misfit(old.precision, part) - misfit(new.precision, part) for part in covariances])
+        series, parts = self.fleet.signals.series, self.fleet.signals.parts
+        old, new = self.fit(before), self.fit(after)
+        covariances = (series.products(self.rows, times) for times in parts)
+        gains = np.array([misfit(old.precision, part) - misfit(new.precision, part) for part in covariances])
+        weakest = int(np.argmin(gains))
+        if gains.max() > UNEVEN * gains[weakest] > 0:
+            alone = replace(self, sample_cov=series.covariance(self.rows, parts[weakest]))
+            gains[weakest] = min(gains[weakest], alone.gain(before, after))
+        return gains
 
     def evidence(self, gain: float, rows: Ints | None = None) -> float:
         """What a gain is worth, in nats, if it rests on these rows or on all."""

@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from ....arrays import Floats, Ints
 from ....progress import Progress
+from ...priors import LONGEST_UNDRAWN_M, UNDRAWN_SERVICE_M
 from ..model.affinity import affinity
 from ..model.circuit import MOST_ROWS
 from ..model.fleet import Fleet
@@ -93,10 +94,13 @@ class _Scores:
 
         gain = self._information[pairs] - max(here, upstream)
         is_change = (options.tie[own] >= 0) | ~self._is_same_place[pairs]
-        log_odds = np.where(is_change, _log_odds(gain, options.cost[own], weight), -np.inf)
+        log_odds = np.where(is_change, quick_log_odds(gain, options.cost[own], weight), -np.inf)
         best = self._move(own, gain, log_odds) if is_change.any() else None
         if self._wiring.is_guess[options.cut[own]].any():  # no joint is on record, so only the feeder is in question
-            log_odds = log_odds[~self._is_same_feeder[pairs]]
+            is_rival = ~self._is_same_feeder[pairs]
+            log_odds = log_odds[is_rival]
+            is_in_reach = is_rival & (options.cost[own] < LONGEST_UNDRAWN_M / UNDRAWN_SERVICE_M)
+            support = weight * (here - self._information[pairs[is_in_reach]].max(initial=upstream))
 
         phases = None
         if group.is_one_meter:
@@ -112,7 +116,7 @@ class _Scores:
         gain = self._information[self._option_pair[own]] - self._upstream[index]
         if not len(gain) or (len(rows) > SMALL_ISLAND_ROWS and gain.max() < ISLAND_NATS * len(rows)):
             return Judgement(group, None)
-        log_odds = _log_odds(gain, self._options.cost[own], self._signals.weight(rows))
+        log_odds = quick_log_odds(gain, self._options.cost[own], self._signals.weight(rows))
         outer = self._options.outer[own]
         is_near = self._wiring.distance_m(outer, outer[np.argmax(log_odds)]) <= SAME_PLACE_M
         nearby = np.logaddexp.reduce(log_odds[is_near])
@@ -143,7 +147,7 @@ def _other_root(nodes: Ints, state: Solution) -> Ints:
     return np.where(near[:, 0] == state.wiring.tree.root[nodes], near[:, 1], near[:, 0])
 
 
-def _log_odds(gain: Floats, cost: Floats, weight: float) -> Floats:
+def quick_log_odds(gain: Floats, cost: Floats, weight: float) -> Floats:
     """Equation 10."""
     return gain / (1 / weight + GAIN_ERROR * gain.max(initial=0)) - cost
 

@@ -8,15 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ....arrays import Floats, Ints
-from ...priors import (
-    LOOSE_END_NATS,
-    MAIN_NATS,
-    MISSING_CABLE_M,
-    ONE_METER_NATS,
-    RECORD_NATS,
-    UNDRAWN_SERVICE_M,
-    cable_cost,
-)
+from ...priors import LOOSE_END_NATS, MAIN_NATS, ONE_METER_NATS, cable_cost, missing_cable_cost, undrawn_service_cost
 from ..model.fleet import Fleet
 from ..model.groups import Group
 from .solution import Solution
@@ -105,7 +97,7 @@ class _Finder:
 
         length_m = wiring.distance_m(inner, outer)
         redrawn = wiring.switch_cost[cut] + cable_cost(length_m) + MAIN_NATS * wiring.is_main[inner]
-        guessed = _guess_cost(length_m) - _guess_cost(wiring.distance_m(inner, tree.parent[inner]))
+        guessed = undrawn_service_cost(length_m) - undrawn_service_cost(wiring.distance_m(inner, tree.parent[inner]))
         return Candidates.of(fed[row], inner, outer, -1, cut, np.where(wiring.is_guess[cut], guessed, redrawn))
 
     def feeding_island(self, index: int) -> Candidates:
@@ -114,9 +106,12 @@ class _Finder:
         own = self._mains[is_inside] if is_inside.any() else np.array([group.top])
         others = self._mains[~is_inside]
         apart_m = cKDTree(wiring.xy[own]).query(wiring.xy[others])[0]
-        outer = np.union1d(others[np.argsort(apart_m)[: 4 * NEAREST]], self._beside_partners(group))
+        by_distance = others[np.argsort(apart_m, kind="stable")]
+        is_likely_end = wiring.is_loose_end[by_distance] | (self._tree.parent[by_distance] < 0)
+        near = np.concatenate([by_distance[: 4 * NEAREST], by_distance[is_likely_end][:NEAREST]])
+        outer = np.union1d(near, self._beside_partners(group))
         outer = outer[outer >= 0]
-        cost = wiring.distance_m(outer[:, None], own) / MISSING_CABLE_M + LOOSE_END_NATS * ~wiring.is_loose_end[own]
+        cost = missing_cable_cost(wiring.distance_m(outer[:, None], own)) + LOOSE_END_NATS * ~wiring.is_loose_end[own]
         cheapest = cost.min(axis=1) + LOOSE_END_NATS * ~wiring.is_loose_end[outer]
         return Candidates.of(index, own[cost.argmin(axis=1)], outer, -1, -1, cheapest)
 
@@ -127,8 +122,3 @@ class _Finder:
         joints = np.full(OUTSIDE_PARTNERS, -1, np.int64)
         joints[: len(outside)] = self._wiring.joint[outside]
         return joints
-
-
-def _guess_cost(length_m: Floats) -> Floats:
-    """Against an undrawn service of this length; at worst, that against a meter in the wrong place on the map."""
-    return np.minimum(length_m / UNDRAWN_SERVICE_M, RECORD_NATS + cable_cost(length_m))

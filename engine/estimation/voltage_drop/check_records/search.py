@@ -15,10 +15,11 @@ from .choice import choose, proposals
 from .judge import SAME_PLACE_M, Judgement, judge
 from .naming import rename_feeders
 from .rings import note_closed_rings
+from .services import moves_of, regroupings
 from .solution import Move, Solution
 
 MOST_ROUNDS = 20  # a round mends one group on each feeder, and any number of single meters
-SERVICE_ROUNDS = 6  # undrawn services settle in three or four
+SERVICE_ROUNDS = 10  # undrawn services settle in five or six
 SAFE_NATS = 50.0  # no change of one meter further off than `SAME_PLACE_M` undoes this much evidence
 
 
@@ -58,10 +59,30 @@ def settle_services(state: Solution, fleet: Fleet, progress: Progress) -> None:
         wanted = proposals(judged, state.wiring)
         touched = _keep_evidence(state, fleet, judged, {each.group.top for each in wanted})
         made = [each.move for each in wanted if each.is_guess]
+        made += _regrouped(state, fleet, stale, made, step.part(1, 1))
         stale = _affected(state, fleet, made, touched, [])[0]
         state.make(made)
         if not stale.any():
             break
+
+
+def doubt_regrouped(state: Solution, fleet: Fleet, progress: Progress) -> None:
+    """A meter is no surer of its guessed cable than it and its neighbours are together."""
+    for regrouping, log_odds in regroupings(state, fleet, np.ones(len(state.wiring.xy), bool), progress):
+        state.log_odds[regrouping.inner] = np.minimum(state.log_odds[regrouping.inner], -log_odds)
+
+
+def _regrouped(state: Solution, fleet: Fleet, stale: Bools, made: list[Move], progress: Progress) -> list[Move]:
+    """The moves of the likeliest regroupings, one on each feeder, where no single meter has just moved."""
+    feeder = state.wiring.tree.feeder
+    busy = {feeder[node] for move in made for node in (move.inner, move.outer)}
+    moves: list[Move] = []
+    for regrouping, log_odds in regroupings(state, fleet, stale, progress):
+        feeders = {feeder[regrouping.inner[0]], feeder[regrouping.outer[0]]}
+        if log_odds > CLEAR_NATS and not feeders & busy:
+            moves += moves_of(regrouping, state)
+            busy |= feeders
+    return moves
 
 
 def review(state: Solution, fleet: Fleet, progress: Progress) -> None:

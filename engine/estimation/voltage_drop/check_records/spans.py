@@ -30,6 +30,12 @@ def time_away(leaning: Floats) -> Bools | None:
     """Whether the group is away at each time; None unless both states are plainly seen."""
     if len(leaning) < 2 * SHORTEST_STEPS:
         return None
+    away = _plain_spans(leaning)
+    # Where few meters tell of the far side, a group that goes over only stops following its own.
+    return _plain_spans(leaning - np.median(leaning) / 2) if away is None else away
+
+
+def _plain_spans(leaning: Floats) -> Bools | None:
     away, left = np.zeros(len(leaning), bool), leaning.astype(float)
     spread = np.diff(left).std() / np.sqrt(2)
     while True:  # take out the span with the largest sum, for as long as that is plain
