@@ -6,6 +6,7 @@ from qgis.PyQt.QtWidgets import QDockWidget, QToolBar
 
 from gridlasso.engine.jobs.estimate import EstimateOptions
 from gridlasso.engine.results.store import read_run, read_table
+from gridlasso.ui.cli.main import main
 from gridlasso.ui.estimate.dialog import EstimateDialog
 
 
@@ -99,3 +100,15 @@ def test_unloading_in_the_middle_of_a_run_and_loading_again(session, qgis_iface,
     session.choose("estimate")
     assert session.dialog.isVisible()
     assert registry.algorithmById("gridlasso:estimatetopology") is not None
+
+
+def test_run_again_finds_what_the_command_was_given_by_relative_paths(session, district, tmp_path, monkeypatch):
+    monkeypatch.chdir(district.meters.parent)
+    assert main(["estimate", "--meters=meters.gpkg", "--voltages=voltages.csv", f"--output={tmp_path}/r.gpkg"]) == 0
+    monkeypatch.chdir(tmp_path)
+    session.open(tmp_path / "r.gpkg")
+    session.dock.steps["estimate"].click()
+    session.dialog.output.setFilePath(str(tmp_path / "other name.gpkg"))
+    assert session.dialog.parameters()["EARLIER"] == str(tmp_path / "r.gpkg")
+    run(session)
+    assert session.dock.path == tmp_path / "other name.gpkg"

@@ -100,6 +100,19 @@ def test_a_crs_is_described_and_reached_as_on_the_command_line(session, district
     assert shapely.distance(layers.feeders.geometry, expected.geometry).max() < 1e-6
 
 
+@pytest.mark.parametrize(
+    ("authority", "longitude", "latitude"), [("EPSG:27561", 2.3, 49), ("EPSG:4087", 12, 55), ("EPSG:4807", 2.3, 49)]
+)
+def test_grads_and_unequal_scales_are_as_on_the_command_line(session, tmp_path, authority, longitude, latitude):
+    import geopandas
+
+    points = geopandas.GeoDataFrame(geometry=shapely.points([longitude, longitude + 0.01], latitude), crs="EPSG:4326")
+    points.to_crs(authority).to_file(tmp_path / "meters.gpkg")
+    got, expected = job(METERS=str(tmp_path / "meters.gpkg")).layers().crs, read_layer(tmp_path / "meters.gpkg").crs
+    for name in ("metres_per_unit", "north_metres_per_unit", "degrees_per_unit"):
+        assert (getattr(got, name) or 0) == pytest.approx(getattr(expected, name) or 0, rel=1e-4)
+
+
 def test_reprojecting_keeps_heights_and_survives_a_stray(district, memory):
     rows = (["PointZ (9 48 312)"], ["PointZ (9 948 0)"], ["PointZ (9.001 48 313)"])
     layers = job(METERS=str(district.meters), TRANSFORMERS=memory("PointZ?crs=EPSG:4326", *rows)).layers()
