@@ -41,6 +41,8 @@ MUTUAL = Bar(0.02, 25)  # from both ends, for a branch
 HINT = Bar(0.05, 12)  # from one end, to be looked into
 SURE = Bar(0.1, 40)  # from both ends, to need no looking into; from one end, to join two pieces
 EQUAL_GAIN = 0.9
+PLAIN_GAIN = 1.0  # the term takes away nearly two thirds of the variance that the others leave
+BUSBAR_FEEDERS = 3
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,13 @@ def regress_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arra
     cov = covariance(increments(readings.vm_pu), steps_per_day(readings), progress)
     core, source, apart = inputs["core"], len(cov), difference_variances(with_stiff_source(cov))
     pairs, gains, left, settled = choose_neighbours(apart, core, float(TERM.at(len(readings.times))), progress)
-    metered = pairs[:, 1] != source
+    is_busbar, nominal_v = _unfed_busbars(pairs, gains, source), readings.nominal_v
+    busbar_v = np.where(is_busbar[:-1], nominal_v, np.nan)
+    # Two such busbars of one level each see the source through the other, with no cable between them.
+    share_source = np.diff(np.append(busbar_v, np.nan)[pairs], axis=1)[:, 0] == 0
+    metered = (pairs[:, 1] != source) & ~(share_source & (gains < PLAIN_GAIN))
     information = mutual_information(cov)
-    nearest = _nearest_equals(apart, information, pairs, gains)[metered]
+    nearest = _nearest_equals(apart, information, pairs, gains, busbar_v, nominal_v)[metered]
     return {
         "choices": pairs[metered],
         "gains": gains[metered],
@@ -78,11 +84,24 @@ def regress_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arra
     }
 
 
-def _nearest_equals(apart: Floats, information: Floats, pairs: Ints, gains: Floats) -> Ints:
+def _unfed_busbars(pairs: Ints, gains: Floats, source: int) -> Bools:
+    """For each series: it is a busbar on a moving source with no meter.
+
+    Its balance then lacks the largest current, so that several feeders' heads choose it plainly and it returns few.
+    """
+    is_unreturned = (gains >= PLAIN_GAIN) & (look_up(pairs[:, ::-1], pairs, gains, directed=True) < PLAIN_GAIN)
+    is_busbar = np.bincount(pairs[is_unreturned, 1], minlength=source + 1) >= BUSBAR_FEEDERS
+    is_busbar[pairs[(pairs[:, 1] == source) & (gains >= SURE.floor), 0]] = is_busbar[source] = False
+    return is_busbar
+
+
+def _nearest_equals(apart: Floats, information: Floats, pairs: Ints, gains: Floats, busbar_v: Floats, nominal_v: Floats) -> Ints:
     """For each choice that is not returned, the bus with the most mutual information that would do about as well.
 
     From the far end of a long cable or a transformer, the buses at the near end all look alike, and unlike R/X
-    ratios tip the regression towards the wrong one.
+    ratios tip the regression towards the wrong one. A busbar of the same level comes first, though: shared habits can give
+    two feeders' heads more in common than either has with it.
+    `busbar_v` is each such busbar's nominal voltage, and NaN at other buses.
     """
     nearest = pairs.copy()
     returned = look_up(pairs[:, ::-1], pairs, gains, directed=True) >= SURE.floor
@@ -91,7 +110,9 @@ def _nearest_equals(apart: Floats, information: Floats, pairs: Ints, gains: Floa
         others = pairs[(pairs[:, 0] == bus) & (pairs[:, 1] != chosen) & (gains >= HINT.floor), 1]
         if len(others):
             offers = substitutes(apart, bus, others)[:-1]
-            nearest[row, 1] = np.where(offers >= EQUAL_GAIN * offers[chosen], information[bus], -1).argmax()
+            equals = offers >= EQUAL_GAIN * offers[chosen]
+            busbars = equals & (busbar_v == nominal_v[bus])
+            nearest[row, 1] = np.where(busbars if busbars.any() else equals, information[bus], -1).argmax()
     return nearest
 
 
