@@ -21,28 +21,33 @@ from .wording import meters_are
 
 
 def wrong_phases(estimate: EstimatedNetwork, evidence: Evidence) -> list[Finding]:
-    channels, found, meters = estimate.channels, estimate.connections, estimate.network.meters
+    is_wrong = has_wrong_phase(estimate) & ~estimate.is_secondary[estimate.channels.leaf]
+    return [wrong_phase(estimate, evidence, channel) for channel in np.flatnonzero(is_wrong).tolist()]
+
+
+def has_wrong_phase(estimate: EstimatedNetwork) -> Bools:
+    """For each channel: it is a single-phase meter's, and clearly on another phase than recorded."""
+    channels, found = estimate.channels, estimate.connections
     differs = channels.is_single & (channels.recorded_phase >= 0) & (channels.recorded_phase != found.phase)
-    differs &= ~estimate.is_secondary[channels.leaf]
-    findings = []
-    for channel in np.flatnonzero(differs & (found.phase_log_odds >= CLEAR_NATS)).tolist():
-        meter = channels.meter[channel]
-        name, old, new = meters.ids[meter], PHASES[channels.recorded_phase[channel]], PHASES[found.phase[channel]]
-        traces, figures = evidence.of_phase(channel, f"on phase {new}", f"on phase {old}")
-        findings.append(
-            Finding(
-                "wrong_phase",
-                key=name,
-                confidence=float(chance(found.phase_log_odds[channel])),
-                xy=tuple(meters.xy[meter]),
-                meter_ids=(name,),
-                explanation=f"Meter {name} is recorded on phase {old}, and its voltage follows phase {new}.{figures}",
-                suggestion=f"Record phase {new}.",
-                edits=(Edit("set_field", meter_id=name, field="phase", value=new),),
-                traces=traces,
-            )
-        )
-    return findings
+    return differs & (found.phase_log_odds >= CLEAR_NATS)
+
+
+def wrong_phase(estimate: EstimatedNetwork, evidence: Evidence, channel: int) -> Finding:
+    channels, found, meters = estimate.channels, estimate.connections, estimate.network.meters
+    meter = channels.meter[channel]
+    name, old, new = meters.ids[meter], PHASES[channels.recorded_phase[channel]], PHASES[found.phase[channel]]
+    traces, figures = evidence.of_phase(channel, f"on phase {new}", f"on phase {old}")
+    return Finding(
+        "wrong_phase",
+        key=name,
+        confidence=float(chance(found.phase_log_odds[channel])),
+        xy=tuple(meters.xy[meter]),
+        meter_ids=(name,),
+        explanation=f"Meter {name} is recorded on phase {old}, and its voltage follows phase {new}.{figures}",
+        suggestion=f"Record phase {new}.",
+        edits=(Edit("set_field", meter_id=name, field="phase", value=new),),
+        traces=traces,
+    )
 
 
 def wrong_supplies(estimate: EstimatedNetwork, evidence: Evidence) -> list[Finding]:

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...arrays import Bools
+from ...batch.area import Arrays
 from ...graph import among
 from ...progress import Progress
 from .areas import by_row
@@ -13,23 +15,36 @@ from .direction import across_hidden_source
 from .exact import estimate_exact, regress_area
 from .model import BusEstimate, BusProblem
 
+NOISE_MODEL = "noise model"
 # Where noise is this much of what a bus's regression leaves, it has begun to hide the bus's own load.
 NOISE_SHARE = 0.5
 NOISY_BUSES = 0.1  # the quietest buses are lost first
+
+
+def hidden_loads(problem: BusProblem, outputs: list[Arrays]) -> Bools:
+    """For each bus: noise hides its own load. `outputs` are those of `regress_area`."""
+    return 2 * problem.readings.noise_pu[problem.rows] ** 2 > NOISE_SHARE * by_row(problem.areas, outputs, "left")
+
+
+def is_too_noisy(problem: BusProblem, progress: Progress) -> bool:
+    """For the methods that assume exact readings."""
+    if not problem.readings.noise_pu[problem.rows].any():
+        return False
+    return bool(hidden_loads(problem, problem.run(regress_area, problem.areas, progress)).mean() > NOISY_BUSES)
 
 
 def estimate_auto(problem: BusProblem, progress: Progress) -> tuple[str, BusEstimate]:
     noise_pu = problem.readings.noise_pu[problem.rows]
     regressed = 0.2 if noise_pu.any() else 0.85
     outputs = problem.run(regress_area, problem.areas, progress.part(0, regressed))
-    hidden_loads = 2 * noise_pu**2 > NOISE_SHARE * by_row(problem.areas, outputs, "left")
-    if hidden_loads.mean() > NOISY_BUSES:
+    is_hidden = hidden_loads(problem, outputs)
+    if is_hidden.mean() > NOISY_BUSES:
         from .coarse.estimate import estimate_coarse  # scipy.fft is slow to import
 
-        method, found = "noise model", estimate_coarse(problem, progress.part(regressed, 1))
+        method, found = NOISE_MODEL, estimate_coarse(problem, progress.part(regressed, 1))
         note = (
             f"Noise and rounding (about {100 * np.median(noise_pu):.2g} % of the voltage) hide the bus's own load at "
-            f"{hidden_loads.sum()} of {problem.count} meters. So the network was fitted with a model of the noise, "
+            f"{is_hidden.sum()} of {problem.count} meters. So the network was fitted with a model of the noise, "
             "helped by the map and the records as far as the voltages bear them out."
         )
     else:

@@ -15,6 +15,7 @@ from .model import BusEstimate, BusProblem
 from .screening import chow_liu_tree, mutual_information
 
 LEAST_SIGNIFICANCE = 3  # standard errors
+EVEN_PARTIAL = 0.28  # a partial correlation this far above its standard error is a branch half the time
 
 
 def estimate_by_chow_liu(problem: BusProblem, progress: Progress) -> BusEstimate:
@@ -24,7 +25,7 @@ def estimate_by_chow_liu(problem: BusProblem, progress: Progress) -> BusEstimate
     usable = np.flatnonzero(~among(offers, problem.priors.known_open))
     tree = usable[joining(problem.count, problem.priors.certain, offers[usable], -information[usable])]
     # Two buses that share less than half their variance are seldom joined, and a near rival leaves it in doubt.
-    confidence = (1 - np.exp(-2 * information[tree])) * (0.97 - 0.4 * np.exp(-lead[tree] / 0.03))
+    confidence = (1 - np.exp(-2 * information[tree])) * (0.97 - 0.5 * np.exp(-lead[tree] / 0.04))
     return BusEstimate(offers[tree], confidence, by_row(problem.areas, outputs, "variance"), unseen_chance=0.4)
 
 
@@ -43,7 +44,7 @@ def estimate_by_signs(problem: BusProblem, progress: Progress) -> BusEstimate:
     outputs = problem.run(signs_area, problem.areas, progress)
     found, partial = gathered(problem.areas, outputs, "pairs"), gathered(problem.areas, outputs, "partial")
     pairs = problem.allowed(distinct(found))
-    odds = (look_up(pairs, found, partial) / 0.35) ** 4
+    odds = (look_up(pairs, found, partial) / EVEN_PARTIAL) ** 4
     variance = by_row(problem.areas, outputs, "variance")
     return BusEstimate(pairs, np.minimum(odds / (1 + odds), 0.97), variance, unseen_chance=0.4)
 
@@ -54,7 +55,8 @@ def signs_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays
     scale = np.sqrt(np.abs(precision.diagonal()))
     partial = -precision[core] / scale[core, None] / scale
     # Correlated loads leave partial correlations up to about 0.2 between distant buses, however long the period.
-    least = max(0.2, LEAST_SIGNIFICANCE / np.sqrt(max(len(readings.times) - len(cov), 1)))
+    error = 1 / np.sqrt(max(len(readings.times) - len(cov), 1))
+    least = max(0.2, LEAST_SIGNIFICANCE * error)
     row, other = np.nonzero(partial > least)
     pairs = np.column_stack([core[row], other])
-    return {"pairs": pairs, "partial": partial[row, other], "variance": cov.diagonal()[core]}
+    return {"pairs": pairs, "partial": partial[row, other] - error, "variance": cov.diagonal()[core]}

@@ -18,7 +18,7 @@ from ..options import MethodOptions
 from ..selection import selection
 from ..topology import UNTESTED_NATS
 from .areas import MARGIN_NEIGHBOURS, plan_areas
-from .auto import estimate_auto
+from .auto import NOISE_MODEL, estimate_auto, is_too_noisy
 from .baselines import estimate_by_chow_liu, estimate_by_signs
 from .direction import oriented
 from .model import Branches, BusEstimate, BusProblem, Priors
@@ -70,7 +70,15 @@ def estimate_branches(
     roots = roots[examined[roots] | np.isin(roots, ends[wanted]) & selected[roots]]
     notes = (*found.notes, *_notes(meters, sample, unconverged))
     return Branches(
-        first_rows[ends[wanted]], confidence[wanted], chance, examined[meter_of], first_rows[roots], method, notes
+        first_rows[ends[wanted]],
+        confidence[wanted],
+        chance,
+        examined[meter_of],
+        first_rows[roots],
+        method,
+        notes,
+        uses_records=method == NOISE_MODEL,
+        is_too_noisy=options.method != "auto" and is_too_noisy(problem, progress.part(1, 1)),
     )
 
 
@@ -81,7 +89,7 @@ def _estimate(
         return options.method, estimate_by_chow_liu(problem, progress)
     if options.method == "bolognani":
         return options.method, estimate_by_signs(problem, progress)
-    if options.method != "auto":
+    if options.method in ("lasso", "joint"):
         return options.method, estimate_by_lasso(problem, options, candidates, progress)
     return estimate_auto(problem, progress)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ...graph import components
 from ...network.model import Network
 from ..channels import Channels
 from ..layout import Layout
-from ..priors import CERTAIN_NATS
+from ..priors import CERTAIN_NATS, RECORD_NATS
 from ..topology import Topology
 from ..wiring import Wiring
 from .buses import Buses
@@ -22,48 +22,81 @@ from .recorded import Recorded
 from .spans import Span, branch_list, chosen_spans, housemate_spans, pair_spans, run_spans, tails_of
 
 
-def on_drawing(
-    network: Network,
-    layout: Layout,
-    channels: Channels,
-    buses: Buses,
-    recorded: Recorded,
-    found: Branches,
-    is_unaided: Bools,
-    follows_records: bool,
-) -> Topology:
-    """`is_unaided` is by branch: the voltages show it without help from the records or the map.
+@dataclass(frozen=True)
+class OnDrawing:
+    """Lays estimates on one drawing.
 
-    If `follows_records`, a branch through a junction with no meter is given as the lines that meet there, and a
-    line stays unless it is more likely open than closed.
+    If it `follows_records`, a branch through a junction with no meter is given as the lines that meet there, and the
+    records stand unless they are more likely wrong than right.
     """
-    wiring = layout.wiring
-    pairs, cables = pair_spans(layout, buses, recorded, found)
-    runs = run_spans(layout, buses)
-    whole = wiring.with_cables(cables)
-    seen, chance, is_weak = _evidence(whole, buses, recorded, found, is_unaided, pairs, runs)
 
-    is_seen, is_certain = ~np.isnan(seen), whole.prior_log_odds >= CERTAIN_NATS
-    is_refuted = ~is_seen & ~is_certain & (chance < (0.5 if follows_records else np.inf))
-    closed = (whole.closed & ~is_refuted) | is_seen
-    tested = np.where(is_seen, seen, log_odds_of(np.where(closed, chance, 1 - chance)))
-    is_shown = ~np.isnan(tested) & ~is_weak & (is_seen | ~closed)  # a line may be likely, and yet not seen
-    support = np.where(is_certain, np.inf, np.where(is_shown, tested, 0))
-    log_odds = np.where(np.isnan(tested) | is_certain, whole.prior_log_odds, tested)
-    log_odds[is_weak & (closed != whole.closed)] = 0
-    support[: len(wiring.ends)][buses.links] = _link_support(network, layout, buses, found, is_unaided)[buses.links]
-    log_odds = np.maximum(log_odds, np.where(support > 0, support, -np.inf))
+    network: Network
+    layout: Layout
+    channels: Channels
+    buses: Buses
+    recorded: Recorded
+    follows_records: bool
 
-    roots = _roots(whole.switched(np.flatnonzero(~closed), np.flatnonzero(closed)), buses.node[found.roots])
-    topology = topology_of(found.method, layout, roots, channels, cables, closed, support, log_odds)
-    steps = np.array([pair.edges[0] for pair in pairs], np.int64)[buses.steps_down(found.ends)]
-    topology = replace(topology, transformers=np.setdiff1d(steps, np.flatnonzero(buses.links)))
-    spans, span_log_odds = chosen_spans(topology, pairs, found.log_odds, runs, is_seen, follows_records)
-    spans += (housemates := housemate_spans(layout, buses, spans))
-    span_log_odds = np.r_[span_log_odds, [log_odds[span.edges[0]] for span in housemates]]
-    branches, nodes = branch_list(network, topology, spans, span_log_odds)
-    cause = causes_of(topology, nodes, [span.edges for span in spans], np.isin(nodes, buses.meter_node))
-    return replace(topology, branches=branches, connections=replace(topology.connections, cause=cause))
+    def topology(self, found: Branches, is_unaided: Bools) -> Topology:
+        """`is_unaided` is by branch: the voltages show it without help from the records or the map."""
+        topology, pairs = self._laid(found, is_unaided)
+        is_doubtful = _doubtful_changes(topology)
+        if not (self.follows_records and is_doubtful.any()):
+            return topology
+        kept = np.array([not is_doubtful[list(pair.edges)].any() for pair in pairs], bool)
+        ways = self.recorded.pairs.values()
+        stands = [any(is_doubtful[list(route.edges)].any() for route in routes) for routes in ways]
+        chance = np.where(stands, 0.5, found.recorded_chance)
+        found = replace(found, ends=found.ends[kept], confidence=found.confidence[kept], recorded_chance=chance)
+        return self._laid(found, is_unaided[kept])[0]
+
+    def _laid(self, found: Branches, is_unaided: Bools) -> tuple[Topology, list[Span]]:
+        layout, buses = self.layout, self.buses
+        pairs, cables = pair_spans(layout, buses, self.recorded, found)
+        runs, whole = run_spans(layout, buses), layout.wiring.with_cables(cables)
+        seen, chance, is_weak = _evidence(whole, buses, self.recorded, found, is_unaided, pairs, runs)
+
+        is_seen, is_certain = ~np.isnan(seen), whole.prior_log_odds >= CERTAIN_NATS
+        is_refuted = ~is_seen & ~is_certain & (chance < (0.5 if self.follows_records else np.inf))
+        closed = (whole.closed & ~is_refuted) | is_seen
+        tested = np.where(is_seen, seen, log_odds_of(np.where(closed, chance, 1 - chance)))
+        is_shown = ~np.isnan(tested) & ~is_weak & (is_seen | ~closed)  # a line may be likely, and yet not seen
+        support = np.where(is_certain, np.inf, np.where(is_shown, tested, 0))
+        log_odds = np.where(np.isnan(tested) | is_certain, whole.prior_log_odds, tested)
+        links = np.flatnonzero(buses.links)
+        support[links] = _link_support(self.network, layout, buses, found, is_unaided)[links]
+        log_odds[links] = np.maximum(log_odds[links], support[links])
+        if not found.uses_records:
+            log_odds[closed & ~whole.closed & _joins_the_fed(whole)] -= RECORD_NATS
+        log_odds[is_weak & (closed != whole.closed)] = 0
+
+        roots = _roots(replace(whole, closed=closed), buses.node[found.roots])
+        topology = topology_of(found.method, layout, roots, self.channels, cables, closed, support, log_odds)
+        steps = np.array([pair.edges[0] for pair in pairs], np.int64)[buses.steps_down(found.ends)]
+        topology = replace(topology, transformers=np.setdiff1d(steps, links))
+        spans, span_log_odds = chosen_spans(topology, pairs, found.log_odds, runs, is_seen, self.follows_records)
+        housemates = housemate_spans(layout, buses, spans)
+        span_log_odds = np.r_[span_log_odds, [log_odds[span.edges[0]] for span in housemates]]
+        branches, nodes = branch_list(self.network, topology, spans + housemates, span_log_odds)
+        edges = [span.edges for span in spans + housemates]
+        cause = causes_of(topology, nodes, edges, np.isin(nodes, buses.meter_node))
+        connections = replace(topology.connections, cause=cause)
+        return replace(topology, branches=branches, connections=connections), pairs
+
+
+def _joins_the_fed(wiring: Wiring) -> Bools:
+    """By edge: the records already supply or join both its ends, so that a branch there must overcome them."""
+    root = wiring.tree.root[wiring.ends]
+    return (root[:, 0] == root[:, 1]) | np.isin(root, wiring.roots).all(axis=1)
+
+
+def _doubtful_changes(topology: Topology) -> Bools:
+    """By edge: it is part of a change that is more likely wrong than right, and that no meter's supply needs."""
+    wiring, found = topology.wiring, topology.connections
+    is_changed = wiring.closed != wiring.recorded_closed
+    is_changed[topology.transformers] = False
+    stands = (found.log_odds >= 0) | ~_joins_the_fed(replace(wiring, closed=wiring.recorded_closed))
+    return is_changed & ~np.isin(found.cause, found.cause[is_changed & stands])
 
 
 def _evidence(

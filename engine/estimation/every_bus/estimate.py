@@ -6,19 +6,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...arrays import Bools
 from ...batch.area import Runner
 from ...graph import among, no_pairs
 from ...network.model import Network
 from ...progress import Progress
 from ...readings.table import Readings
 from ..channels import Channels
-from ..layout import lay_out
+from ..layout import Layout, lay_out
 from ..options import MethodOptions
+from ..plausibility import EXPLANATIONS, Doubt, quick_doubt
 from ..topology import Topology
 from .branches import estimate_branches
 from .buses import Buses
-from .drawn import on_drawing
-from .fit_test import misfits_of
+from .drawn import OnDrawing
+from .fit_test import misfit_of, misfits_of
+from .model import Branches, Priors
+from .placing import topology_of
 from .recorded import Recorded, make_priors
 from .undrawn import without_drawing
 
@@ -26,30 +30,53 @@ from .undrawn import without_drawing
 def estimate_every_bus(
     network: Network, readings: Readings, options: MethodOptions, runner: Runner, progress: Progress
 ) -> Topology:
-    layout = lay_out(network, piece_m=np.inf)
+    layout, is_auto, is_whole = lay_out(network, piece_m=np.inf), options.method == "auto", not options.only_meters
     buses = Buses.of(network, layout, readings)
-    recorded = Recorded.of(layout.wiring, buses)
-    progress(0.03)
-    is_auto = options.method == "auto"
-    priors = make_priors(layout.wiring, buses, recorded, use_map=is_auto)
-    # With noisy readings the records alone can make a branch likely, and `confirmed` needs evidence.
-    runs_twice = is_auto and readings.noise_pu.any() and len(priors.recorded) > 0
-    found = estimate_branches(readings, priors, options, runner, progress.part(0.05, 0.5 if runs_twice else 0.95))
-    unaided = found
-    if runs_twice:
-        no_records = replace(priors, xy=None, recorded=no_pairs())
-        unaided = estimate_branches(readings, no_records, options, runner, progress.part(0.5, 0.95))
-    is_unaided = among(found.ends, unaided.ends[unaided.confidence >= 0.5]) | (not runs_twice)
-    upwards = buses.steps_down(found.ends[:, ::-1])
-    found = replace(found, ends=np.where(upwards[:, None], found.ends[:, ::-1], found.ends))
+    doubt = quick_doubt(network, readings)
+    if doubt == Doubt.NOT_ON_THE_MAP and not (is_auto or network.is_drawn):  # the other methods do not use the map
+        doubt = Doubt.NONE
+    if doubt and is_auto and (network.is_drawn or doubt == Doubt.NOTHING_SHARED):
+        return _unstudied(layout, buses, doubt)
 
-    is_whole = not options.only_meters
-    rows = np.flatnonzero((buses.meter >= 0) & (found.examined | is_whole))  # a constant source has its place too
-    no_phase, none = np.zeros(len(rows), np.int64), np.zeros(len(rows), bool)
-    channels = Channels(rows, buses.meter[rows], buses.own[rows], no_phase, none, has_phases=False)
+    recorded = Recorded.of(layout.wiring, buses)
+    priors = make_priors(layout.wiring, buses, recorded, use_map=is_auto)
+    found, is_unaided = _branches(readings, buses, priors, options, runner, progress.part(0.05, 0.95))
+    channels = _channels(buses, found.examined | is_whole)  # a constant source has its place in a whole estimate
     if network.is_drawn:
-        topology = on_drawing(network, layout, channels, buses, recorded, found, is_unaided, follows_records=is_auto)
+        topology = OnDrawing(network, layout, channels, buses, recorded, is_auto).topology(found, is_unaided)
     else:
         topology = without_drawing(network, layout, channels, buses, found, is_whole)
-    misfits = misfits_of(readings, channels, priors, found, is_auto)
-    return replace(topology, misfits=misfits, notes=found.notes)
+    return replace(topology, misfits=misfits_of(readings, buses, priors, found, doubt), notes=found.notes)
+
+
+def _branches(
+    readings: Readings, buses: Buses, priors: Priors, options: MethodOptions, runner: Runner, progress: Progress
+) -> tuple[Branches, Bools]:
+    """The branches, each transformer from its HV side; and which of them the voltages show without the records.
+
+    The noise model can make a branch likely from the records alone, and `confirmed` needs evidence.
+    """
+    may_run_twice = options.method == "auto" and readings.noise_pu.any() and len(priors.recorded) > 0
+    found = estimate_branches(readings, priors, options, runner, progress.part(0, 0.5 if may_run_twice else 1))
+    is_unaided = np.ones(len(found.ends), bool)
+    if may_run_twice and found.uses_records:
+        no_records = replace(priors, xy=None, recorded=no_pairs())
+        unaided = estimate_branches(readings, no_records, options, runner, progress.part(0.5, 1))
+        is_unaided = among(found.ends, unaided.ends[unaided.confidence >= 0.5])
+    upwards = buses.steps_down(found.ends[:, ::-1])
+    return replace(found, ends=np.where(upwards[:, None], found.ends[:, ::-1], found.ends)), is_unaided
+
+
+def _channels(buses: Buses, is_studied: Bools) -> Channels:
+    rows = np.flatnonzero((buses.meter >= 0) & is_studied)
+    one_phase, no = np.zeros(len(rows), np.int64), np.zeros(len(rows), bool)
+    return Channels(rows, buses.meter[rows], buses.own[rows], one_phase, no, has_phases=False)
+
+
+def _unstudied(layout: Layout, buses: Buses, doubt: Doubt) -> Topology:
+    wiring, channels = layout.wiring, _channels(buses, np.zeros(len(buses.meter), bool))
+    support = np.zeros(len(wiring.ends))
+    topology = topology_of(
+        "none", layout, wiring.roots, channels, no_pairs(), wiring.closed, support, wiring.prior_log_odds
+    )
+    return replace(topology, misfits=(misfit_of(buses.meter, EXPLANATIONS[doubt]),))

@@ -53,6 +53,8 @@ class TopologyEstimator(BaseEstimator):
         `known` lists pairs of columns that are certainly joined. `y` is ignored.
         """
         options = from_values(MethodOptions, self.get_params())
+        if options.method == "voltage-drop":
+            raise InputError("The method voltage-drop needs the meters' places. Call gridlasso.estimate for it.")
         readings = self._as_readings(X)
         self.n_features_in_ = count = len(readings.vm_pu)
         if hasattr(X, "columns"):

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...batch.area import Arrays
-from ...graph import among, components, distinct, joining, look_up
+from ...graph import among, components, distinct, joining, look_up, no_pairs
 from ...progress import Progress
 from ...readings.table import Readings
 from ..increments import increments, steps_per_day
@@ -71,11 +71,13 @@ def regress_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arra
     share_source = np.diff(np.append(busbar_v, np.nan)[pairs], axis=1)[:, 0] == 0
     metered = (pairs[:, 1] != source) & ~(share_source & (gains < PLAIN_GAIN))
     information = mutual_information(cov)
-    nearest = _nearest_equals(apart, information, pairs, gains, busbar_v, nominal_v)[metered]
+    nearest, equals = _nearest_equals(apart, information, pairs, gains, busbar_v, nominal_v)
+    nearest = nearest[metered]
     return {
         "choices": pairs[metered],
         "gains": gains[metered],
         "nearest": nearest,
+        "equals": equals,
         "information": information[tuple(nearest.T)],
         "source_gain": look_up(np.column_stack([core, np.full(len(core), source)]), pairs, gains),
         "left": left,
@@ -95,15 +97,18 @@ def _unfed_busbars(pairs: Ints, gains: Floats, source: int) -> Bools:
     return is_busbar
 
 
-def _nearest_equals(apart: Floats, information: Floats, pairs: Ints, gains: Floats, busbar_v: Floats, nominal_v: Floats) -> Ints:
-    """For each choice that is not returned, the bus with the most mutual information that would do about as well.
+def _nearest_equals(
+    apart: Floats, information: Floats, pairs: Ints, gains: Floats, busbar_v: Floats, nominal_v: Floats
+) -> tuple[Ints, Ints]:
+    """For each choice that is not returned, the bus with the most mutual information that would do about as well;
+    and the chooser paired with each bus that would.
 
     From the far end of a long cable or a transformer, the buses at the near end all look alike, and unlike R/X
-    ratios tip the regression towards the wrong one. A busbar of the same level comes first, though: shared habits can give
-    two feeders' heads more in common than either has with it.
-    `busbar_v` is each such busbar's nominal voltage, and NaN at other buses.
+    ratios tip the regression towards the wrong one. A busbar of the same level comes first, though: shared habits can
+    give two feeders' heads more in common than either has with it. `busbar_v` is the nominal voltage of each of
+    `_unfed_busbars`, and NaN at other buses.
     """
-    nearest = pairs.copy()
+    nearest, alike = pairs.copy(), [no_pairs()]
     returned = look_up(pairs[:, ::-1], pairs, gains, directed=True) >= SURE.floor
     for row in np.flatnonzero(~returned & (gains >= HINT.floor) & (pairs[:, 1] < len(information))):
         bus, chosen = pairs[row]
@@ -113,7 +118,10 @@ def _nearest_equals(apart: Floats, information: Floats, pairs: Ints, gains: Floa
             equals = offers >= EQUAL_GAIN * offers[chosen]
             busbars = equals & (busbar_v == nominal_v[bus])
             nearest[row, 1] = np.where(busbars if busbars.any() else equals, information[bus], -1).argmax()
-    return nearest
+        else:
+            equals = apart[bus, :-1] <= np.exp(SURE.floor) * apart[bus, chosen]
+        alike.append(np.column_stack([np.full(equals.sum(), bus), np.flatnonzero(equals)]))
+    return nearest, np.vstack(alike)
 
 
 def estimate_exact(problem: BusProblem, outputs: list[Arrays], progress: Progress) -> BusEstimate:
@@ -143,6 +151,9 @@ def estimate_exact(problem: BusProblem, outputs: list[Arrays], progress: Progres
     rejected = tried[~among(tried, pairs)]
     confidence = _confidence(choices, pairs, look_up(pairs, weighed, shares, np.nan))
     chance = 0.5 * np.minimum(look_up(rejected, weighed, shares) / LEAST_SHARE, 1) ** 3
+    equals = distinct(gathered(areas, outputs, "equals"))  # the voltages cannot tell these from the branch chosen
+    equals = equals[~among(equals, pairs)]
+    rejected, chance = np.vstack([rejected, equals]), np.r_[chance, np.full(len(equals), 0.5)]
     unseen_chance = min(0.01 + 10 / float(np.median(choices.samples)), 0.5)  # a day of readings can miss a loop
     unconverged = np.union1d(unconverged, gathered(areas, outputs, "unconverged"))
     variance = by_row(areas, outputs, "variance")

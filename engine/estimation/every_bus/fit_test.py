@@ -1,28 +1,48 @@
-"""Whether the estimate may be believed at all."""
+"""Whether an estimate may be believed: the voltages must suit the method, and fit the map."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from ...arrays import Ints
+from ...graph import components, groups
 from ...readings.table import Readings
-from ..channels import Channels
+from ...readings.timing.wording import is_mismatched
+from ...text import counted
+from ..plausibility import EXPLANATIONS, Doubt
 from ..topology import Misfit
+from .buses import Buses
 from .model import Branches, Priors
 
-# Records that are more wrong than this are rarer than a method misled by noise.
-MISTAKEN_SHARE, FEW_MISTAKES = 0.05, 4
+# Records that are more wrong than this are rarer than voltages under the wrong ids, or a method that has failed.
+MISTAKEN_SHARE, FEW_MISTAKES = 0.25, 6
+TOO_NOISY = (
+    "this method assumes exact readings, and here noise and rounding hide each bus's own load. The method auto allows "
+    "for that."
+)
+MISTIMED = "the meters read at different moments, which these methods cannot allow for. Try --method voltage-drop."
 
 
-def misfits_of(
-    readings: Readings, channels: Channels, priors: Priors, found: Branches, allows_for_noise: bool
-) -> tuple[Misfit, ...]:
-    disputed = (found.recorded_chance < 0.5).sum()
-    if allows_for_noise or not readings.noise_pu.any():
+def misfit_of(meters: Ints, cause: str) -> Misfit:
+    meters = np.unique(meters[meters >= 0])
+    return Misfit(meters, f"The voltages of {counted(len(meters), 'meter')} do not fit, so nothing is claimed: {cause}")
+
+
+def misfits_of(readings: Readings, buses: Buses, priors: Priors, found: Branches, doubt: Doubt) -> tuple[Misfit, ...]:
+    """`doubt` is what showed before any estimate."""
+    if doubt:
+        return (misfit_of(buses.meter, EXPLANATIONS[doubt]),)
+    if is_mismatched(readings):
+        return (misfit_of(buses.meter, MISTIMED),)
+    if found.is_too_noisy:
+        return (misfit_of(buses.meter, TOO_NOISY),)
+    circuit = components(len(buses.meter), priors.recorded)
+    of_pair, is_disputed = circuit[priors.recorded[:, 0]], found.recorded_chance < 0.5
+    disputed = [
+        of_pair[pairs[0]]
+        for pairs in groups(of_pair)
+        if is_disputed[pairs].sum() > max(FEW_MISTAKES, MISTAKEN_SHARE * len(pairs))
+    ]
+    if not disputed:
         return ()
-    if len(priors.recorded) and disputed <= max(FEW_MISTAKES, MISTAKEN_SHARE * len(priors.recorded)):
-        return ()
-    explanation = (
-        "This method assumes exact readings, and these are rounded or noisy, so no line is judged and no finding is "
-        "made. The method auto allows for the noise."
-    )
-    return (Misfit(np.unique(channels.meter), explanation),)
+    return (misfit_of(buses.meter[np.isin(circuit, disputed)], EXPLANATIONS[Doubt.UNEXPLAINED]),)

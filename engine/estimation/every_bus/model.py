@@ -57,6 +57,8 @@ class Branches:
     roots: Ints  # the most upstream row of each island: a source, or fed from one that has no meter
     method: str  # the method that ran, in a word or two
     notes: tuple[str, ...] = ()
+    uses_records: bool = False  # the confidences already allow for the map and the recorded lines
+    is_too_noisy: bool = False  # the method assumes exact readings, and noise hides the buses' own loads
 
     @property
     def log_odds(self) -> Floats:
