@@ -181,6 +181,8 @@ def take_form(camera: Camera, project_file: Path, picture: Path) -> int:
 
 def show_a_second_run(camera: Camera) -> None:
     """Of the findings, the cables are corrected, and the phases only accepted."""
+    from qgis.PyQt.QtWidgets import QTabWidget
+
     workspace = camera.workspace
     dock, panel = workspace.dock, workspace.dock.panel
     kinds = panel.result.findings.kind
@@ -193,6 +195,10 @@ def show_a_second_run(camera: Camera) -> None:
     panel.bar.accept.click()
     dock.steps["estimate"].click()
     camera.take("estimate-dialog", workspace.dialog)
+    tabs = workspace.dialog.findChild(QTabWidget)
+    tabs.setCurrentIndex(1)
+    camera.take("estimate-layers", workspace.dialog)
+    tabs.setCurrentIndex(0)
     workspace.dialog.output.setFilePath(str(dock.path.with_name("result-2.gpkg")))
     workspace.dialog.run_button.click()
     camera.wait(lambda: workspace.dialog.run is None)

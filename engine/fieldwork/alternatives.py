@@ -11,6 +11,7 @@ from ..units import in_units
 from .schema import ALTERNATIVES
 from .wording import QUESTIONS
 
+_WITHIN_M = 500  # about the length of an LV feeder
 _MOST = 15  # of each sort, the nearest; a longer list is no help on a phone
 
 
@@ -26,8 +27,10 @@ def alternatives(
 ) -> pd.DataFrame:
     """For each visit among the package's `tables`, the nearest first. `choices` is by finding."""
     offered, visits, rows = _offered(tables), tables["visits"], []
+    tree = shapely.STRtree(offered.geometry.to_numpy())
     for visit in visits[visits.question != ""].itertuples():
-        suited = offered[offered.of.isin(list(choices[visit.finding_id]))]
+        near = offered.iloc[tree.query(visit.geometry, "dwithin", _WITHIN_M)]
+        suited = near[near.of.isin(list(choices[visit.finding_id]))]
         suited = suited[(suited.of != "line") | (suited.is_mv == (visit.level == "MV"))]
         suited = suited.assign(distance_m=shapely.distance(visit.geometry, suited.geometry.to_numpy()))
         nearest = suited.sort_values(["distance_m", "id"]).groupby("of").head(_MOST)

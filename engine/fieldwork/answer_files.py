@@ -70,13 +70,18 @@ def answer_file(path: Path, shown: Path) -> AnswerFile:
     return AnswerFile(str(shown), os.path.abspath(shown), path.parent, saved_at, visits)
 
 
+def copy_with_logs(path: Path, copy: Path) -> None:
+    """A GeoPackage's last edits may be in a log beside it."""
+    for ending in ("", "-wal", "-journal"):
+        if (part := Path(f"{path}{ending}")).exists():
+            shutil.copyfile(part, f"{copy}{ending}")
+
+
 def package_visits(path: Path) -> pd.DataFrame:
-    # A device may leave its last edits in a log beside the file. SQLite would fold that in, so read a copy of both.
+    # SQLite would fold a device's log into the file, so read a copy.
     with tempfile.TemporaryDirectory(prefix="gridlasso-") as folder:
         copy = Path(folder) / path.name
-        for ending in ("", "-wal", "-journal"):
-            if (part := Path(f"{path}{ending}")).exists():
-                shutil.copyfile(part, f"{copy}{ending}")
+        copy_with_logs(path, copy)
         try:
             with geopackage.reading(copy) as database:
                 return _visit_layer(database)
@@ -107,7 +112,7 @@ def _search(folder: Path, shown: Path) -> list[AnswerFile]:
     for path in sorted(folder.rglob("*")):
         inside = path.relative_to(folder)
         hidden = any(part.startswith((".", "~$")) for part in inside.parts)  # what macOS and Excel leave behind
-        replaced = path.match(schema.KEPT_ANSWERS_FILE.format("*"))  # its answers were read before it was set aside
+        replaced = schema.KEPT_MARK in path.stem  # its answers were read before it was set aside
         if path.suffix.lower() in (".gpkg", *_SHEETS) and path.is_file() and not hidden and not replaced:
             try:
                 found.append(answer_file(path, shown / inside))

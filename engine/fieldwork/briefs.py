@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import uuid
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 from ..results.contents import Contents
@@ -14,7 +15,7 @@ from .assets import METERS, SWITCHES, Asset, Assets, fields_text
 from .wording import TASKS, TITLES, TRANSFORMER_PHASE_TASK, TRANSFORMER_TASK
 
 _VISIT_NAMESPACE = uuid.UUID("6f1d0c52-8a37-4c0e-9b55-3d2a7e41c9b8")
-_METERS_NAMED = 30  # more would crowd out the form; the map marks them all
+_METERS_NAMED = 15  # more would crowd out the form
 
 
 class VisitBriefs:
@@ -47,7 +48,7 @@ class VisitBriefs:
             "suggestion": in_units(finding.suggestion, self._feet),
             "conflict": finding.conflict,
             "meter_ids": ", ".join(meter_ids[:_METERS_NAMED]) + (f" and {unnamed:,} more" if unnamed > 0 else ""),
-            "equipment": "\n".join(filter(None, map(_equipment, self.named[key]))),
+            "equipment": "\n".join(_equipment(self.named[key], finding.suggestion)),
             "office_note": finding.note,
             "level": self._assets.level_of(corrections),
             "question": question_for(finding.kind, self.choices[key]),
@@ -63,9 +64,11 @@ def _task(kind: str, corrections: list[Any], choices: tuple[str, ...]) -> str:
     return TASKS[kind]
 
 
-def _equipment(asset: Asset) -> str:
-    """A switch with its cabinet, or anything that has fields of the user's. A meter's are in the address."""
-    name = f"Switch {asset.caption}" if asset.table == SWITCHES else asset.caption
-    if asset.fields and asset.table != METERS:
-        return f"{name} ({fields_text(asset.fields)})"
-    return name if asset.table == SWITCHES else ""
+def _equipment(assets: list[Asset], suggestion: str) -> Iterator[str]:
+    """What has fields of the user's (a meter's are in the address), and switches that the suggestion does not name."""
+    for asset in assets:
+        name = f"Switch {asset.caption}" if asset.table == SWITCHES else asset.caption
+        if asset.fields and asset.table != METERS:
+            yield f"{name} ({fields_text(asset.fields)})"
+        elif asset.table == SWITCHES and asset.name not in suggestion:
+            yield name

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
 from ..io.geopackage.table import Table
@@ -20,7 +21,9 @@ def customers_fed(result: Contents, supply: Supply) -> pd.DataFrame:
     estimated, recorded = supply.estimated, supply.recorded
     metered = _fed(result, METERS, estimated.meter_ids, recorded.meter_ids)
     unmetered = _fed(result, LOADS, estimated.unmetered_ids, recorded.unmetered_ids)
-    metered = metered.assign(smart_meter="yes").join(result.table(METERS.name)[_SUPPLY_FIELDS], rsuffix="_estimated")
+    meters = result.table(METERS.name).loc[metered.index]
+    metered["smart_meter"] = np.where(meters.quality == "no_smart_meter", "no", "yes")
+    metered = metered.join(meters[_SUPPLY_FIELDS], rsuffix="_estimated")
     rows = [*metered.to_dict("records"), *unmetered.assign(smart_meter="no").to_dict("records")]
     return pd.DataFrame(rows, columns=metered.columns, dtype=object)
 
@@ -30,4 +33,6 @@ def _fed(result: Contents, table: Table, by_estimate: Collection[str], by_record
     ids = rows[table.key[0]]
     fed = pd.DataFrame({"fed_by_estimate": ids.isin(by_estimate), "fed_by_records": ids.isin(by_records)})
     chosen = rows[list(result.run.chosen_fields.get(table.name, ()))]
-    return pd.concat([ids.rename("customer_id"), chosen, fed.astype(str).replace(_YES_NO)], axis=1)[fed.any(axis=1)]
+    return pd.concat([ids.rename("customer_id"), chosen, fed.astype(str).replace(_YES_NO)], axis=1)[
+        fed.any(axis=1)
+    ].copy()

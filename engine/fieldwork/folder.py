@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,8 +21,7 @@ from ..network.plane import Plane
 from ..results.contents import Contents
 from ..text import counted
 from . import schema
-from .answer_files import answer_file, package_visits
-from .answer_sheet import AnswerSheet
+from .answer_files import answer_file, copy_with_logs, package_visits
 from .gpx import gpx_text
 from .places import Reproject, in_degrees
 from .project import project_text
@@ -33,10 +31,6 @@ from .versions import AnswerVersions
 
 Tables = Mapping[str, pd.DataFrame]
 
-_GEOPACKAGES = {
-    schema.ROUTES_FILE: schema.OFFICE_LAYERS,
-    schema.PACKAGE_FILE: (*schema.PACKAGE_LAYERS, schema.PLAN),
-}
 _MARGIN_M = 100
 
 
@@ -89,13 +83,18 @@ def _planned_at(package: Path) -> float:
 
 
 @contextmanager
-def replacing(folder: Path, tables: Tables, crs: Crs) -> Iterator[Path]:
-    """A folder to write the plan in. Only when that is complete does it take the place of the earlier one."""
+def replacing(folder: Path, tables: Tables, crs: Crs, kept: Mapping[Path, Path]) -> Iterator[Path]:
+    """A folder to write the plan in. Only when that is complete does it take the place of the earlier one.
+
+    The files in `kept` are first copied to the names that it gives.
+    """
     is_new = not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with temporary_folder(folder) as staging:
             yield staging
+            for file, copy in kept.items():
+                copy_with_logs(file, copy)
             _move_in(staging, folder, tables, crs)
     except OSError as error:
         raise InputError(
@@ -108,15 +107,13 @@ def replacing(folder: Path, tables: Tables, crs: Crs) -> Iterator[Path]:
                 folder.rmdir()
 
 
-def write_files(folder: Path, tables: Tables, sheet: AnswerSheet, crs: Crs, reproject: Reproject) -> None:
+def write_files(folder: Path, tables: Tables, sheet: pd.DataFrame, crs: Crs, reproject: Reproject) -> None:
     _make_folders(folder)
     _write_geopackages(folder, tables, crs)
     styles, feet = layer_styles(tables["routes"].name.tolist()), tables["plan"].units[0] == "feet"
     project = project_text(styles, crs, _bounds(tables, crs), feet)
     (folder / schema.PROJECT_FILE).write_bytes(project.encode())
-    (folder / schema.ANSWERS_FILE).write_bytes(csv_bytes(sheet.rows))
-    if sheet.kept_as is not None:
-        shutil.copyfile(sheet.kept_as.with_name(schema.ANSWERS_FILE), folder / sheet.kept_as.name)
+    (folder / schema.ANSWERS_FILE).write_bytes(csv_bytes(sheet))
     if np.isfinite(tables["stops"].latitude).all():
         _write_gpx(folder, tables, crs, reproject)
 
@@ -127,7 +124,7 @@ def _make_folders(folder: Path) -> None:
 
 def _write_geopackages(folder: Path, tables: Tables, crs: Crs) -> None:
     styles = layer_styles(tables["routes"].name.tolist())
-    for name, layers in reversed(_GEOPACKAGES.items()):  # the package first: it marks the folder as a plan's
+    for name, layers in reversed(schema.GEOPACKAGES.items()):  # the package first: it marks the folder as a plan's
         with geopackage.writing(folder / name) as database:
             for table in layers:
                 database.write(table, tables[table.name], crs)

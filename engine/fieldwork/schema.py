@@ -9,7 +9,7 @@ FORMAT_VERSION = 1
 
 ROUTES_FILE = "routes.gpkg"
 ANSWERS_FILE = "answers.csv"
-KEPT_ANSWERS_FILE = "answers-replaced-{}.csv"
+KEPT_MARK = "-replaced-"  # in the name of a file that a new plan has set aside
 GPX_FOLDER = "gpx"
 SHEETS_FOLDER = "sheets"
 PACKAGE_FOLDER = "qfield"
@@ -73,7 +73,8 @@ ROADS = Table("roads", "Roads near the routes", {}, "LINESTRING")
 
 # Each from the top of the map down.
 OFFICE_LAYERS = (STOPS, DEPOT, ROUTES)
-PACKAGE_LAYERS = (VISITS, STOPS, DEPOT, SUPPLIES, SWITCHES, METERS, CONNECTIONS, CABLES, ROUTES, ROADS, ALTERNATIVES)
+PACKAGE_LAYERS = (VISITS, STOPS, DEPOT, SUPPLIES, METERS, CONNECTIONS, SWITCHES, CABLES, ROUTES, ROADS, ALTERNATIVES)
+GEOPACKAGES = {ROUTES_FILE: OFFICE_LAYERS, PACKAGE_FILE: (*PACKAGE_LAYERS, PLAN)}
 
 
 def file_stem(day: int, crew: int) -> str:

@@ -28,7 +28,8 @@ from .wording import CONNECTIONS
 STOP_VARIABLE, ROUTE_VARIABLE = "gridlasso_stop", "gridlasso_route"
 
 _BLUE, _RED, _GREEN, _AMBER, _PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#aa4499"
-_ROUTE_COLOURS = (_BLUE, _RED, _GREEN, _PURPLE, "#332288", "#8a6d00", "#555555")  # all dark enough for white numbers
+# Dark enough for white numbers, and none is a colour of the result's cables, over which routes are drawn.
+_ROUTE_COLOURS = ("#332288", "#8a6d00", _PURPLE, "#117733", "#882255", "#555555")
 _THIS_STOP = f'"stop" = coalesce(@{STOP_VARIABLE}, "stop")'
 _BADGE_MM = 5.8  # holds three digits
 _MAINS = '"main"'  # the ids of services would crowd out those of their meters

@@ -55,6 +55,9 @@ def _stop_lists(pairs: Iterable[tuple[str, int]]) -> dict[str, str]:
 
 def _meters(result: Contents, stop_of: pd.DataFrame, places: Shapes) -> pd.DataFrame:
     meters, subjects = result.table("meters"), result.table("finding_meters").merge(stop_of)
+    findings = result.table("findings")
+    only_feel_it = findings.finding_id[findings.kind.isin(assets.IMPEDANCE_KINDS) & (findings.meters > 1)]
+    subjects = subjects[~subjects.finding_id.isin(only_feel_it)]  # the crew is after the cable before them
     stops = _stop_lists(zip(subjects.meter_id, subjects.stop))
     meters = meters[_near(meters.geometry.to_numpy(), places, _AROUND_M) | meters.meter_id.isin(stops)]
     chosen = meters[list(result.run.chosen_fields.get("meters", ()))].to_numpy()

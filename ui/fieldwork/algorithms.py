@@ -25,10 +25,11 @@ from qgis.core import (
 
 from ...engine.errors import InputError
 from ...engine.fieldwork.options import PlanOptions
-from ...engine.options import from_values
+from ...engine.options import declared, from_values
 from ..processing.base import Algorithm
 from ..processing.job import Job
 from ..processing.loading import load_layer
+from ..processing.parameters import parameter_for
 from ..text import tr
 from .settings import last_plan, measures_in_feet, remember_plan
 
@@ -58,6 +59,8 @@ class PlanFieldwork(Algorithm):
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.add_result("RESULT", tr("Result"), tr("The GeoPackage that an estimate wrote."))
+        findings = declared(PlanOptions)["findings"]
+        self.add(parameter_for("findings", findings), tr(findings.help))  # at the top, since the panel fills it in
         self.add(
             QgsProcessingParameterPoint("DEPOT", tr("Depot"), optional=True),
             tr("Where each shift starts and ends. Without it, shifts start in the middle of the findings."),
@@ -76,7 +79,7 @@ class PlanFieldwork(Algorithm):
             QgsProcessingParameterFeatureSource("AREA", tr("Or only within these polygons"), polygons, optional=True),
             tr("A layer of districts, for example, with the one to plan selected."),
         )
-        self.add_options(PlanOptions, skip=("depot",))
+        self.add_options(PlanOptions, skip=("depot", "findings"))
         self.add(
             QgsProcessingParameterBoolean("SHEETS", tr("Draw PDF work sheets"), True),
             tr("A PDF for each crew's day, with a sheet for each stop. They take most of the time."),
@@ -116,7 +119,7 @@ class PlanFieldwork(Algorithm):
             area=self._area(job, crs),
             draw=self._drawer(job),
         )
-        remember_plan(result, folder)
+        remember_plan(folder)
         sources = {
             table.name: f"{folder / schema.ROUTES_FILE}|layername={table.name}" for table in schema.OFFICE_LAYERS
         }
@@ -184,8 +187,7 @@ class ReadAnswers(Algorithm):
             QgsProcessingParameterFile("ANSWERS_FILE", tr("Or a file with answers"), optional=True, fileFilter=kinds),
             tr("A zip of such a folder, its fieldwork.gpkg, or answers.csv. It is read instead of the folder."),
         )
-        for key, path in zip(("RESULT", "ANSWERS"), last_plan()):  # offered in the dialog, and never to a script
-            self.parameterDefinition(key).setGuiDefaultValueOverride(path or None)
+        self.parameterDefinition("ANSWERS").setGuiDefaultValueOverride(last_plan())  # never a script's default
         self.add_outputs(
             QgsProcessingOutputFile("UPDATED", tr("Updated result")),
             QgsProcessingOutputNumber("NEW_ANSWERS", tr("New answers")),

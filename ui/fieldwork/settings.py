@@ -6,18 +6,17 @@ from pathlib import Path
 
 from qgis.core import Qgis, QgsProject, QgsSettings
 
-_LAST_RESULT, _LAST_PLAN = "gridlasso/last_planned_result", "gridlasso/last_plan"
+_LAST_PLAN = "gridlasso/last_plan"
 _IN_FEET = (Qgis.DistanceUnit.Feet, Qgis.DistanceUnit.Yards, Qgis.DistanceUnit.Miles)
 
 
-def remember_plan(result: Path, folder: Path) -> None:
-    QgsSettings().setValue(_LAST_RESULT, str(result.resolve()))
+def remember_plan(folder: Path) -> None:
     QgsSettings().setValue(_LAST_PLAN, str(folder.resolve()))
 
 
-def last_plan() -> tuple[str, str]:
-    """The result and the folder of the plan that this user made last; "" if there is none."""
-    return str(QgsSettings().value(_LAST_RESULT, "")), str(QgsSettings().value(_LAST_PLAN, ""))
+def last_plan() -> str | None:
+    """The folder of the plan that this user made last."""
+    return QgsSettings().value(_LAST_PLAN) or None
 
 
 def measures_in_feet(project: QgsProject | None) -> bool:

@@ -19,11 +19,11 @@ from qgis.core import (
 
 from ...engine.errors import InputError
 from ...engine.fieldwork import schema
+from ...engine.fieldwork.plan import Plan
 from ...engine.fieldwork.project import layer_id
 from ...engine.fieldwork.styles import ROUTE_VARIABLE, STOP_VARIABLE
 from ...engine.fieldwork.wording import OUTCOMES, PHASES, QUESTIONS, hours_and_minutes, stop_title
 from ...engine.io.geopackage.table import Table
-from ...engine.jobs.plan import Plan
 from ...engine.progress import Progress
 from ...engine.units import in_units
 from ..review.words import percent
@@ -37,9 +37,9 @@ _ROUTE_LAYERS = (schema.STOPS, schema.DEPOT, schema.ROUTES, schema.CABLES, schem
 _STOP_LAYERS = (
     schema.VISITS,
     schema.SUPPLIES,
-    schema.SWITCHES,
     schema.METERS,
     schema.CONNECTIONS,
+    schema.SWITCHES,
     schema.CABLES,
     schema.ROADS,
 )
@@ -67,6 +67,7 @@ def draw_sheets(base: BaseMap, plan: Plan, folder: Path, progress: Progress) -> 
 class _Booklet:
     def __init__(self, project: QgsProject, base: BaseMap, plan: Plan, route: Any) -> None:
         self.project, self.base, self.tables, self.feet, self.route = project, base, plan.tables, plan.feet, route
+        self.misfits = plan.misfits
         self.name = tr("Day {day}, crew {crew}").format(day=route.day, crew=route.crew)
         if plan.options.draft:
             self.name = tr("{route} (draft)").format(route=self.name)
@@ -88,8 +89,8 @@ class _Booklet:
     def _route_page(self) -> None:
         paper, route = self.paper, self.route
         paper.line(f"{self.name}: {route.skills}" if route.skills else self.name, _TITLE)
-        if misfits := self.tables["plan"].misfits[0]:
-            paper.line(_shortened(misfits), _WARNING)
+        if self.misfits:
+            paper.line(_shortened("\n".join(self.misfits)), _WARNING)
         distance = tr("{km} km by road") if route.travel == "road" else tr("{km} km by straight line")
         facts = [
             tr("Stops: {count}").format(count=route.stops),

@@ -25,7 +25,7 @@ def plan_parameters(result: Path, picked: pd.DataFrame) -> dict[str, Any]:
 
 def answers_parameters(result: Path, findings: pd.DataFrame) -> dict[str, Any]:
     """With the newest plan for these findings: the last that was made in QGIS, or one beside the result."""
-    folders = [Path(folder) for folder in last_plan()[1:] if folder]
+    folders = [Path(last)] if (last := last_plan()) else []
     with suppress(OSError):
         folders += result.parent.iterdir()
     return {"RESULT": str(result), "ANSWERS": str(latest_plan(folders, findings) or "")}

@@ -71,7 +71,7 @@ def of_many(result: OpenedResult, finding_ids: list[str]) -> str:
     return _paragraphs(
         _bold(tr("{count:,} findings picked").format(count=len(finding_ids))),
         as_html("\n".join(f"{names.get(kind, kind)}: {count:,}" for kind, count in counts.items())),
-        as_html(tr("A decision or a note goes to all of them, and “Plan visits” takes only them.")),
+        as_html(tr("A decision or a note goes to all of them.")),
     )
 
 

@@ -59,6 +59,7 @@ class ReviewDock(QgsDockWidget):
         self._pages = QStackedWidget()
         self._lay_out(trace_action)
         self.results.activated.connect(lambda row: self.review(Path(self.results.itemData(row))))
+        self.panel.described.connect(self._name_plan_step)
         self.views.activated.connect(self._set_view)
         self._soon, self._watch = QTimer(self), QTimer(self)
         self._soon.setSingleShot(True)  # layers come and go in bursts
@@ -211,6 +212,10 @@ class ReviewDock(QgsDockWidget):
             button.clicked.connect(lambda _, step=step: self._take(step))
             grid.addWidget(button, *divmod(place, _STEPS_A_ROW))
         return grid
+
+    def _name_plan_step(self, picked: int) -> None:
+        text = tr("Plan {count:,} picked…").format(count=picked) if picked else tr("Plan visits…")
+        self.steps["plan"].setText(text)
 
     def _take(self, step: str) -> None:
         self.panel.bar.commit_note()

@@ -170,6 +170,7 @@ class FindingsList(QTableView):
         self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self.setShowGrid(False)
         self.setWordWrap(False)
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # addresses and ids differ at their ends
         self.setAlternatingRowColors(True)
         self.setTabKeyNavigation(False)
         self.setSortingEnabled(True)

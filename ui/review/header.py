@@ -9,6 +9,7 @@ from qgis.PyQt.QtCore import QRectF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QPainter, QPaintEvent
 from qgis.PyQt.QtWidgets import QComboBox, QGridLayout, QLabel, QVBoxLayout, QWidget
 
+from ...engine.reports.manager.verified import meter_verdicts
 from ..flags import without_flags
 from ..text import as_html, tr
 from . import colours
@@ -59,20 +60,27 @@ class RunSummary(QWidget):
     def describe(self, result: OpenedResult) -> None:
         self.warning.setText(as_html(_misfit(result)))
         self.warning.setVisible(bool(result.contents.run.misfits))
-        lengths_m = result.figures["recorded_length_m"]
-        total_m = sum(lengths_m.values())
-        self._bar.shares = {verdict: length / total_m for verdict, length in lengths_m.items() if total_m}
-        self._bar.setVisible(total_m > 0)
+        subject, amounts = _verified(result)
+        total = sum(amounts.values())
+        self._bar.shares = {verdict: amount / total for verdict, amount in amounts.items() if total}
         self._bar.update()
         parts = [
             f'<span style="color:{colours.VERDICTS[verdict]}">■</span>&nbsp;'
             + f"{100 * share:.1f} % {verdict_names()[verdict]}".replace(" ", "&nbsp;")
             for verdict, share in self._bar.shares.items()
         ]
-        recorded = result.in_units(tr("{km:,.1f} km on record:").format(km=total_m / 1000))
-        unrecorded = tr("No cables on record. {count:,} branches estimated.").format(count=result.figures["branches"])
-        self.network.setText(" ".join([recorded, *parts]) if total_m else unrecorded)
+        self.network.setText(" ".join([subject, *parts]))
         self.waiting.setText(_waiting(result))
+
+
+def _verified(result: OpenedResult) -> tuple[str, dict[str, float]]:
+    """What the bar is of, and how much has each verdict: the cables or, where none to the meters is drawn, those."""
+    lengths_m, levels = result.figures["recorded_length_m"], result.contents.table("records").level
+    if (levels != "MV").any() and (total_m := sum(lengths_m.values())):
+        return result.in_units(tr("{km:,.1f} km on record:").format(km=total_m / 1000)), lengths_m
+    verdicts = meter_verdicts(result.contents)
+    counts = {verdict: float((verdicts == verdict).sum()) for verdict in verdict_names()}
+    return tr("{count:,} meters:").format(count=len(verdicts)), counts
 
 
 def _misfit(result: OpenedResult) -> str:

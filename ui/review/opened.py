@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from qgis.core import QgsApplication, QgsProject
+from qgis.core import QgsProject
 
-from ...engine.fieldwork.assets import Asset, Assets
+from ...engine.fieldwork.assets import Asset, Assets, stretches_to_inspect
 from ...engine.results.schema import ANSWER_LOG, CORRECTIONS, EVIDENCE, FINDINGS, HISTORY, REPLACED, TABLES
 from ...engine.results.store import read_contents
 from ...engine.results.summary import summary_figures
@@ -38,6 +38,8 @@ class OpenedResult:
         self.answers = self.contents.by_finding("answers")
         self._affected = self.contents.by_finding("finding_meters")
         self._index_decisions()
+        suspect = stretches_to_inspect(self.contents, self.findings.index)
+        self._suspect_lines = {key: lines.tolist() for key, lines in suspect.groupby("finding_id").line_id}
         self.undoable: list[Decisions] = []
         self.redoable: list[Decisions] = []
 
@@ -66,13 +68,14 @@ class OpenedResult:
         return self.assets.named_by(finding, self.edits.get(finding_id, ()), self.meter_ids(finding_id))
 
     def subject(self, finding_id: str) -> str:
-        """What tells a finding from others of its kind: its one meter, else its switches or lines, else its meters."""
+        """What tells a finding from others of its kind: its one meter, else its switches or lines, else its place."""
         meter_ids, address = self.meter_ids(finding_id), self._addresses[finding_id]
         changed = [edit.switch_id or edit.supply_id or edit.line_id for edit in self.edits.get(finding_id, ())]
+        changed += self._suspect_lines.get(finding_id, ())
         if len(meter_ids) == 1:
             return address or meter_ids[0]
-        names = list(dict.fromkeys(filter(None, changed))) or meter_ids
-        return ", ".join(names[:3]) + ("…" if len(names) > 3 else "") or address
+        names = list(dict.fromkeys(filter(None, changed))) or ([address] if address else meter_ids)
+        return ", ".join(names[:2]) + (f" +{len(names) - 2:,}" if len(names) > 2 else "")
 
     def history(self, finding_id: str) -> pd.DataFrame:
         history = self.contents.table(HISTORY.name)
@@ -113,7 +116,7 @@ class OpenedResult:
 
     def _save(self, decisions: Decisions) -> Decisions:
         was_stale = self.is_stale()
-        replaced = save_decisions(self.path, decisions, QgsApplication.userFullName() or QgsApplication.userLoginName())
+        replaced = save_decisions(self.path, decisions)
         if not was_stale:
             self._stamp = _stamp(self.path)
         decided = read_contents(self.path, _DECIDED)

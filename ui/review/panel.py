@@ -9,7 +9,7 @@ from functools import partial
 import pandas as pd
 from qgis.core import QgsRectangle
 from qgis.gui import QgsMapCanvas
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QPushButton, QSplitter, QTextBrowser, QVBoxLayout, QWidget
 
 from ...engine.results.evidence import read_evidence
@@ -33,6 +33,8 @@ from .tracer import Traced
 
 
 class ReviewPanel(QWidget):
+    described = pyqtSignal(int)  # how many findings are picked
+
     def __init__(self, canvas: QgsMapCanvas) -> None:
         super().__init__()
         self.result: OpenedResult | None = None
@@ -143,6 +145,7 @@ class ReviewPanel(QWidget):
     def describe(self) -> None:
         """Bring all but the list up to date with what is picked."""
         result, picked = self.result, self.list.picked()
+        self.described.emit(len(picked))
         self._set_traced(None)
         self.changes.offer(result, picked)
         self.bar.change.setEnabled(not self.changes.isEmpty())

@@ -249,6 +249,23 @@ def test_planning_again_takes_back_the_earlier_plan(street):
     assert sorted(path.name for path in (street.folder / "gpx").iterdir()) == ["day1-crew1.gpx", "mine.gpx"]
 
 
+def test_a_package_or_project_with_the_users_additions_is_kept_aside(street):
+    plan(street)
+    assert "is kept as" not in plan(street).summary()
+    street.execute(street.package, "ALTER TABLE visits ADD COLUMN work_order TEXT DEFAULT 'WO-1'")
+    project, saved = street.package.with_suffix(".qgs"), b'<qgis saveDateTime="2025-03-01T10:00:00"/>'
+    project.write_bytes(saved)
+    assert "fieldwork.gpkg is kept as fieldwork-replaced-1.gpkg" in plan(street).summary()
+    kept = pyogrio.read_dataframe(street.package.with_name("fieldwork-replaced-1.gpkg"), layer="visits")
+    assert set(kept.work_order) == {"WO-1"}
+    assert project.with_name("fieldwork-replaced-1.qgs").read_bytes() == saved
+
+
+def test_a_misfit_is_said_first(street):
+    street.execute(street.result, """UPDATE run SET misfits = '["T1 does not fit."]'""")
+    assert plan(street).summary().startswith("Warning:   T1 does not fit.")
+
+
 def test_a_draft_leaves_the_result_alone(street):
     before = street.result.read_bytes()
     plan(street, draft=True)

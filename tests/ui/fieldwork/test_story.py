@@ -8,9 +8,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from qgis.core import (
+    Qgis,
     QgsExpression,
     QgsExpressionContextUtils,
+    QgsFeature,
     QgsFeatureRequest,
+    QgsFillSymbol,
+    QgsGeometry,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeedback,
@@ -19,6 +23,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.gui import QgsAttributeForm, QgsEditorWidgetWrapper, QgsGui
+from qgis.PyQt.QtGui import QImage
+from qgis.PyQt.QtWidgets import QComboBox
 
 from gridlasso.engine.fieldwork.options import PlanOptions
 from gridlasso.engine.jobs.estimate import EstimateOptions, estimate_topology
@@ -37,9 +43,14 @@ PREFIX = "=<script>[%6*7%]'"
 @pytest.fixture(scope="module")
 def district():
     """A simulated district's layers and voltages, with ids that would do harm if they were run."""
-    scenario = make_scenario(0, Habits(meters=60), MeterQuality(days=7), {"wrong_phase": 3})
+    scenario = make_scenario(0, Habits(meters=60), MeterQuality(days=7), {"wrong_phase": 3, "wrong_supply": 1})
     meters, voltages = scenario.layers.meters, scenario.recording.frame()
-    meters = replace(meters, fields=meters.fields.assign(meter_id=PREFIX + meters.fields.meter_id))
+    meters = replace(
+        meters,
+        fields=meters.fields.assign(
+            meter_id=PREFIX + meters.fields.meter_id, address=meters.fields.meter_id + " Mill Lane"
+        ),
+    )
     return replace(scenario.layers, meters=meters), voltages.assign(meter_id=PREFIX + voltages.meter_id.astype(str))
 
 
@@ -62,6 +73,9 @@ def run(algorithm, **parameters):
 
 
 def fill_in(layer, finding_id, **values):
+    """Returns the form's lists, each as its captions."""
+    if not QgsGui.editorWidgetRegistry().factories():
+        QgsGui.editorWidgetRegistry().initEditors()
     (feature,) = layer.getFeatures(QgsFeatureRequest(QgsExpression(f"finding_id = '{finding_id}'")))
     form = QgsAttributeForm(layer, feature)
     widgets = {wrapper.field().name(): wrapper for wrapper in form.findChildren(QgsEditorWidgetWrapper)}
@@ -69,6 +83,11 @@ def fill_in(layer, finding_id, **values):
         widgets[name].setValues(value, [])
         widgets[name].emitValueChanged()
     assert form.save()
+    return {
+        name: [box.itemText(row) for row in range(box.count())]
+        for name, wrapper in widgets.items()
+        if isinstance(box := wrapper.widget(), QComboBox)
+    }
 
 
 def test_plan_answer_and_read_back(district, result, tmp_path):
@@ -87,8 +106,6 @@ def test_plan_answer_and_read_back(district, result, tmp_path):
     assert not complaints
     assert all(layer.isValid() and layer.crs().authid() == "EPSG:32632" for layer in project.mapLayers().values())
     (visits,) = (layer for layer in project.mapLayers().values() if not layer.readOnly())
-    if not QgsGui.editorWidgetRegistry().factories():
-        QgsGui.editorWidgetRegistry().initEditors()
     (device / "DCIM" / "link.jpg").write_bytes(b"picture")
     visits.startEditing()
     fill_in(visits, right, outcome="confirmed", note=HOSTILE, photo="DCIM/link.jpg")
@@ -125,6 +142,51 @@ def test_each_stop_has_a_sheet_on_which_users_text_stays_text(result, tmp_path):
         assert HOSTILE.replace(" ", "") in sheet.replace(" ", "")
         assert sheet.count(PREFIX) >= 2  # on the map and in the list
         assert PREFIX.replace("[%6*7%]", "42") not in sheet
+
+
+def test_a_cable_chosen_in_the_form_becomes_the_correction(result, tmp_path, qgis_new_project):
+    (finding_id,) = read_table(result, "findings", kind="wrong_supply").finding_id
+    planned = run(PlanFieldwork, RESULT=result, OUTPUT=tmp_path / "plan", FINDINGS=finding_id, SHEETS=False)
+    assert ReadAnswers().create().parameterDefinition("ANSWERS").defaultValueForGui() == planned["OUTPUT"]
+    assert qgis_new_project.read(planned["PROJECT"])
+    (visits,), (offered,) = map(qgis_new_project.mapLayersByName, ("Visits", "Alternatives"))
+    third = next(offered.getFeatures("place = 3"))
+    visits.startEditing()
+    lists = fill_in(visits, finding_id, outcome="different", fed_from=third["asset_id"])
+    assert third["caption"] in lists["fed_from"]
+    assert visits.commitChanges()
+    qgis_new_project.clear()
+    run(ReadAnswers, RESULT=result, ANSWERS=planned["OUTPUT"])
+    (finding,) = read_table(result, "findings", finding_id=finding_id).itertuples()
+    assert (finding.review, finding.choice_id, finding.decided_by) == ("accepted", third["asset_id"], "Crew 1")
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler's pdftotext")
+def test_a_sheet_for_an_extent_has_the_address_and_the_projects_base_map_and_units(result, tmp_path, qgis_new_project):
+    (finding,) = read_table(result, "findings", kind="wrong_supply").itertuples()
+    park = QgsVectorLayer("Polygon?crs=EPSG:32632", "park", "memory")
+    lawn = QgsFeature()
+    lawn.setGeometry(QgsGeometry.fromWkt(finding.geometry.buffer(500).wkt))
+    park.dataProvider().addFeatures([lawn])
+    park.renderer().setSymbol(QgsFillSymbol.createSimple({"color": "#00ff00"}))
+    metadata = park.metadata()
+    metadata.setRights(["© Town hall"])
+    park.setMetadata(metadata)
+    qgis_new_project.addMapLayer(park)
+    qgis_new_project.setDistanceUnits(Qgis.DistanceUnit.Feet)
+    west, south, east, north = finding.geometry.buffer(1).bounds
+    run(PlanFieldwork, RESULT=result, OUTPUT=tmp_path, EXTENT=f"{west},{east},{south},{north} [EPSG:32632]")
+    qgis_new_project.clear()
+
+    pdf = tmp_path / "sheets" / "day1-crew1.pdf"
+    route, sheet = subprocess.check_output(["pdftotext", "-layout", pdf, "-"], text=True).split("\f")[:-1]
+    assert " mi by straight line" in route
+    assert finding.address.endswith("Mill Lane")
+    assert finding.address in route
+    assert all(words in sheet for words in (finding.address, "It is fed from ___", "© Town hall", " ft"))
+    page = QImage.fromData(subprocess.check_output(["pdftoppm", "-f", "2", "-r", "20", "-png", pdf]))
+    inside_map = page.pixelColor(page.width() // 8, page.height() // 5)
+    assert inside_map.green() - inside_map.red() > 100
 
 
 def test_processing_and_the_engine_agree_on_a_depot_in_degrees(result, tmp_path):

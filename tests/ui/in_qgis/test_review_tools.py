@@ -146,6 +146,11 @@ def test_a_misfit_is_said_first(session, street):
     assert panel.account.toPlainText().count(misfit) == 1
 
 
+def test_where_only_primaries_are_drawn_the_bar_counts_meters(session, street):
+    panel = session.open(rewritten(street, records=lambda rows: rows.assign(level="MV")))
+    assert re.fullmatch(r"5 meters:.*60\.0.*confirmed.*40\.0.*contradicted", panel.summary.network.text())
+
+
 def test_a_bad_joint_ranks_first_and_a_conflict_next(session, street):
     def changed(rows):
         rows = rows.assign(conflict=rows.cause.map({"phase": "A crew saw A."}))
@@ -175,6 +180,7 @@ def test_the_picked_findings_are_offered_for_planning(session, street, reviews, 
         panel.decide(review)
     picked = panel.result.findings.index[panel.result.findings.review != "pending"]
     panel.list.pick(picked)
+    assert session.dock.steps["plan"].text() == "Plan 2 picked…"
     parameters = session.dock.parameters("plan")
     assert (set(parameters["FINDINGS"].split(",")), parameters["REVIEWS"]) == (set(picked), planned)
 
