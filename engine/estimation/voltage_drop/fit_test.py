@@ -23,8 +23,9 @@ LEAST_ROWS = (
 )
 LEAST_FINAL_ROWS = 6  # a median of fewer is one meter's word
 # Nats a reading. Sound data gives up to 0.03, rounding to whole volts 0.2, and meters that read apart 2.
-SLOWING_EXCESS = 0.3
+SLOWING_EXCESS = 0.08
 WINDOW = 4  # readings: what differs from one to the next falls to a quarter, and loads are still nearly independent
+SLOWING_ADVANTAGE = 2.0  # single readings are kept unless means are clearly worth more, since they show more detail
 LEAST_WINDOWS = 60  # with fewer, half of them cannot test a fit
 
 
@@ -41,7 +42,7 @@ def prepared(state: Solution, fleet: Fleet, progress: Progress) -> tuple[Fleet, 
         unexplained = np.nan_to_num(goodness.residual, nan=np.nanmedian(goodness.residual))
         slow = replace(fleet, signals=fleet.signals.slowed(WINDOW, unexplained, progress.part(0.3, 0.7)))
         slow_goodness = _held_out(state, slow, progress.part(0.7, 1))
-        if slow_goodness.typical_excess(every) < goodness.typical_excess(every):
+        if _worth(slow, slow_goodness) > SLOWING_ADVANTAGE * _worth(fleet, goodness):
             fleet, goodness = slow, slow_goodness
 
     root = state.wiring.tree.root[fleet.leaf]
@@ -96,6 +97,13 @@ def _held_out(state: Solution, fleet: Fleet, progress: Progress) -> Goodness:
         progress(done / len(roots))
         models.append(state.model(root, fleet, ~fleet.signals.is_held_out))
     return goodness_of(models, fleet.signals)
+
+
+def _worth(fleet: Fleet, goodness: Goodness) -> float:
+    """The nats of evidence that a typical row can give."""
+    explained = np.nanmedian(goodness.explainable - np.maximum(goodness.excess, 0))
+    error = goodness.model_error(np.arange(len(fleet.leaf)))
+    return float(explained / (1 / max(np.median(fleet.signals.samples), 1) + error))
 
 
 def _give_up(state: Solution, fleet: Fleet, doubt: Ints) -> Ints:

@@ -94,7 +94,7 @@ def _notes(checked: Checked, channels: Channels, readings: Readings) -> tuple[st
     minutes = checked.window.max() * readings.interval_s / 60
     return (
         f"{meters} were compared by their means over {minutes:g} minutes, since single readings did not fit the model. "
-        "Meters that read at different moments do that. Less can be confirmed this way.",
+        "Meters that read at different moments or round to whole volts do that.",
     )
 
 

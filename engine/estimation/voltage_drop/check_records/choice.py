@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csgraph
 
+from ....arrays import Floats, Ints
 from ....progress import Progress
 from ...priors import CLEAR_NATS, LOOSE_END_NATS, missing_cable_cost
 from ...wiring import Wiring
@@ -14,6 +15,7 @@ from ..model.fleet import Fleet
 from ..model.groups import Group
 from .comparison import Comparison
 from .judge import SAME_PLACE_M, Judgement
+from .naming import is_named, naming_after_move
 from .solution import Move, Solution, after_moves
 
 SETTLED_NATS = 0.5  # a change that costs nothing must be just a little likelier, which keeps it from going to and fro
@@ -63,12 +65,11 @@ def choose(wanted: list[Proposal], state: Solution, fleet: Fleet, progress: Prog
         if feeders & (changed_by_groups if is_service else changed_by_any):
             waiting.append(group.top)
             continue
-        if group.is_island:
-            move = _best_entry(proposal, state, fleet)
-        elif not group.is_one_meter:
-            if not _fits_better(proposal, state, fleet):
+        if not group.is_one_meter:
+            checked = _checked(proposal, wanted, state, fleet)
+            if checked is None:
                 continue
-            move = _best_rival(proposal, wanted, state, fleet)
+            move = checked
         made.append(move)
         changed_by_any |= feeders
         if not is_service:
@@ -98,57 +99,79 @@ def _is_across_a_ring(proposal: Proposal, wiring: Wiring) -> bool:
     return bool(np.isfinite(apart_m[proposal.move.outer]))
 
 
-def _fits_better(proposal: Proposal, state: Solution, fleet: Fleet) -> bool:
+def _checked(proposal: Proposal, wanted: list[Proposal], state: Solution, fleet: Fleet) -> Move | None:
+    """The move of several meters that the whole model prefers, if any. It names their phases anew in `state`."""
+    group, move = proposal.group, proposal.move
+    rivals = _rivals(proposal, wanted, state.wiring)
+    entries = _entries(proposal, state.wiring)
+    places = np.array([group.top, move.inner, move.outer, *entries, *(each.group.top for each in rivals)])
+    fed = replace(state, wiring=after_moves(state.wiring, [move])[0]) if group.is_island else state
+    comparison = Comparison.around(places, fed, fleet)
+    naming = naming_after_move(group.rows, comparison, _after(move, state), state)
+    if not group.is_island and not _fits_better(proposal, comparison, naming, state):
+        return None
+
+    if len(entries) > 1:
+        move = _best_entry(move, entries, comparison.renamed(group.rows, naming), state)
+    elif len(rivals) > 1:
+        misfits = [comparison.renamed(each.group.rows, naming).fit(_after(each.move, state)).misfit for each in rivals]
+        group, move = rivals[np.argmin(misfits)].group, rivals[np.argmin(misfits)].move
+    if not is_named(group.rows, fleet):
+        state.phase[group.rows] = naming[state.phase[group.rows]]
+    return move
+
+
+def _fits_better(proposal: Proposal, comparison: Comparison, naming: Ints, state: Solution) -> bool:
     """A large group's current moves the busbar too, which misleads the quick score, so the whole model must agree."""
     group, move, tree = proposal.group, proposal.move, state.wiring.tree
     home = tree.root[group.top]
     if home != tree.root[move.outer]:
         if move.gain > PLAIN_GAIN:
             return True
-        if (tree.root[fleet.leaf] == home).sum() == len(group.rows):
+        if (tree.root[comparison.fleet.leaf] == home).sum() == len(group.rows):
             return False  # it would leave a transformer with no meter at all
-    comparison = Comparison.around(np.array([group.top, move.inner, move.outer]), state, fleet)
-    gain = comparison.gain(state.with_rings(state.wiring), _after(move, state))
-    evidence = comparison.evidence(gain, group.rows)
+    before = comparison.fit(state.with_rings(state.wiring))
+    after = comparison.renamed(group.rows, naming).fit(_after(move, state))
+    evidence = comparison.evidence(before.misfit - after.misfit, group.rows)
     state.support[group.chain] = -evidence
     state.log_odds[group.chain] = move.cost - evidence
     return evidence - move.cost >= proposal.bar
 
 
-def _best_rival(proposal: Proposal, wanted: list[Proposal], state: Solution, fleet: Fleet) -> Move:
+def _rivals(proposal: Proposal, wanted: list[Proposal], wiring: Wiring) -> list[Proposal]:
     """A group that holds the misplaced meters and more scores as well as they do. The whole model tells them apart."""
-    tree, top, outer = state.wiring.tree, proposal.group.top, proposal.move.outer
-    rivals = [
+    tree, top = wiring.tree, proposal.group.top
+    return [
         each
         for each in wanted
-        if tree.feeder[each.move.outer] == tree.feeder[outer]
+        if tree.feeder[each.move.outer] == tree.feeder[proposal.move.outer]
         and (tree.below(top, each.group.top) or tree.below(each.group.top, top))
         and each.move.gain > proposal.move.gain / 2
-        and not each.group.is_island
+        and not (each.group.is_island or proposal.group.is_island)
     ][:MOST_RIVALS]
-    if len(rivals) < 2:
-        return proposal.move
-    comparison = Comparison.around(np.array([top, outer, *(each.group.top for each in rivals)]), state, fleet)
-    return min(rivals, key=lambda each: comparison.fit(_after(each.move, state)).misfit).move
 
 
-def _best_entry(proposal: Proposal, state: Solution, fleet: Fleet) -> Move:
-    """The quick score says what feeds an island, and the map where. The whole model can tell its ends apart."""
-    wiring, move = state.wiring, proposal.move
+def _entries(proposal: Proposal, wiring: Wiring) -> Ints:
+    """Where a missing cable could reach an island: as the map suggests, and then at its loose ends and forks."""
+    move = proposal.move
+    if not proposal.group.is_island or move.tie >= 0:
+        return np.empty(0, np.int64)
     is_inside = wiring.is_main & (wiring.tree.root == proposal.group.top)
     degree = np.bincount(wiring.ends[wiring.joins_mains & wiring.closed].ravel(), minlength=len(is_inside))
-    entries = np.flatnonzero(is_inside & (degree != 2))  # a missing cable ends at a loose end or a fork
-    cost = missing_cable_cost(wiring.distance_m(entries, move.outer)) + LOOSE_END_NATS * ~wiring.is_loose_end[entries]
-    likeliest = np.argsort(cost, kind="stable")[:MOST_RIVALS]
-    if move.tie >= 0 or len(likeliest) < 2:
-        return move
-    fed = replace(state, wiring=after_moves(wiring, [move])[0])
-    comparison = Comparison.around(np.append(entries[likeliest], move.outer), fed, fleet)
-    rivals = [move, *(replace(move, inner=int(entry)) for entry in entries[likeliest])]
-    misfits = np.array([comparison.fit(_after(each, state)).misfit for each in rivals])
-    own_cost = missing_cable_cost(wiring.distance_m(move.inner, move.outer))
-    own_cost += LOOSE_END_NATS * ~wiring.is_loose_end[move.inner]
-    return rivals[np.argmin(comparison.evidence(1.0) * misfits + np.append(own_cost, cost[likeliest]))]
+    others = np.setdiff1d(np.flatnonzero(is_inside & (degree != 2)), move.inner)
+    likeliest = np.argsort(_entry_cost(others, move.outer, wiring), kind="stable")[:MOST_RIVALS]
+    return np.append(move.inner, others[likeliest])
+
+
+def _best_entry(move: Move, entries: Ints, comparison: Comparison, state: Solution) -> Move:
+    """The quick score says what feeds an island. Only the whole model can tell the island's ends apart."""
+    rivals = [replace(move, inner=entry) for entry in entries.tolist()]
+    nats = [comparison.evidence(comparison.fit(_after(each, state)).misfit) for each in rivals]
+    return rivals[np.argmin(nats + _entry_cost(entries, move.outer, state.wiring))]
+
+
+def _entry_cost(entries: Ints, outer: int, wiring: Wiring) -> Floats:
+    return missing_cable_cost(wiring.distance_m(entries, outer)) + LOOSE_END_NATS * ~wiring.is_loose_end[entries]
 
 
 def _after(move: Move, state: Solution) -> Wiring:

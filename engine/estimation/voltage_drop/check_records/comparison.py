@@ -26,9 +26,9 @@ UNEVEN = 2.0
 class Comparison:
     """The meters around some places, ready to be fitted with any wiring of their feeders."""
 
-    state: Solution
     fleet: Fleet
     circuit: Circuit
+    phase: Ints  # of the circuit's rows
     sample_cov: Floats
 
     @classmethod
@@ -37,14 +37,18 @@ class Comparison:
         circuit = circuit_around(state.wiring, fleet.leaf, places)
         rows, signals = circuit.rows, fleet.signals
         sample_cov = signals.covariance[np.ix_(rows, rows)] if times is None else signals.series.covariance(rows, times)
-        return cls(state, fleet, circuit, sample_cov)
+        return cls(fleet, circuit, state.phase[rows], sample_cov)
 
     @property
     def rows(self) -> Ints:
         return self.circuit.rows
 
     def fit(self, wiring: Wiring) -> DropModel:
-        return fit(wiring, self.circuit, self.state.phase[self.rows], self.sample_cov)
+        return fit(wiring, self.circuit, self.phase, self.sample_cov)
+
+    def renamed(self, rows: Ints, naming: Ints) -> Comparison:
+        """With each phase of these rows replaced by its entry in `naming`."""
+        return replace(self, phase=np.where(np.isin(self.rows, rows), naming[self.phase], self.phase))
 
     def gain(self, before: Wiring, after: Wiring) -> float:
         """In nats a reading."""

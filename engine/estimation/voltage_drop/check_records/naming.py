@@ -9,15 +9,37 @@ import numpy as np
 from ....arrays import Ints
 from ....progress import Progress
 from ...priors import CLEAR_NATS
+from ...wiring import Wiring
 from ..model.circuit import NEARBY_ROWS, circuit_of
 from ..model.drop import fit
 from ..model.fleet import Fleet
-from .comparison import FIT_ERROR
+from .comparison import FIT_ERROR, Comparison
 from .solution import Solution
 
 FEW_RECORDS = 12  # with more on each phase than a channel has voters, the first guess does not mix them up
 RENAMINGS = np.array(list(permutations(range(3))))  # the first changes nothing
 MERGERS = np.array([[0, 1, 2], [0, 0, 0], [0, 0, 2], [0, 1, 0], [0, 1, 1]])
+
+
+def is_named(rows: Ints, fleet: Fleet) -> bool:
+    """Whether a three-phase meter, a crew or enough records say which of these rows' phases is which."""
+    has_three_phases = len(np.unique(fleet.leaf[rows])) < len(rows)
+    recorded = (fleet.recorded_phase[rows] >= 0).sum()
+    return bool(has_three_phases or fleet.phase_known[rows].any() or recorded > FEW_RECORDS)
+
+
+def naming_after_move(rows: Ints, comparison: Comparison, wiring: Wiring, state: Solution) -> Ints:
+    """The new phase for each old one of a group that has moved as in `wiring`. It was named where it did not belong."""
+    if is_named(rows, comparison.fleet):
+        return RENAMINGS[0]
+    recorded = comparison.fleet.recorded_phase[rows]
+    namings = RENAMINGS[np.sort(np.unique(RENAMINGS[:, state.phase[rows]], axis=0, return_index=True)[1])]
+    nats = [
+        state.phase_record_nats * (naming[state.phase[rows]] == recorded).sum()
+        - comparison.evidence(comparison.renamed(rows, naming).fit(wiring).misfit, rows)
+        for naming in namings
+    ]
+    return namings[np.argmax(nats)]
 
 
 def merge_false_phases(state: Solution, fleet: Fleet, progress: Progress) -> None:
@@ -34,15 +56,12 @@ def rename_feeders(state: Solution, fleet: Fleet, progress: Progress) -> list[in
     """A feeder's meters may have two phases swapped. Returns the leaves of those that are mended."""
     tree = state.wiring.tree
     feeder, root = tree.feeder[fleet.leaf], tree.root[fleet.leaf]
-    is_anchor = (np.bincount(fleet.leaf)[fleet.leaf] > 1) | fleet.phase_known
     changed: list[int] = []
     for name in np.unique(feeder[np.isin(root, state.roots(fleet))]):
         progress.check()
         rows = np.flatnonzero(feeder == name)
         others = np.flatnonzero((root == tree.root[name]) & (feeder != name))
-        if len(rows) < 2 or not len(others):
-            continue
-        if is_anchor[rows].any() or (fleet.recorded_phase[rows] >= 0).sum() > FEW_RECORDS:
+        if len(rows) < 2 or not len(others) or is_named(rows, fleet):
             continue
         is_renamed, log_odds = _rename(rows, others, RENAMINGS, state, fleet)
         # The letters of the largest feeder are the measure of the others', unless the records name them.
