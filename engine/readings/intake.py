@@ -159,7 +159,9 @@ class Intake:
         filled = ~np.isnan(piece.numbers).all(axis=0)
         for channel, chosen in self._channels(piece, layout, id_channels, ids.codes):
             planes = [_plane(layout.measures[column], channel) for column in piece.columns]
-            self.quantities.update(quantity for quantity, _ in planes)
+            for (quantity, _), numbers in zip(planes, piece.numbers):
+                if quantity not in self.quantities and not np.isnan(numbers).all():
+                    self.quantities.add(quantity)
             groups = np.where(usable & chosen, buckets, -1)
             self._count(stamps, np.bincount(when[(groups >= 0) & filled], minlength=len(stamps)))
             for bucket, rows in _groups(groups):

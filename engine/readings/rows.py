@@ -66,14 +66,13 @@ def _stacked(planes: dict[Plane, Floats]) -> tuple[Ints, Floats]:
         return keys, first
     stacked = np.empty((len(keys), first.shape[1]))
     for channel, rows in filled.items():
-        stacked[np.searchsorted(keys, 3 * rows + channel)] = volts[channel][rows]
+        for place, row in zip(np.searchsorted(keys, 3 * rows + channel).tolist(), rows.tolist()):
+            stacked[place] = volts[channel][row]  # one at a time, which saves a copy of them all
     return keys, stacked
 
 
 def _filled(values: Floats) -> Ints:
-    filled = ~np.isnan(values[:, 0])
-    filled[~filled] = ~np.isnan(values[~filled]).all(axis=1)
-    return np.flatnonzero(filled)
+    return np.flatnonzero(~np.isnan(np.fmax.reduce(values, axis=1)))
 
 
 def _beside(planes: dict[Plane, Floats], quantity: str, meters: Ints, channel: Ints, shape: tuple[int, ...]) -> Floats:

@@ -40,7 +40,7 @@ class Labels(NamedTuple):
     values: pd.Index
 
     def texts(self) -> list[str]:
-        return [as_text(value) for value in self.values.tolist()]
+        return [value.strip() if isinstance(value, str) else as_text(value) for value in self.values.tolist()]
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,8 @@ def screen(values: Floats, interval_s: int) -> Channels:
     outages, spikes, rescaled, frozen = np.zeros((4, count), np.int64)
     low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     for row in np.flatnonzero(high > 5 * low).tolist():
-        rescaled[row] = _to_one_unit(values[row])
+        if np.count_nonzero((values[row] > 0) & (5 * values[row] < high[row])) >= _LASTING:
+            rescaled[row] = _to_one_unit(values[row])
     sample = _sorted_sample(values)
     level, lower, upper = (_quantile(sample, share) for share in (0.5, 0.25, 0.75))
     unsteady = upper - lower > 0.25 * level
@@ -115,7 +116,8 @@ def _sorted_sample(values: Floats) -> Floats:
 def _plausible(values: Floats) -> Floats:
     values = np.where((values > 0) & (values < 1e9), values, np.nan)
     large = values >= _PLACEHOLDERS.min()
-    values[large] = np.where(np.isin(values[large], _PLACEHOLDERS), np.nan, values[large])
+    if large.any():
+        values[large] = np.where(np.isin(values[large], _PLACEHOLDERS), np.nan, values[large])
     return values
 
 

@@ -60,6 +60,8 @@ def interval_of(seconds: Ints) -> int:
     gaps = gaps[gaps > 0]
     if not len(gaps):
         return 0
+    if 2 * np.count_nonzero(gaps == gaps[0]) > len(gaps) and gaps[0] in _USUAL_S:
+        return int(gaps[0])  # as for nearly every meter
     values, counts = np.unique(gaps, return_counts=True)
     usual = _USUAL_S[np.abs(np.log(values[:, None] / _USUAL_S)).argmin(axis=1)]
     top = counts.argmax()

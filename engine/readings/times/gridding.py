@@ -154,7 +154,7 @@ class Gridder:
         self, batches: list[Batch], chosen: Bools, quantity: str, channel: int | None = None
     ) -> tuple[Ints, Ints, Floats]:
         """The row in the bucket, time and value of each reading of the chosen id codes, sorted by meter and time."""
-        get = self._intake.spool.get
+        get, wanted = self._intake.spool.get, chosen & (self._targets >= 0)
         parts = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
         for batch in batches:
             kept = [
@@ -163,7 +163,7 @@ class Gridder:
             if not kept:
                 continue
             codes, times = get(batch.codes), self._timeline.seconds_of(get(batch.stamps))
-            rows = np.flatnonzero(chosen[codes] & (self._targets >= 0)[codes])
+            rows = np.flatnonzero(wanted[codes])
             if batch.when is None:
                 values = self._intake.spool.rows(kept[0], rows, slice(None)).reshape(-1)
                 meters, seconds = np.repeat(self._rows[codes[rows]], len(times)), np.tile(times, len(rows))

@@ -25,6 +25,7 @@ class CrewRecord:
     different: int  # neither the finding nor the records were right
     refuted: int
     confidence: float  # the mean that they were given
+    disputed: int = 0  # answers that later voltages contradicted; they count all the same
 
     @property
     def visits(self) -> int:
@@ -40,14 +41,16 @@ class CrewRecord:
 
 
 def answers_of(result: Contents) -> pd.DataFrame:
-    """Each checked finding's last outcome, and its confidence when the crew went."""
+    """Each checked finding's last outcome, its confidence when the crew went, and whether that is disputed."""
     now = result.table("findings").set_index("finding_id").confidence
     rows = [
-        (row.finding_id, row.outcome, now.get(row.finding_id) if pd.isna(row.confidence) else row.confidence)
+        (row.finding_id, row.outcome, row.confidence, bool(row.disputed))
         for row in latest_answers(result.table("answers"))
         if row.outcome != "not_checked"
     ]
-    return pd.DataFrame(rows, columns=["finding_id", "outcome", "confidence"]).astype({"confidence": float})
+    answers = pd.DataFrame(rows, columns=["finding_id", "outcome", "confidence", "disputed"])
+    # Results of format 1 did not keep the confidence with the answer.
+    return answers.assign(confidence=answers.confidence.astype(float).fillna(answers.finding_id.map(now)))
 
 
 def crew_records(answers: pd.DataFrame) -> list[CrewRecord]:
@@ -63,5 +66,6 @@ def crew_records(answers: pd.DataFrame) -> list[CrewRecord]:
             confirmed, different, refuted = (
                 int((answers.outcome[chosen] == outcome).sum()) for outcome in ("confirmed", "different", "refuted")
             )
-            records.append(CrewRecord(label, confirmed, different, refuted, float(confidence[chosen].mean())))
+            promised, disputed = float(confidence[chosen].mean()), int(answers.disputed[chosen].sum())
+            records.append(CrewRecord(label, confirmed, different, refuted, promised, disputed))
     return records

@@ -31,6 +31,7 @@ def write_page(path: Path, trend: Trend, title: str, notes: Sequence[str]) -> No
     findings = open_findings(result)
     shown, records = most_important(findings), crew_records(trend.answers)
     shown = shown.assign(place=places_of_findings(result, shown).substation.to_numpy())
+    shown["suggestion"] = shown.suggestion.map(units.converted)
     parts = {
         "title": title,
         "scope": _scope(result),
@@ -89,7 +90,9 @@ def _key_figures(trend: Trend, findings: pd.DataFrame, units: Units) -> list[Xml
     figures.append(_figure(f"{len(findings):,}", "open finding" + "s" * (len(findings) != 1), sure, change))
     if visits := len(trend.answers):
         confirmed = int((trend.answers.outcome == "confirmed").sum())
-        figures.append(_figure(f"{confirmed:,} of {visits:,}", "visits confirmed the finding"))
+        disputed = int(trend.answers.disputed.sum())
+        caveat = f"{counted(disputed, 'answer')} in dispute" if disputed else ""
+        figures.append(_figure(f"{confirmed:,} of {visits:,}", "visits confirmed the finding", caveat))
     return figures
 
 

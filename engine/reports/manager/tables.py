@@ -100,7 +100,11 @@ def crews_table(records: Sequence[CrewRecord]) -> Xml:
         return element("tr", element("th", record.label), *counts, *shares, element("td", record.judgement))
 
     heads = ["Confidence given", "#Visited", "#Finding right", "#Neither right", "#Records right"]
-    return _table([*heads, "#Confirmed", "#Promised", ""], map(row, records), "crews")
+    table = _table([*heads, "#Confirmed", "#Promised", ""], map(row, records), "crews")
+    if not (disputed := sum(record.disputed for record in records)):
+        return table
+    words = f"Later voltages contradicted {disputed:,} of these answers, which may be wrong. They count as given."
+    return joined([table, element("p", words)])
 
 
 def trend_table(months: Sequence[Month]) -> Xml:

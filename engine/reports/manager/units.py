@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 from ...network.layers.layer import Crs
-
-_FOOT_M = 0.3048
+from ...units import METRES_A_FOOT, in_units, is_in_feet
 
 
 @dataclass(frozen=True)
@@ -19,8 +17,12 @@ class Units:
 
     @classmethod
     def of(cls, crs: Crs) -> Units:
-        in_feet = not crs.geographic and math.isclose(crs.metres_per_unit, _FOOT_M, rel_tol=0.01)
-        return cls("ft", _FOOT_M, "mi", 5280 * _FOOT_M) if in_feet else cls("m", 1, "km", 1000)
+        if is_in_feet(crs.wkt):
+            return cls("ft", METRES_A_FOOT, "mi", 5280 * METRES_A_FOOT)
+        return cls("m", 1, "km", 1000)
+
+    def converted(self, sentence: str) -> str:
+        return in_units(sentence, self.short == "ft")
 
     def length(self, metres: float) -> str:
         return f"{metres / self.long_m:,.{2 if metres < 10 * self.long_m else 1}f}\u00a0{self.long}"

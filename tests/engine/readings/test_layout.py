@@ -218,3 +218,7 @@ def test_a_rounded_epoch_time_yields_to_a_date_and_a_time(read, fleet, form):
 def test_a_rounded_epoch_time_alone_is_named_as_damage(read, fleet):
     export = fleet.long(lambda time: f"{time.value // 10**6:.5E}")
     assert "spreadsheet damage" in read.refusal(read.save(export))
+
+
+def test_an_empty_column_of_power_is_no_power(read, fleet):
+    assert read.csv(fleet.long().assign(kw="")).p_kw is None

@@ -77,7 +77,7 @@ def test_a_large_network_is_sampled_around_the_chosen_meter():
 
 
 def test_halves_that_only_follow_the_records_are_not_called_enough():
-    scenario = make_scenario(0, Habits(meters=30), MeterQuality(days=2, noise_v=1.5))
+    scenario = make_scenario(0, Habits(meters=30), MeterQuality(days=2, noise_v=0.6))
     days = verdicts(build_network(scenario.layers, LayerOptions()), scenario.recording.readings())["days"]
     assert days.rating != "good"
     assert "follow the records" in days.reason

@@ -164,7 +164,7 @@ def test_many_substations_fit_a_sheet_and_still_add_up(street):
     feeders = pd.DataFrame(1609.344, index, CABLE_M).assign(**dict.fromkeys(METERS, 5.0), findings=0.0)
     feeders.loc[("T77", "a"), "unverified_meters"] = 9
     printed = Page(
-        tables.feeder_tables(feeders, Units.of(replace(street.crs, metres_per_unit=0.3048))).split("<details")[0]
+        tables.feeder_tables(feeders, Units.of(replace(street.crs, wkt='UNIT["foot",0.3048]'))).split("<details")[0]
     )
     assert [tag for tag, _ in printed.tags].count("tr") <= 48
     assert "Open findings T77" in printed.text
@@ -190,3 +190,13 @@ def test_customers_with_no_smart_meter_are_counted_apart(street, path):
     page = reported(path)[1]
     assert "100 % of 4 meters verified" in page.text
     assert "no smart meter, which cannot be verified: 4" in page.text
+
+
+def test_an_answer_that_later_voltages_contradict_is_pointed_out(street, path):
+    ids = street.written(path, street.open_point())
+    record_answers(path, [Answer("V1", ids["open_point"], "refuted")])
+    street.written(path, street.open_point(), start="2025-02-01")
+    report, page = reported(path)
+    assert (report.crews[0].refuted, report.crews[0].disputed) == (1, 1)
+    assert "contradicted 1 of these answers" in page.text
+    assert "In dispute" in page.text
