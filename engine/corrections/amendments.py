@@ -72,7 +72,7 @@ class _Planner:
 
     def add(self, finding_id: str, corrections: list[Any]) -> None:
         if not corrections:
-            raise _UnfitError("it suggests no change to the layers")
+            raise _UnfitError("there is no change to the layers to make")
         own = Amendments()
         for correction in sorted(corrections, key=lambda item: item.action == "add_line"):
             if correction.action == "set_field":

@@ -78,9 +78,14 @@ class Copy:
         self._fids = np.arange(1, len(layer.geometry) + 1) if layer.stored is None else layer.stored.fids
         self._redrawn: set[int] = set()  # features that no longer have the geometry that was read
         self.changes: list[Change] = []
+        self.notes: list[str] = []
 
     def fid(self, row: int) -> int:
         return int(self._fids[row])
+
+    def id_of(self, row: int) -> str:
+        field = self.field("id")
+        return str(as_texts(self.layer.fields[field].iloc[[row]])[0]) if field else ""
 
     def field(self, holds: str) -> str | None:
         """The field that holds the "id", "state", "phase" and so on."""
@@ -93,6 +98,7 @@ class Copy:
         name = unused_name(holds, self._database.all_fields(self.name))
         self._database.add_field(self.name, name, "TEXT")
         self._database.run("UPDATE $table SET $field = ?", [value], table=self.name, field=name)
+        self.notes.append(f"{self.name} had no field for the {holds.replace('_', ' ')}, so '{name}' was added.")
         chosen = {**self.layer.chosen, str(field_key(self.layer, holds)): name}
         self.layer = replace(self.layer, fields=self.layer.fields.assign(**{name: value}), chosen=chosen)
         return name

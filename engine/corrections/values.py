@@ -24,7 +24,7 @@ def correct_values(copies: Mapping[str, Copy], network: Network, plan: Amendment
             keepers = [(copy, feature, copy.add_field(value.field))]
         for copy, feature, field in keepers:
             if changed := copy.change(copy.fid(feature), field, code(copy, field, value.field, text)):
-                copy.log(finding_id, name, "set", copy.layer.geometry[feature], field, *changed)
+                copy.log(finding_id, copy.id_of(feature) or name, "set", copy.layer.geometry[feature], field, *changed)
 
 
 def _homes(copies: Mapping[str, Copy], network: Network, value: Value) -> list[tuple[Copy, int]]:

@@ -31,7 +31,9 @@ from ..results.contents import Contents
 from ..results.reproject import in_crs_of_network
 from ..results.store import FOR_REVIEW, read_contents
 from ..results.summary import counted, listed
+from ..text import some
 
+_LISTED = 20  # findings named for one reason
 _CHANGE_FIELDS = ["finding_id", "kind", "layer", "id", "change", "field", "old", "new", "note", "wkt"]
 
 
@@ -43,6 +45,7 @@ class Applied:
     changes: pd.DataFrame
     passed_over: Mapping[str, str]  # accepted findings that changed nothing, and why
     kept: tuple[Path, ...] = ()  # earlier outputs that were edited by hand, under their new names
+    notes: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -53,16 +56,21 @@ class Applied:
             "changes": counted(self.changes.change),
             "passed_over": dict(self.passed_over),
             "kept": [str(path) for path in self.kept],
+            "notes": list(self.notes),
         }
 
     def summary(self) -> str:
         figures = self.as_dict()
+        by_reason: dict[str, list[str]] = {}
+        for finding_id, reason in self.passed_over.items():
+            by_reason.setdefault(reason, []).append(finding_id)
         lines = [
             f"Findings applied:  {figures['findings_applied']:,}",
             f"Changes:           {len(self.changes):,}{listed(figures['changes'])}",
             f"Corrected copies:  {self.output} ({', '.join(self.layers)})",
             f"List of changes:   {self.changes_csv}",
-            *(f"- {finding_id} changed nothing: {reason}." for finding_id, reason in self.passed_over.items()),
+            *(f"- {some(ids, _LISTED)} changed nothing: {reason}." for reason, ids in by_reason.items()),
+            *(f"- {note}" for note in self.notes),
             *(f"- The earlier output may hold edits of yours, and is kept as {path}." for path in self.kept),
         ]
         if self.changes.empty and not self.passed_over:
@@ -101,7 +109,7 @@ def apply_corrections(
         with temporary_folder(output.parent) as folder:
             staged = folder / "copies.gpkg"
             _copy_all(named, staged, output, progress.part(0.6, 0.95, "Copying the layers"))
-            changes = _correct(staged, named, network, plan, options, findings)
+            changes, notes = _correct(staged, named, network, plan, options, findings)
             progress.check()
             with staged_csv(changes_csv, changes):
                 kept = _keep_edited(output, changes_csv, named)
@@ -110,7 +118,7 @@ def apply_corrections(
         raise InputError(f"Cannot write {output}: {error.strerror}. Choose another place.") from error
     idle = findings.finding_id[(findings.review == "accepted") & ~findings.finding_id.isin(changes.finding_id)]
     reasons = {name: plan.passed_over.get(name, "the records have its correction already") for name in idle}
-    return Applied(output, named, changes_csv, changes, reasons, kept)
+    return Applied(output, named, changes_csv, changes, reasons, kept, notes)
 
 
 def _by_name_of_copy(layers: Layers, own_names: bool) -> dict[str, Layer]:
@@ -138,8 +146,8 @@ def _correct(
     plan: Amendments,
     options: LayerOptions,
     findings: pd.DataFrame,
-) -> pd.DataFrame:
-    """Change the copies, and return the list of changes."""
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Change the copies. Returns the list of changes, and notes."""
     with geopackage.writing(staged) as database:
         copies = {layer.name: Copy(database, name, layer, options) for name, layer in named.items()}
         correct_values(copies, network, plan)  # first, so that the pieces of a line that is cut have its new values
@@ -148,7 +156,7 @@ def _correct(
         changes = pd.DataFrame(rows, columns=_CHANGE_FIELDS, dtype=object).drop(columns=["kind", "note"])
         changes = findings[["finding_id", "kind", "note"]].merge(changes, on="finding_id")[_CHANGE_FIELDS]
         hand_edits.sign(database, named, csv_bytes(changes))
-    return changes
+    return changes, tuple(note for copy in copies.values() for note in copy.notes)
 
 
 def _keep_edited(output: Path, changes_csv: Path, named: Mapping[str, Layer]) -> tuple[Path, ...]:

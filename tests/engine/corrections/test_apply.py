@@ -83,6 +83,7 @@ def test_states_are_written_in_the_users_codes(street, applied, field, closed, o
 def test_a_layer_with_no_ids_and_no_states_gets_states(street, applied):
     done = applied(street.open_point(), layers=street.layers(line_id=None, state=None))
     assert copy_of(done, "feeders").state.value_counts().to_dict() == {"closed": 12, "open": 1}
+    assert "so 'state' was added" in done.summary()
 
 
 def test_numbered_lines_go_on_from_the_highest(street, applied):

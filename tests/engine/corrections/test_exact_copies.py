@@ -182,6 +182,7 @@ def test_each_layer_is_corrected_in_its_own_shape(street, path):
         ["Switch", "close", "Closed"],
         ["Switch", "open", "Open"],
     ]
+    assert done.changes.id[done.changes.layer == "ServicePoint"].tolist() == ["SP0"]
     for name in ("LV_Main", "Meter"):
         assert sql(done.output, f"SELECT * FROM {name}") == sql(records, f"SELECT * FROM {name}")
     assert set(sql(done.output, "SELECT LIFECYCLE FROM LV_Service")) == {("In service",)}
