@@ -86,7 +86,7 @@ def _both_notes(older: str, newer: str) -> str:
 def _with_decision(row: Row, twin: Row, decided: Row, note: str) -> Row:
     suggested = row["replaced_suggestion"] or row["suggestion"]
     is_changed = bool(decided["choice_of"])
-    seen = pd.Series([item[name] for item in (row, twin) for name in ("first_seen", "last_seen")]).dropna()
+    seen = [item[name] for item in (row, twin) for name in ("first_seen", "last_seen") if pd.notna(item[name])]
     return {
         **row,
         **{name: decided[name] for name in _DECISION},
@@ -94,8 +94,8 @@ def _with_decision(row: Row, twin: Row, decided: Row, note: str) -> Row:
         "note": note,
         "suggestion": decided["suggestion"] if is_changed else suggested,
         "replaced_suggestion": suggested if is_changed else "",
-        "first_seen": seen.min(),
-        "last_seen": seen.max(),
+        "first_seen": min(seen, default=None),
+        "last_seen": max(seen, default=None),
     }
 
 

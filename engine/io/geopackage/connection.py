@@ -63,6 +63,7 @@ def writing(path: Path, start_from: Path | None = None) -> Iterator[Database]:
             if is_new and start_from is not None:
                 _copy(start_from, target)
             with closing(_connect(target)) as connection:  # closing without a commit rolls back
+                connection.execute("PRAGMA cache_size = -65536")  # 64 MiB, in which a large spatial index fits
                 connection.execute("BEGIN IMMEDIATE")
                 database = Database(connection, path)
                 _prepare(database)
