@@ -98,7 +98,10 @@ def table_in(database: Database, run: Run, table: Table, **equal: str) -> pd.Dat
         frame = run.table(table).frame(stored)
     if run.format_version == 1:
         frame = table.frame(from_format_1(table, frame, run, partial(table_in, database, run)))
-    return in_order(frame) if table is FINDINGS else frame
+    if table is FINDINGS:  # a review may have been typed into the attribute table
+        reviews = [review.strip().lower() or "pending" for review in frame.review]
+        return in_order(frame.assign(review=pd.Series(reviews, dtype=object)))
+    return frame
 
 
 def own_fields_in(database: Database, names: Iterable[str] = TABLES) -> OwnFields:

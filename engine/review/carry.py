@@ -55,6 +55,10 @@ class _Reviews:
         both = earlier.table(METERS.name).merge(result.table(METERS.name), on="meter_id", suffixes=("_was", ""))
         self._is_same_district = len(both) > 0
         was = both[[name + "_was" for name in _RECORDED]].to_numpy()
+        judged_then, judged_now = (set(each.table("meters").query("judged").meter_id) for each in (earlier, result))
+        saw_less = judged_then < judged_now or len(earlier.run.layers) < len(result.run.layers)
+        # The earlier run fitted nowhere, or had only a part of these meters or layers.
+        self._supersedes = not judged_then or (saw_less and not self._is_later(earlier.run.period_end))
         self._recorded_anew = set(both.meter_id[(was != both[_RECORDED].to_numpy()).any(axis=1)])
 
     def settle(self, finding: Any) -> None:
@@ -126,6 +130,8 @@ class _Reviews:
         if not check.covers(finding, meter_ids):
             if is_untouched and not self._is_same_district:
                 del self._rows[name], self._history[name]
+        elif is_untouched and self._supersedes and self._before[name].current:
+            del self._rows[name], self._history[name]
         elif check.is_corrected(finding, meter_ids, corrections):
             self._rows[name]["conflict"] = ""
             self._set(name, "resolved", "resolved", "The records have been corrected.")

@@ -161,7 +161,7 @@ def _save(database: Database, decisions: Mapping[str, Decision], authors: Mappin
         signed = {"finding_id": name, "at": now, "author": authors[name]}
         events += [{**signed, **event} for event in _events(finding, changes[name])]
         choice = present_choice(result, finding) if name in chosen else None
-        replaced[name] = Decision(finding.review or "pending", finding.note, choice, finding.conflict)
+        replaced[name] = Decision(finding.review, finding.note, choice, finding.conflict)
     _update(database, FINDINGS.name, changes)
     if database.has(CORRECTIONS.name):  # a style cannot look into another layer, so corrections carry a copy
         _update(database, CORRECTIONS.name, {name: {"review": d.review} for name, d in decisions.items() if d.review})
@@ -191,7 +191,7 @@ def _change_corrections(
 
 def _events(finding: Any, values: Mapping[str, str]) -> list[dict[str, str]]:
     """The rows of the history for what a decision changes."""
-    before = finding.review or "pending"
+    before = finding.review
     review, events = values.get("review", before), []
     if values.get("suggestion", finding.suggestion) != finding.suggestion:
         deed = "Changed the correction" if values["choice_of"] else "Went back to the suggestion"

@@ -73,7 +73,7 @@ def _is_decided_later(row: Row, twin: Row) -> bool:
 
     def weight(item: Row) -> tuple[pd.Timestamp, bool]:
         if pd.isna(item["decided_at"]):
-            return _NEVER, item["review"] not in ("", "pending")
+            return _NEVER, item["review"] != "pending"
         return item["decided_at"], True
 
     return weight(row) > weight(twin)
@@ -90,7 +90,6 @@ def _with_decision(row: Row, twin: Row, decided: Row, note: str) -> Row:
     return {
         **row,
         **{name: decided[name] for name in _DECISION},
-        "review": decided["review"] or "pending",
         "note": note,
         "suggestion": decided["suggestion"] if is_changed else suggested,
         "replaced_suggestion": suggested if is_changed else "",

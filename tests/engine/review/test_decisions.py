@@ -65,7 +65,7 @@ def test_an_edit_in_the_attribute_table_counts(street, path):
     street.written(path, street.open_point())
     result = street.result(street.open_point(), earlier=path)
     with geopackage.writing(path) as database:
-        database.run("UPDATE findings SET review = 'rejected', note = 'typed'")
+        database.run("UPDATE findings SET review = 'Rejected ', note = 'typed'")
     result.write(path)
     assert reviews(path) == {"open_point": ("rejected", "typed")}
 

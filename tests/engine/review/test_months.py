@@ -78,10 +78,12 @@ def test_a_wrong_export_and_then_the_right_one_leave_things_as_they_were(street,
     decide(path, [ids["wrong_phase"]], "resolved")
     decide(path, [ids["wrong_supply"]], note="Ask.")
     before = review_state(path)
-    false = () if misfit else (street.wrong_phase(key="m7", meter_ids=("m7",), xy=street.xy(170), edits=()),)
-    street.written(path, *false, misfit=misfit, start=start)
+    false = street.wrong_phase(key="m7", meter_ids=("m7",), xy=street.xy(170), edits=())
+    street.written(
+        path, replace(false, kind="drawing", key="island:m7") if misfit else false, misfit=misfit, start=start
+    )
     if misfit:
-        assert read_table(path, "findings").review.tolist() == ["resolved", "accepted", "pending"]
+        assert read_table(path, "findings").review.tolist() == ["pending", "resolved", "accepted", "pending"]
         assert Result.read(path).summary().startswith("Warning:   The ids are shuffled.")
     street.written(path, *findings)
     assert review_state(path) == before
@@ -91,6 +93,8 @@ def test_a_subset_keeps_the_findings_outside_it(street, path):
     ids = street.written(path, street.wrong_phase())
     street.written(path, layers=street.without_meters("m1"))
     assert (only(path).finding_id, only(path).review, only(path).current) == (ids["wrong_phase"], "pending", False)
+    street.written(path, street.open_point(), layers=street.without_meters("m1"))
+    assert street.written(path, street.wrong_phase(), verdict="unverified") == ids  # and what only it found goes
 
 
 def test_high_resistance_ranks_first_and_is_not_resolved_without_power(street, path):
