@@ -13,7 +13,7 @@ from ..network.model import SERVICE, Network
 from .amendments import Amendments, NewLine
 from .copies import Copy
 from .own_codes import like, state_code
-from .splitting import Piece, pieces
+from .splitting import LinePiece, pieces
 
 Label = tuple[str, str]  # a finding, and its action
 _AT_CUSTOMER_M = 1.0  # a new cable that ends this near a customer is a service
@@ -69,7 +69,9 @@ class _Cables:
         copy.add(values)
         copy.log(line.finding_id, name, "add", line.geometry)
 
-    def _split(self, copy: Copy, feature: int, name: str, cause: str, cut: list[tuple[Piece, Label | None]]) -> None:
+    def _split(
+        self, copy: Copy, feature: int, name: str, cause: str, cut: list[tuple[LinePiece, Label | None]]
+    ) -> None:
         """The longest piece that stays as it was keeps the line's feature and id."""
         fid, line, vertices = copy.fid(feature), copy.layer.geometry[feature], copy.vertices(feature)
         copy.clear(fid, filter(None, map(copy.field, ("from_node", "to_node"))))  # the pieces' ends are elsewhere

@@ -23,7 +23,7 @@ from ..io.reproject import Transform, transform_between
 from ..network.layers.fields import as_texts, field_key, find_field
 from ..network.layers.layer import Crs, Layer
 from ..network.options import LayerOptions
-from .splitting import Piece
+from .splitting import LinePiece
 
 Change = dict[str, Any]
 _GEOMETRY_TYPES = {0: "POINT", 1: "LINESTRING"}  # by dimension
@@ -142,12 +142,12 @@ class Copy:
         parts = [shapely.get_coordinates(part) for part in shapely.get_parts(self.layer.geometry[row])]
         return self._stored_vertices(row) or self._in_own_crs(parts)
 
-    def shorten(self, fid: int, line: Vertices, piece: Piece) -> None:
+    def shorten(self, fid: int, line: Vertices, piece: LinePiece) -> None:
         self._redrawn.add(fid)
         for column, blob in self.piece(line, piece).items():
             self._database.update(self.name, column, {fid: blob})
 
-    def piece(self, line: Vertices, piece: Piece) -> dict[str, bytes]:
+    def piece(self, line: Vertices, piece: LinePiece) -> dict[str, bytes]:
         """The geometry, as a value for `add`."""
         return self._geometry(replace(line, parts=[piece.of(line.parts)]))
 

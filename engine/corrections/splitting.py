@@ -12,11 +12,11 @@ import shapely
 
 from ..arrays import Floats, Shapes
 
-_AT_VERTEX = 1e-7  # of an edge: a cut at a vertex must not double it
+_AT_VERTEX = 1e-7  # of an edge or a line: places nearer than this are one
 
 
 @dataclass(frozen=True)
-class Piece:
+class LinePiece:
     """Its ends are counted in vertices, as 2.5 for halfway from the third to the fourth, and so hold in any CRS."""
 
     part: int
@@ -34,27 +34,24 @@ class Piece:
         return shapely.linestrings(self.of([shapely.get_coordinates(part) for part in shapely.get_parts(line)]))
 
 
-def pieces(line: Any, stretches: Shapes, labels: Sequence[Any]) -> list[tuple[Piece, Any]]:
+def pieces(line: Any, stretches: Shapes, labels: Sequence[Any]) -> list[tuple[LinePiece, Any]]:
     """The line, cut wherever the label of its stretches changes.
 
     The stretches are the graph's, whose ends were snapped, so the pieces are cut from the line as drawn.
     """
-    parts = shapely.get_parts(line)
-    middles = shapely.line_interpolate_point(stretches, 0.5, normalized=True)
-    part_of = np.nanargmin(shapely.distance(middles[:, None], parts[None, :]), axis=1)
-    cut = []
-    for number in np.flatnonzero(shapely.length(parts) > 0).tolist():
-        part, rows = parts[number], np.flatnonzero(part_of == number)
-        rows = rows[np.argsort(shapely.line_locate_point(part, middles[rows]))]
-        runs = [(label, list(run)[-1]) for label, run in groupby(rows.tolist(), lambda row: labels[row])]
-        stops = [*(_far_end(part, stretches[last]) for _, last in runs[:-1]), shapely.get_num_points(part) - 1]
-        for start, stop, (label, _) in zip([0, *stops], stops, runs or [(None, -1)]):
-            if stop - start > _AT_VERTEX:
-                cut.append((Piece(number, start, stop), label))
+    ends = np.concatenate([shapely.get_point(stretches, end) for end in (0, -1)])
+    tree, cut = shapely.STRtree(stretches), []
+    for number, part in enumerate(shapely.get_parts(line)):
+        if not part.length:
+            continue
+        at_vertex = np.r_[0, np.cumsum(np.hypot(*np.diff(shapely.get_coordinates(part), axis=0).T))]
+        at_end = np.unique(np.r_[0, shapely.line_locate_point(part, ends), part.length])
+        at_end = at_end[np.diff(at_end, prepend=-np.inf) > _AT_VERTEX * part.length]
+        nearest = tree.nearest(shapely.line_interpolate_point(part, (at_end[:-1] + at_end[1:]) / 2))
+        places = np.interp(at_end, at_vertex, np.arange(len(at_vertex))).tolist()
+        places[0], places[-1] = 0, len(at_vertex) - 1
+        spans = zip(places, places[1:], nearest.tolist())
+        for label, alike in groupby(spans, lambda span: labels[span[2]]):
+            run = list(alike)
+            cut.append((LinePiece(number, run[0][0], run[-1][1]), label))
     return cut
-
-
-def _far_end(part: Any, stretch: Any) -> float:
-    distance = shapely.line_locate_point(part, shapely.get_point(stretch, [0, -1])).max()
-    along = np.r_[0, np.cumsum(np.hypot(*np.diff(shapely.get_coordinates(part), axis=0).T))]
-    return float(np.interp(distance, along, np.arange(len(along))))
