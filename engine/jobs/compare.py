@@ -29,7 +29,7 @@ _SHOWN = 20  # changes spelt out in the summary: a terminal's screen
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Differences:
     changes: pd.DataFrame  # the fields of CHANGED_POINTS; geometry in the later result's CRS
     findings: pd.DataFrame  # the fields of FINDING_STATES
     output: Path | None
@@ -59,7 +59,7 @@ class Comparison:
         return "\n".join(lines)
 
 
-def compare_results(before: Path, after: Path, output: Path | None = None, progress: Progress = SILENT) -> Comparison:
+def compare_results(before: Path, after: Path, output: Path | None = None, progress: Progress = SILENT) -> Differences:
     """`output` is a GeoPackage or, if it ends in .csv, a list."""
     if output is not None:
         check_output(output, [before, after])
@@ -78,7 +78,7 @@ def compare_results(before: Path, after: Path, output: Path | None = None, progr
     states = finding_states(old, new)
     if output is not None:
         _write(changes, states, new, output)
-    return Comparison(changes, states, output)
+    return Differences(changes, states, output)
 
 
 def _meter_changes(old: Contents, new: Contents) -> list[pd.DataFrame]:

@@ -30,7 +30,7 @@ def read_run(path: Path) -> Run:
 
 
 def read_table(path: Path, name: str, **equal: str) -> pd.DataFrame:
-    """One layer or table, or its rows where a field has a given value."""
+    """One layer or table, or its rows where fields have the given values."""
     with geopackage.reading(path) as database:
         return table_in(database, require_result(database), TABLES[name], **equal)
 

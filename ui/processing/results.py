@@ -20,6 +20,12 @@ from .job import Job
 from .loading import load_layer
 
 
+def _put_in_group(job: Job, uri: str, group: str) -> None:
+    """Or the layer would land in whichever group is selected."""
+    if job.context.willLoadLayerOnCompletion(uri):
+        job.context.layerToLoadOnCompletionDetails(uri).groupName = group
+
+
 def _copy_titles() -> dict[str, str]:
     return {
         "meters": tr("Corrected meters"),
@@ -67,6 +73,7 @@ class ApplyCorrections(Algorithm):
             if name in ("meters", "feeders") or (applied.changes.layer == name).any():
                 title = _copy_titles().get(name) or tr("Corrected {layer}").format(layer=name)
                 load_layer(job, uris[name], title, name.upper(), partial(mark_corrected, result, layer.name))
+                _put_in_group(job, uris[name], tr("Corrected records: {name}").format(name=output.stem))
         placed = (key for key in _copy_titles() if getattr(layers, key) is not None)
         copies = {key.upper(): uri for key, uri in zip(placed, uris.values())}
         return {"OUTPUT": str(output), "CHANGES": str(applied.changes_csv), **copies, **job.summary(applied.summary())}
@@ -115,4 +122,5 @@ class CompareResults(Algorithm):
         for name, title in _change_titles().items() if output.suffix.lower() != ".csv" else ():
             outputs[name.upper()] = f"{output}|layername={name}"
             load_layer(job, outputs[name.upper()], title, name.upper())
+            _put_in_group(job, outputs[name.upper()], tr("Comparison: {name}").format(name=output.stem))
         return outputs | job.summary(comparison.summary())

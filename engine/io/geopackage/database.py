@@ -116,10 +116,10 @@ class Database:
         )
 
     def read(self, table: str, **equal: str) -> pd.DataFrame:
-        """The table's rows, or those where one field has a given value."""
+        """The table's rows, or those where fields have the given values."""
         kinds, geometry = self.fields(table), self._geometry_column(table)
         names = [*kinds, geometry] if geometry else list(kinds)
-        where = " WHERE $field = ?" if equal else ""
+        where = f" WHERE ($field) = ({', '.join('?' * len(equal))})" if equal else ""
         query = "SELECT $names FROM $table"
         rows = self.run(query + where, list(equal.values()), names=names, table=table, field=list(equal))
         raw = dict(zip(names, np.array(rows, dtype=object).reshape(-1, len(names)).T))

@@ -102,7 +102,7 @@ def test_high_resistance_ranks_first_and_is_not_resolved_without_power(street, p
     ids = street.written(path, street.wrong_phase(), joint)
     assert list(ids) == ["high_resistance", "wrong_phase"]
     street.written(path, start=FEBRUARY)
-    assert read_table(path, "findings", kind="high_resistance").review.item() == "pending"
+    assert read_table(path, "findings", kind="high_resistance", cause="tie").review.item() == "pending"
 
 
 def test_another_cable_is_picked_and_lasts_until_it_is_undone(street, path):
