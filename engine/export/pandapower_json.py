@@ -39,7 +39,8 @@ def pandapower_json(model: PlanningModel) -> bytes:
     _add_transformers(pandapower, net, model)
     _add_lines(pandapower, net, model.lines)
     _add_loads(pandapower, net, model.loads)
-    return str(pandapower.to_json(net)).encode()
+    # pandas 3 names its DataFrame's module otherwise, and pandapower then cannot read its own file.
+    return str(pandapower.to_json(net)).replace('"_module": "pandas",', '"_module": "pandas.core.frame",').encode()
 
 
 def _described(table: pd.DataFrame, elements: pd.DataFrame) -> pd.DataFrame:

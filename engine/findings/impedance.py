@@ -13,8 +13,8 @@ from ..estimation.impedance.demand import demand_by_meter
 from ..estimation.impedance.estimate import Impedances, Proof, estimate_impedances, prove
 from ..estimation.impedance.screening import MOST_ROWS, Obstacle
 from ..estimation.topology import Topology
+from ..graph import along_paths
 from ..network.model import Network
-from ..network.trace import along_paths
 from ..progress import Progress
 from ..readings.table import Readings
 from ..text import counted, some

@@ -127,7 +127,7 @@ def _key(place: _Place) -> str:
 
 def _fitting_types(network: Network, ohm_per_km: float, error: float) -> list[str]:
     """The nearest first: from the utility's catalogue, or else standard sizes."""
-    types = standard_cables()
+    types = network.catalogue.types or standard_cables()
     off = np.array([abs(loop_ohm(each.z1_ohm_per_km, each.z0_ohm_per_km).real - ohm_per_km) for each in types])
     nearest = np.argsort(off, kind="stable")[:_MOST_TYPES]
     return [types[row].name for row in nearest if off[row] <= 2 * error + _FITTING_SHARE * ohm_per_km]

@@ -17,6 +17,7 @@ from ..io.outputs import check_output
 from ..network.build import build_network
 from ..network.layers.layer import Layers
 from ..network.model import Network
+from ..network.neighbourhood import nearby_meters, network_around
 from ..network.options import LayerOptions
 from ..network.trace import trace
 from ..progress import SILENT, Progress
@@ -24,7 +25,6 @@ from ..readings.limits import MIN_READINGS
 from ..simulation.files import VOLTAGES_FILE, write_voltages
 from ..simulation.metering import Recording, measure
 from ..simulation.mistakes import draw_records, plant_mistakes
-from ..simulation.neighbourhood import nearby_meters, network_around
 from ..simulation.options import SimulateOptions
 from ..simulation.scenario import random_streams
 from ..simulation.score import Score, score_result

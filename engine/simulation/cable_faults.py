@@ -12,7 +12,7 @@ from ..arrays import Floats, Ints
 from ..network.cable_types import Catalogue, standard_cables
 from ..network.layers.layer import Layers
 from ..network.model import Network
-from ..network.trace import trace
+from ..network.trace import trace, ways_up
 from .district import Habits, make_district
 from .flow import conductor_ohms, with_conductors
 from .metering import Recording, measure
@@ -20,7 +20,6 @@ from .mistakes import draw_records
 from .options import MeterQuality
 from .scenario import random_streams
 from .sizing import sized
-from .topology import ways_up
 from .voltages import Conditions, TrueVoltages, simulate_voltages
 from .weather import Clock
 

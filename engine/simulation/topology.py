@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -21,15 +20,6 @@ def feeder_groups(network: Network, tree: Trace, closed: Bools) -> Ints:
 
 def on_busbar(tree: Trace) -> Bools:
     return (tree.supply >= 0) & (tree.head < 0)
-
-
-def ways_up(tree: Trace, nodes: Ints) -> Iterator[tuple[Ints, Ints]]:
-    """Step by step towards the supplies: which of `nodes` are still on their way, and where they are."""
-    walkers = np.arange(len(nodes))
-    while len(nodes):
-        yield walkers, nodes
-        onwards = tree.parent[nodes] >= 0
-        walkers, nodes = walkers[onwards], tree.parent[nodes[onwards]]
 
 
 def switched(network: Network, closed: Bools) -> Network:

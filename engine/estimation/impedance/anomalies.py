@@ -18,7 +18,7 @@ ALL_PHASES = 4  # a joint's conductor is this, a phase's number or NEUTRAL
 _JOINTS_A_SECTION = 0.002
 _WRONG_TYPES_A_SECTION = 0.01
 _ODD_CABLES_A_SECTION = 0.05  # where no type is recorded
-_WRONG_LOADS_A_ROW = 0.01
+_WRONG_LOADS_A_METER = 0.01
 _JOINT_OHM = (0.01, 3.0)  # less is lost among the cables; more would burn off
 _CABLE_SPREAD = 0.7  # of the logarithm of true over recorded resistance: a wrong type is usually a size or two off
 _THICKEST_FACTOR = 0.1
@@ -58,13 +58,17 @@ def candidates_of(unknowns: Unknowns) -> Candidates:
 
 
 def _joints(unknowns: Unknowns, conductor: int) -> Candidates:
-    """One in this conductor of each section. Where a section feeds one phase, its conductors cannot be told apart."""
-    exists = unknowns.number >= 0
-    several = exists[:, NEUTRAL]
+    """One in this conductor of each section.
+
+    The conductors can be told apart only where a section feeds several phases, and only by single-phase meters.
+    """
+    several = unknowns.number[:, NEUTRAL] >= 0
     if conductor == ALL_PHASES:
         at, ohms = np.arange(len(several)), np.eye(6)[PHASES].sum(axis=0)
     else:
-        at, ohms = np.flatnonzero(several & exists[:, conductor]), np.eye(6)[conductor]
+        is_single = np.bincount(unknowns.load_number)[unknowns.load_number] == 1
+        carried = is_single & ((unknowns.phase == conductor) | (conductor == NEUTRAL))
+        at, ohms = np.flatnonzero(several & unknowns.paths[carried].any(axis=0)), np.eye(6)[conductor]
     odds = _JOINTS_A_SECTION / np.where(several[at], ALL_PHASES + 1, 1)
     directions = unknowns.directions(ohms)[:, at]
     return Candidates(directions, np.array(JOINT), at, at, np.array(conductor), np.log(odds), np.array(np.inf))
@@ -83,9 +87,9 @@ def _cables(unknowns: Unknowns) -> Candidates:
 
 
 def _loads(unknowns: Unknowns) -> Candidates:
-    rows = np.arange(len(unknowns.last))
-    directions = sparse.identity(unknowns.count, format="csc")[:, unknowns.load_number]
-    log_odds = np.log([_WRONG_LOADS_A_ROW])
+    numbers, rows = np.unique(unknowns.load_number, return_index=True)
+    directions = sparse.identity(unknowns.count, format="csc")[:, numbers]
+    log_odds = np.log([_WRONG_LOADS_A_METER])
     return Candidates(directions, np.array(LOAD), rows, rows, np.array(-1), log_odds, np.array(np.inf))
 
 

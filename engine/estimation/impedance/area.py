@@ -141,7 +141,7 @@ def _fit(readings: Readings, unknowns: Unknowns, numbers: Ints, progress: Progre
     fitted, held_out = Changes(volts[:, :split], amps[:, :split]), Changes(volts[:, split:], amps[:, split:])
     posterior = fit_impedances(unknowns, fitted, readings.noise_pu * phase_volts(readings.nominal_v), progress)
     share = np.hypot(SYSTEMATIC_SHARE, _NO_KVAR_SHARE * (readings.q_kvar is None))
-    has_power = (fitted.present & (fitted.amps != 0)).sum(axis=1) >= FEWEST_CHANGES / 2
+    has_power = (fitted.present & fitted.has_amps).sum(axis=1) >= FEWEST_CHANGES / 2
     meters = _meter_fit(unknowns, posterior, share).take(has_power)
     tables: list[Columns] = [_section_fit(unknowns, posterior, numbers, share), meters]
     for suspect in find_suspects(unknowns, posterior, held_out, np.nan_to_num(amps)):
@@ -170,9 +170,8 @@ def _meter_fit(unknowns: Unknowns, posterior: Posterior, share: float) -> MeterF
     extra_ohm = adds @ posterior.values
     loop_ohm = on_path @ unknowns.sections.loop_r_ohm + extra_ohm
     error_ohm = np.hypot(np.sqrt(posterior.variance(adds)[1]), share * loop_ohm)
-    meter = np.unique(unknowns.meter, return_inverse=True)[1]
-    scale = (np.bincount(meter, posterior.values[unknowns.load_number]) / np.bincount(meter))[meter]
-    return MeterFit(unknowns.meter, extra_ohm, error_ohm, np.abs(scale) > _WRONG_KW_SHARE)
+    has_wrong_kw = np.abs(posterior.values[unknowns.load_number]) > _WRONG_KW_SHARE
+    return MeterFit(unknowns.meter, extra_ohm, error_ohm, has_wrong_kw)
 
 
 def _since(readings: Readings, first: int) -> Readings:

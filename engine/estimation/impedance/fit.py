@@ -12,7 +12,7 @@ from ...arrays import Bools, Floats
 from ...progress import Progress
 from .anomalies import AnomalySearch, Candidates, candidates_of
 from .model import Terms, Unknowns
-from .noise import common_habits, noise_weight, row_variance
+from .noise import common_habits, noise_weight, row_variance, unknown_loads
 from .response import busbar_of, drops
 
 _ROUNDS = 3  # each fills the gaps from the fit before it
@@ -24,6 +24,7 @@ class Changes:
 
     def __init__(self, volts: Floats, amps: Floats) -> None:
         self.drop_v, self.amps = -np.diff(volts), np.nan_to_num(np.diff(amps))
+        self.has_amps: Bools = np.isfinite(np.diff(amps))
         self.present: Bools = np.isfinite(self.drop_v)
         self._habits = common_habits(self.amps.real)
 
@@ -68,7 +69,8 @@ def fit_impedances(unknowns: Unknowns, changes: Changes, noise_v: Floats, progre
         progress(done / _ROUNDS)
         residual = changes.residual(unknowns, values)
         if done < _WEIGHTED_ROUNDS:
-            weight = noise_weight(residual, changes.present, unknowns.phase, noise_v, is_first=done == 0)
+            known = unknown_loads(unknowns.cable_ohm(values), changes.amps, changes.has_amps, unknowns.meter)
+            weight = noise_weight(residual, changes.present, unknowns.phase, noise_v, known, is_first=done == 0)
             terms = Terms(unknowns, values)
             full_information = terms.information(weight, amps)
             factors = lu_factor(np.eye(len(values)) + (prior_cov @ full_information).T, check_finite=False)

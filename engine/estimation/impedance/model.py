@@ -1,8 +1,8 @@
 """The unknowns of one transformer's network, their prior, and their normal equations (docs/planning.md, 3 and 4).
 
 Every unknown is a departure from the recorded or assumed value. A section with several phases has a resistance for
-each and for the neutral, and two reactances. A section with one phase has only its loop resistance. Each row's
-load has a scale, since a three-phase meter's kW is a total, and a meter's kW may be wrong.
+each and for the neutral, and two reactances. A section with one phase has only its loop resistance. Each meter's
+load has a scale, since its kW may be wrong.
 """
 
 from __future__ import annotations
@@ -25,7 +25,6 @@ _CLASS_SHARE = 0.5  # all unrecorded cables of one size class alike
 _PHASE_SHARE = 0.01  # the cores of one cable are alike
 _TAILS_OHM = 0.01  # the fuse and the wires to a meter, which no drawing has
 _KW_SHARE = 0.01  # a class 1 meter
-_SPLIT_SHARE = 0.5  # how unevenly a home's load lies on its three phases
 _UNKNOWNS_AT_ONCE = 64  # their products then stay in the processor's cache
 _ROWS_FOR_REACTANCE = 8  # a section that feeds fewer is thin, and its reactance too small to see
 
@@ -53,11 +52,12 @@ class Unknowns:
 
     @cached_property
     def load_number(self) -> Ints:
-        return self.number.max() + 1 + np.arange(len(self.last))
+        """For each row, the number of its meter's scale."""
+        return self.number.max() + 1 + np.unique(self.meter, return_inverse=True)[1]
 
     @property
     def count(self) -> int:
-        return int(self.load_number[-1]) + 1
+        return int(self.load_number.max()) + 1
 
     def directions(self, amounts: Floats) -> sparse.csc_matrix:
         """Unknowns x sections: a column for each section, that changes its own unknowns by `amounts` (sections x 6)."""
@@ -96,9 +96,7 @@ class Unknowns:
         )
         common = self.thinner @ together
         cov = (causes @ causes.T).toarray() + common @ common.T
-        same_meter = self.meter[:, None] == self.meter
-        split = np.eye(len(self.meter)) - same_meter / same_meter.sum(axis=1)
-        cov[np.ix_(self.load_number, self.load_number)] = _KW_SHARE**2 * same_meter + _SPLIT_SHARE**2 * split
+        cov[self.load_number, self.load_number] = _KW_SHARE**2
         return cov
 
     def by_section(self, values: Floats) -> Floats:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 
 from ...arrays import Bools, Floats, Ints
 from ...readings.table import Readings
@@ -43,9 +45,15 @@ def kva_of(readings: Readings, habits: Habits) -> Floats:
 
 
 def amps_of(readings: Readings, habits: Habits) -> Floats:
-    """Complex current drawn, against each row's own voltage; rows x times (equation 1)."""
+    """Complex current drawn, against each row's own voltage; rows x times (equation 1).
+
+    A meter's rows are given their mean voltage, so that its total, split evenly, puts no current in the neutral.
+    """
     volts = volts_of(readings)
     volts = np.where(np.isnan(volts), phase_volts(readings.nominal_v)[:, None], volts)
+    meter = pd.factorize(readings.meter_ids)[0]
+    mean = sparse.csr_matrix((1 / np.bincount(meter)[meter], (meter, np.arange(len(meter)))))
+    volts = (mean @ volts)[meter]
     return np.conj(kva_of(readings, habits)) * (1000 / volts / (3 if habits.balanced else 1))
 
 

@@ -13,6 +13,7 @@ from ...arrays import Bools, Floats, Ints
 from .anomalies import CABLE, JOINT
 from .fit import Changes, Posterior
 from .model import Unknowns
+from .noise import SERIAL_FACTOR
 from .response import busbar_of, drops
 
 SYSTEMATIC_SHARE = 0.015  # of any estimate: the meters' gains in volts and kW, and the linear model
@@ -106,5 +107,6 @@ def _chance_that_it_lasts(added_ohm: Floats, held_out: Changes, left: Floats, ph
     added_v = held_out.without_habits(np.nan_to_num(added_v - busbar_of(added_v, phase)))
     weighted = weight @ added_v
     precision = max((weighted * added_v).sum(), 1e-12)
-    share = 1 + (weighted * left).sum() / precision
-    return float(ndtr((share - 0.5) / np.sqrt(1 / precision + _SEASON_SHARE**2)))
+    by_time = (weighted * left).sum(axis=0) / precision
+    variance = max(1 / precision, SERIAL_FACTOR * (by_time**2).sum())  # the second is larger if a few readings decide
+    return float(ndtr((1 + by_time.sum() - 0.5) / np.sqrt(variance + _SEASON_SHARE**2)))

@@ -36,7 +36,7 @@ def in_degrees(layer):
 
 
 def test_good_meters_find_more_than_hopeless_ones(tmp_path):
-    layers = Layers(*map(in_degrees, vars(drawing(80)).values()))
+    layers = Layers.of(map(in_degrees, drawing(80).all))
     good = simulate(layers, tmp_path / "good", replace(QUICK, days=5, trials=1))
     poor = simulate(layers, tmp_path / "poor", replace(QUICK, trials=1, noise_v=10.0, interval_minutes=60))
     figures = json.loads(json.dumps(good.as_dict(), allow_nan=False))
