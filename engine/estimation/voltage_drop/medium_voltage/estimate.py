@@ -40,7 +40,7 @@ def with_medium_voltage(
     is_mv[topology.layout.leaf] = network.nodes.is_mv[network.meters.node]
     sites = mv_sites(topology, network, readings, monitors, is_mv)
     if len(sites.node) < FEWEST_SITES:
-        return _noted(topology, _why_unchecked(network))
+        return _noted(topology, "The MV lines were not checked: too few transformers have meters whose voltages fit.")
     seen = site_readings(readings, sites.rows, sites.site, sites.phase, runner, progress.part(0, 0.3))
     nodes = np.flatnonzero(is_mv)
     lines, edges = wiring.part(nodes)
@@ -62,12 +62,6 @@ def with_medium_voltage(
 
 def _noted(topology: Topology, note: str) -> Topology:
     return replace(topology, notes=(*topology.notes, note))
-
-
-def _why_unchecked(network: Network) -> str:
-    if network.nodes.is_mv[network.supplies.node].any():
-        return "The MV lines were not checked: too few of their transformers have meters whose voltages fit."
-    return "The MV lines were not checked: no source is on record. Add the substation to the transformers' layer."
 
 
 def _with_sites(lines: Wiring, nodes: Ints, is_leaf: Bools) -> tuple[Wiring, Ints]:

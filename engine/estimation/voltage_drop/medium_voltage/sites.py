@@ -39,7 +39,7 @@ def mv_sites(topology: Topology, network: Network, readings: Readings, monitors:
     supply[supplies.node] = np.arange(len(supplies.ids))
     supply = supply[topology.tree.root[leaves]]
     node = np.where(is_mv[leaves], leaves, np.append(supplies.hv_node, -1)[supply])
-    is_kept = (node >= 0) & _has_source(topology.layout.wiring, is_mv, node[node >= 0])[node]
+    is_kept = (node >= 0) & _is_checked(topology.layout.wiring, is_mv, node[node >= 0])[node]
 
     service = topology.service_transformers
     on_service = np.zeros(len(rows), bool) if service is None else np.append(service.is_service, False)[supply]
@@ -53,11 +53,11 @@ def mv_sites(topology: Topology, network: Network, readings: Readings, monitors:
     return MvSites(rows[kept], site, names // 3, names % 3, has_phases)
 
 
-def _has_source(wiring: Wiring, is_mv: Bools, nodes: Ints) -> Bools:
-    """For each node: a source on record could feed it. Without one, no line has a direction to be checked in."""
+def _is_checked(wiring: Wiring, is_mv: Bools, nodes: Ints) -> Bools:
+    """For each node. Feeders with no source on record are left out if others have one, or they would be joined."""
     circuit = components(len(wiring.xy), wiring.ends)
     is_fed = is_mv & np.isin(circuit, circuit[wiring.roots])
-    return is_mv if is_fed[nodes].sum() > MOSTLY_FED * len(nodes) else is_fed
+    return is_fed if 0 < is_fed[nodes].sum() <= MOSTLY_FED * len(nodes) else is_mv
 
 
 def _spur_tops(wiring: Wiring, nodes: Ints) -> Ints:
