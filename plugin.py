@@ -48,6 +48,7 @@ class GridLassoPlugin:
         self._add("trace", icon("trace"), tr("Trace Supply"), self._toolbar).setCheckable(True)
         self._add("open_result", QgsApplication.getThemeIcon("mActionFileOpen.svg"), tr("Open a Result…"))
         self._add("demo", icon("demo"), tr("Run the Demo"))
+        self._add("american_demo", icon("demo"), tr("Run the American Demo"))
         events.result_wanted.connect(self._show)
         if message := problems_at_start():
             complain(message)

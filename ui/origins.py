@@ -88,7 +88,8 @@ def mark_output(layer: QgsMapLayer) -> None:
 
 
 def is_output(layer: QgsMapLayer) -> bool:
-    return _OUTPUT in layer.customPropertyKeys()
+    """A corrected copy is one too."""
+    return any(key.startswith((_OUTPUT, _CORRECTS)) for key in layer.customPropertyKeys())
 
 
 def mark_corrected(result: Path, name: str, layer: QgsMapLayer) -> None:

@@ -7,25 +7,25 @@ from pathlib import Path
 from typing import Any
 
 from qgis import processing, utils
-from qgis.core import QgsApplication, QgsProject
+from qgis.core import QgsProject
 from qgis.PyQt.QtCore import QObject, Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QAction, QDialog, QFileDialog
 
 from ..engine.results.store import read_run
+from .demo import DemoAlgorithm, add_demo_layers, demo_folder
 from .estimate.again import EarlierRun
 from .estimate.dialog import EstimateDialog
 from .estimate.records import record_parameters
 from .messages import complain, errors_shown, tell, tell_meanwhile
-from .origins import add_layer, find_layer, free_path
+from .origins import find_layer, free_path
 from .processing.base import geopackage_filter
-from .processing.simulate import MakeDemo
 from .result_layers import layers_of, show_result
 from .review.dock import ReviewDock
 from .task import BackgroundRun, stop_all
 from .text import tr
 
-_DOCK_WIDTH_LINES = 31  # in line heights: room for all of the list's columns
+_DOCK_WIDTH_LINES = 34  # in line heights: room for all of the list's columns
 _NOT_DRAWN = ("cabinets",)  # the roles that a result has no layer for
 _PLACES = {"meters": "METERS", "mains": "FEEDERS", "feeder_heads": "FEEDERS", "transformers": "TRANSFORMERS"}
 _ALGORITHMS = {
@@ -43,10 +43,6 @@ _OUTPUTS = {
     "export": ("model", ""),
     "report": ("report", ".html"),
 }
-
-
-def demo_folder() -> Path:
-    return Path(QgsApplication.qgisSettingsDirPath()) / "gridlasso-demo"
 
 
 class Workspace(QObject):
@@ -90,14 +86,17 @@ class Workspace(QObject):
         if file:
             self.show(file)
 
-    def demo(self) -> None:
+    def demo(self, region: str = "europe") -> None:
         if self.demo_run is None:
-            self.demo_run = BackgroundRun(MakeDemo(), {"FOLDER": str(demo_folder())})
+            self.demo_run = BackgroundRun(DemoAlgorithm(), {"FOLDER": str(demo_folder(region)), "REGION": region})
             self.demo_run.succeeded.connect(self._show_demo)
             self.demo_run.failed.connect(complain)
             self.demo_run.ended.connect(self._end_demo)
             self.demo_run.start()
             self.demo_run.ended.connect(tell_meanwhile(tr("Making the demo district. This takes a few seconds.")))
+
+    def american_demo(self) -> None:
+        self.demo("america")
 
     def show(self, file: str) -> None:
         """Put a result on the map and under review."""
@@ -127,10 +126,10 @@ class Workspace(QObject):
             QDesktopServices.openUrl(QUrl.fromLocalFile(outputs["REPORT"]))
 
     def _show_demo(self, outputs: dict[str, Any]) -> None:
-        for key in ("METERS", "TRANSFORMERS", "FEEDERS", "ROADS"):
-            add_layer(outputs[key])
+        add_demo_layers(outputs)
         self.show(outputs["OUTPUT"])
-        tell(tr("A made-up district with simulated voltages. Its files are in {folder}.").format(folder=demo_folder()))
+        message = tr("A made-up district with simulated voltages. Its files are in {folder}.")
+        tell(message.format(folder=Path(outputs["OUTPUT"]).parent))
 
     def _end_demo(self) -> None:
         self.demo_run = None

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsProject
 from qgis.gui import QgsFileWidget
-from qgis.PyQt.QtCore import Qt, pyqtSignal
+from qgis.PyQt.QtCore import QSize, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QCheckBox,
     QDialog,
@@ -256,7 +256,7 @@ class EstimateDialog(QDialog):
         layout = QVBoxLayout(self)
         for widget in (self._tabs, self.status, self.progress, buttons):
             layout.addWidget(widget, int(widget is self._tabs))
-        self.resize(40 * self.fontMetrics().height(), 0)
+        self.resize(self.fontMetrics().height() * QSize(44, 33))
 
     def _add_row(self, form: QFormLayout, key: str, widget: QWidget, label: str = "") -> None:
         parameter = self._algorithm.parameterDefinition(key)

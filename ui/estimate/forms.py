@@ -8,7 +8,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext
 from qgis.gui import QgsGui, QgsProcessingGui
-from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QFrame, QLineEdit, QScrollArea, QWidget
+from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QFrame, QLabel, QLineEdit, QScrollArea, QWidget
 
 from ...engine.network.layers.fields import guess_field
 from ...engine.network.layers.layer import Role
@@ -26,6 +26,18 @@ _ROLES: dict[str | None, tuple[Role, ...]] = {
     "cabinets": ("cabinets",),
     "service_points": ("service_points",),
 }
+
+
+def _headings() -> dict[str | None, str]:
+    return {
+        "meters": tr("Meters"),
+        "service_points": tr("Service points"),
+        "feeders": tr("Cables"),
+        "switches": tr("Switches"),
+        "cabinets": tr("Cabinets"),
+        "transformers": tr("Transformers"),
+        None: tr("Codes and distances"),
+    }
 
 
 class FieldChoice(QComboBox):
@@ -76,7 +88,11 @@ class Options:
 
     def page(self, options: Mapping[str, Option]) -> QScrollArea:
         area, content = QScrollArea(), QWidget()
-        self.add_rows(QFormLayout(content), options)
+        form, layers = QFormLayout(content), {spec.layer for spec in options.values()}
+        for layer, heading in _headings().items():
+            if layer in layers and len(layers) > 1:
+                form.addRow(QLabel(f"<b>{heading}</b>"))
+            self.add_rows(form, {name: spec for name, spec in options.items() if spec.layer == layer})
         area.setWidget(content)
         area.setWidgetResizable(True)
         area.setFrameShape(QFrame.Shape.NoFrame)

@@ -16,6 +16,10 @@ from ..text import tr
 ROLE_PROPERTY = "gridlasso/role"  # the user's own choice, which is saved with the project
 
 
+def of_another_district() -> RoleGuess:
+    return RoleGuess("unused", tr("belongs to another district"))
+
+
 def guess_layers(layers: Sequence[QgsVectorLayer]) -> list[RoleGuess]:
     """A role for each layer. Of two that would say the same, the first is used."""
     guesses = [_guess(layer) for layer in layers]
@@ -31,7 +35,7 @@ def guess_layers(layers: Sequence[QgsVectorLayer]) -> list[RoleGuess]:
         if roles[row].reason == CHOSEN or roles[row].role == "unused":
             continue
         if elsewhere[row]:
-            roles[row] = RoleGuess("unused", tr("belongs with other meters"))
+            roles[row] = of_another_district()
         elif layer.source() in used:
             roles[row] = RoleGuess("unused", tr("in the project twice"))
         used.add(layer.source())

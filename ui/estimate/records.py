@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from qgis.PyQt.QtWidgets import QLabel
 
 from ...engine.network.issues import listed
 from ...engine.network.layers.layer import Role
+from ...engine.network.layers.roles import ROLES
 from ..outlines import shape_of
 from ..result_layers import is_result_layer
 from ..text import as_html, tr
@@ -92,12 +94,13 @@ class MainLayers(QObject):
         self._shown[name] = _id(layer)
         self.pickers[name].selected.setChecked(False)
         role = "feeder_heads" if name == "feeders" and layer and shape_of(layer) == "point" else _SHOWN[name][0]
-        self._roles.choose({before: "unused", _id(layer): role})
+        self._roles.choose_one(_id(layer), role, instead_of=before)
 
     def _tell_of_others(self) -> None:
-        used = [layer.name() for layer in self._roles.used() if layer.id() not in self._shown.values()]
+        counts = Counter(role for layer, role in self._roles.used().items() if layer.id() not in self._shown.values())
+        used = [tr(ROLES[role]) + f" ({counts[role]})" * (counts[role] > 1) for role in ROLES if counts[role]]
         unclear = [layer.name() for layer, guess in self._roles.guesses() if guess.unclear and layer.isSpatial()]
-        text = listed(used) + "." if used else tr("None.")
+        text = ", ".join(used) + "." if used else tr("None.")
         if unclear:
             text += " " + tr("Left out, since it is not clear what they hold: {layers}.").format(layers=listed(unclear))
         self.others.setText(f'{as_html(text)} <a href="layers">{tr("Change…")}</a>')

@@ -15,7 +15,7 @@ from ...engine.network.layers.roles import ROLES, RoleGuess, shapes_for
 from ..outlines import shape_of
 from ..result_layers import is_result_layer
 from ..text import as_html, tr
-from .guesses import ROLE_PROPERTY, guess_layers
+from .guesses import ROLE_PROPERTY, guess_layers, of_another_district
 
 
 def project_layers() -> list[QgsVectorLayer]:
@@ -45,8 +45,16 @@ class ProjectRoles(QObject):
                 layer.setCustomProperty(ROLE_PROPERTY, role)
         self.refresh()
 
+    def choose_one(self, layer_id: str, role: Role, instead_of: str = "") -> None:
+        """The user's choice for one layer. With another district's meters come that district's other layers."""
+        if role == "meters" and self._guesses.get(layer_id) == of_another_district():
+            for layer in self.used():
+                layer.removeCustomProperty(ROLE_PROPERTY)
+            instead_of = ""
+        self.choose({instead_of: "unused", layer_id: role})
+
     def choose_only(self, roles: Mapping[str, Role]) -> None:
-        """The same, and no other layer is used."""
+        """No other layer is used."""
         self.choose(roles)
         while others := [layer.id() for layer in self.used() if layer.id() not in roles]:
             self.choose(dict.fromkeys(others, "unused"))
@@ -112,7 +120,7 @@ class RoleTable(QTableWidget):
             self.setCellWidget(row, 1, choice)
 
     def _choose(self, row: int, index: int) -> None:
-        self._roles.choose({self._ids[row]: self.cellWidget(row, 1).itemData(index)})
+        self._roles.choose_one(self._ids[row], self.cellWidget(row, 1).itemData(index))
 
 
 class _RoleChoice(QComboBox):

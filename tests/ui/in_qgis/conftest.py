@@ -100,7 +100,7 @@ def session(qgis_iface, qgis_processing, qgis_new_project, monkeypatch, tmp_path
     monkeypatch.setitem(qgis_iface._mock_methods, "layerTreeView", lambda: tree)
     monkeypatch.setitem(qgis_iface._mock_methods, "browserModel", lambda: None)
     monkeypatch.setattr(utils, "active_plugins", ["processing"])
-    monkeypatch.setattr("gridlasso.ui.workspace.demo_folder", lambda: tmp_path / "demo")
+    monkeypatch.setattr("gridlasso.ui.workspace.demo_folder", lambda region: tmp_path / "demo")
     raised = []
     monkeypatch.setattr("sys.excepthook", lambda kind, error, trace: raised.append(error))  # else Qt swallows them
     qgis_iface.mainWindow().show()

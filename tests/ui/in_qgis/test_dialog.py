@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from qgis.core import QgsApplication, QgsProject
+from qgis.core import Qgis, QgsApplication, QgsProject
 from qgis.PyQt.QtWidgets import QDockWidget, QToolBar
 
 from gridlasso.engine.jobs.estimate import EstimateOptions
@@ -112,3 +112,14 @@ def test_run_again_finds_what_the_command_was_given_by_relative_paths(session, d
     assert session.dialog.parameters()["EARLIER"] == str(tmp_path / "r.gpkg")
     run(session)
     assert session.dock.path == tmp_path / "other name.gpkg"
+
+
+def test_the_american_demo_opens_in_feet_and_can_be_run_again(session, tmp_path, monkeypatch):
+    monkeypatch.setattr("gridlasso.ui.workspace.demo_folder", lambda region: tmp_path / f"gridlasso-demo-{region}")
+    session.choose("american_demo")
+    session.wait(lambda: session.plugin.workspace.demo_run is None)
+    assert session.dock.path == tmp_path / "gridlasso-demo-america" / "result.gpkg"
+    assert QgsProject.instance().distanceUnits() == Qgis.DistanceUnit.Feet
+    session.dock.steps["estimate"].click()
+    assert Path(session.dialog.output.filePath()) == session.dock.path
+    assert len(session.dialog.roles.used()) == len(read_run(session.dock.path).layers)

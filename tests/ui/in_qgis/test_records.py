@@ -154,7 +154,7 @@ def test_the_dialog_runs_with_no_preparation(session, dialog, tmp_path, expected
         "cables_north",
         "substations",
     ]
-    assert "service_points, cables_south, fuses." in dialog.main_layers.others.text()
+    assert "Service points, Mains, Switches and fuses." in dialog.main_layers.others.text()
     run(session)
     assert_same(tmp_path / "result.gpkg", expected)
 
@@ -180,9 +180,12 @@ def test_a_layer_whose_role_is_unclear_is_named(session, dialog):
 def test_two_sets_of_records_in_a_project_are_not_mixed(session, dialog, district):
     for name in ("meters", "feeders", "transformers"):
         add_layers_of(str(getattr(district, name)))
+    choose(dialog, "fuses", "Switches and fuses")
     assert used(dialog) == ROLES
     dialog.layers["meters"].choice.setLayer(layer("meters"))
     assert used(dialog) == {"meters": "meters", "feeders": "mains", "transformers": "transformers"}
+    dialog.layers["meters"].choice.setLayer(layer("meter_register"))
+    assert used(dialog) == ROLES
 
 
 def test_a_saved_mapping_sets_up_the_dialog_and_the_command(session, dialog, records, district, tmp_path):
