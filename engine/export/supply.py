@@ -71,7 +71,10 @@ def feed(
     if not sources:
         raise InputError("The result has no transformer and no connected meters. Estimate again with --transformers.")
     if len(tops):
-        notes.append(f"No supply is on record above {some(buses.id.iloc[tops])}, so a source is assumed there.")
+        notes.append(
+            f"No supply is on record, so a source is assumed at {some(buses.id.iloc[tops])}."
+            " Estimate again with the transformers (--transformers) before you rely on the voltages."
+        )
     if cut_off := int(((units.hv_bus >= 0) & ~has_source[units.hv_bus]).sum()):
         notes.append(
             f"The MV lines of {counted(cut_off, 'transformer')} lead to no source, so those lines are switched off"

@@ -27,7 +27,7 @@ _SIGMAS = 1.96  # for an interval of 95 %
 _MOSTLY = 0.8  # a sum counts as recorded if this much of it is
 _PROOF_FIELDS = ("busbar_pu", "proof_meters", "proof_days", "recorded_rms_v", "corrected_rms_v")
 _OBSTACLES = {
-    Obstacle.TOO_FEW: "too few of the meters report voltage and kW together",
+    Obstacle.TOO_FEW: "too few meters there give voltage and kW to tell",
     Obstacle.TOO_MANY: f"over {MOST_ROWS:,} channels hang on one busbar",
     Obstacle.UNRELATED: "the voltages do not follow the kW. Check that both belong to the same meters and times",
     Obstacle.SIGN: "the voltages rise with the kW. Export the power drawn as positive",
@@ -192,6 +192,7 @@ def _notes(network: Network, readings: Readings, impedances: Impedances) -> tupl
         )
     estimated = len(np.unique(meters.meter[~meters.has_wrong_kw]))
     if not estimated:
-        return (*notes, "No impedance could be estimated. All are as recorded, or assumed.")
+        why = "" if len(network.supplies.ids) else " They are measured from a transformer, and none was given."
+        return (*notes, f"No impedance could be estimated: all are as recorded, or assumed.{why}")
     guess = " The export has no kvar, so the power factor was guessed." if readings.q_kvar is None else ""
     return (f"Loop resistance was estimated from the kW for {counted(estimated, 'meter')}.{guess}", *notes)

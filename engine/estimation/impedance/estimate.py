@@ -18,7 +18,7 @@ from ..topology import Topology
 from .anomalies import JOINT
 from .area import BusbarFit, MeterFit, SectionFit, Sensors, areas_of, fit_area, suspects_in, unpacked
 from .cables import EdgeOhms, recorded_or_assumed
-from .levels import node_kv, transformer_edges
+from .levels import node_kv, reads_one_leg, transformer_edges
 from .proof import Customers, Prediction, predict_held_out
 from .response import Habits
 from .screening import Obstacle
@@ -58,7 +58,7 @@ def estimate_impedances(
     ends_kv = node_kv(network, readings, topology)[topology.wiring.ends]
     kv, is_transformer = ends_kv.min(axis=1), transformer_edges(topology, ends_kv)
     prior = recorded_or_assumed(network, topology, kv)
-    rows = np.flatnonzero(_usable(readings, topology, kv))
+    rows = np.flatnonzero(_usable(network, readings, topology, kv))
     rows = rows[np.argsort(tree.root[channels.leaf[rows]], kind="stable")]
     leaf = channels.leaf[rows]
     sections, of_node = sections_of(tree, prior, leaf)
@@ -77,7 +77,7 @@ def estimate_impedances(
     return Impedances(kv, is_transformer, prior, fitted, error_ohm, section, meters, busbars, suspects)
 
 
-def _usable(readings: Readings, topology: Topology, kv: Floats) -> Bools:
+def _usable(network: Network, readings: Readings, topology: Topology, kv: Floats) -> Bools:
     """The channels that are fed at low voltage from a known busbar, where the voltages fit the network."""
     channels, tree = topology.channels, topology.tree
     if readings.p_kw is None:
@@ -85,7 +85,8 @@ def _usable(readings: Readings, topology: Topology, kv: Floats) -> Bools:
     misfits = np.concatenate([np.empty(0, np.int64), *(misfit.meters for misfit in topology.misfits)])
     has_mv = np.isin(tree.feeder, tree.feeder[np.append(kv, 0)[tree.edge] > HIGHEST_LV_KV])
     is_fed = np.isin(tree.root, topology.wiring.roots) & ~has_mv
-    return is_fed[channels.leaf] & (topology.connections.phase >= 0) & ~np.isin(channels.meter, misfits)
+    is_modelled = (topology.connections.phase >= 0) & ~reads_one_leg(network, readings, topology)[channels.row]
+    return is_fed[channels.leaf] & is_modelled & ~np.isin(channels.meter, misfits)
 
 
 def _on_rings(topology: Topology) -> Bools:
@@ -144,7 +145,8 @@ def prove(
     network: Network, readings: Readings, topology: Topology, impedances: Impedances, progress: Progress
 ) -> Proof:
     """Predict the held-out days with the records, and with the estimate. A phase that is not on record is estimated."""
-    channels, busbars, phase = topology.channels, impedances.busbars, topology.connections.phase
+    usable, busbars = _usable(network, readings, topology, impedances.kv), impedances.busbars
+    channels, phase = topology.channels.take(usable), topology.connections.phase[usable]
     habits: dict[int, Habits] = {
         int(busbars.root[row]): busbars.habits(row)
         for row in np.flatnonzero(busbars.obstacle == Obstacle.NONE).tolist()
@@ -158,7 +160,7 @@ def prove(
     customer = np.r_[channels.meter, others]
     estimated = Customers(
         node[customer],
-        np.r_[np.maximum(phase, 0), other_phase],
+        np.r_[phase, other_phase],
         1 / np.bincount(customer)[customer],
         np.r_[channels.row, np.full(len(others), -1)],
         _since(topology)[topology.tree.root[node[customer]]],

@@ -14,6 +14,7 @@ from .response import phase_volts
 
 _STANDARD_LV_KV = np.array([0.208, 0.22, 0.38, 0.4, 0.415, 0.48, 0.6, 0.69])  # line to line (IEC 60038)
 _USUAL_LV_KV = 0.4
+_HIGHEST_LEG_V = 150.0
 _LEVELS_APART = 2.5  # more than 120 and 240 V, which share a secondary
 
 
@@ -27,7 +28,7 @@ def node_kv(network: Network, readings: Readings, topology: Topology) -> Floats:
     line_kv = np.append(network.by_segment(network.lines.kv, np.nan), np.nan)[topology.segment]
     kv[wiring.ends[np.isfinite(line_kv)]] = line_kv[np.isfinite(line_kv), None]
     meter = pd.Index(meters.ids).get_indexer(readings.meter_ids)
-    meter_kv = _line_to_line_kv(readings.nominal_v[meter >= 0])
+    meter_kv = _line_to_line_kv((readings.nominal_v * (1 + reads_one_leg(network, readings, topology)))[meter >= 0])
     kv[topology.layout.leaf[meter[meter >= 0]]] = meter_kv
     at = meters.node[meter[meter >= 0]]
     kv[at] = np.where(np.isnan(kv[at]), meter_kv, kv[at])
@@ -40,6 +41,15 @@ def node_kv(network: Network, readings: Readings, topology: Topology) -> Floats:
     low = meter_kv[meter_kv <= HIGHEST_LV_KV]
     fallback = np.where(is_mv, np.nan, np.quantile(low, 0.5) if len(low) else _USUAL_LV_KV)
     return np.where(np.isfinite(kv), kv, np.where(np.isfinite(usual), usual, fallback))
+
+
+def reads_one_leg(network: Network, readings: Readings, topology: Topology) -> Bools:
+    """For each row of the readings: it is 120 V of a split-phase secondary, which is modelled as one of 240 V."""
+    if topology.service_transformers is None:
+        return np.zeros(len(readings.meter_ids), bool)
+    busbars = network.supplies.node[topology.service_transformers.phase >= 0]
+    behind = network.meters.ids[np.isin(topology.tree.root[topology.layout.leaf], busbars)]
+    return pd.Index(readings.meter_ids).isin(behind) & (readings.nominal_v < _HIGHEST_LEG_V)
 
 
 def transformer_edges(topology: Topology, ends_kv: Floats) -> Bools:

@@ -14,7 +14,9 @@ from .sections import Sections
 
 FEWEST_CHANGES = 48  # of voltage and power together, for a row to count: a day of half hours
 MOST_ROWS = 1500  # the fit is dense; the largest LV transformers feed some 600 homes
+_ROWS_TO_BLAME = 15  # among fewer, noise or one bad meter could look like any fault of the export
 _KVAR_PER_KW = (0.0, 0.2, 0.45)  # power factors of 1, 0.98 and 0.91
+_OTHER_ORDER_FACTOR = 1.1  # B usually lags A, so the other order must fit plainly better
 _LEAST_CORRELATION = 0.2  # whole volts and half the customers unmetered still give more
 _MOST_SPILL = 0.15  # the answer to the neighbouring intervals' load, beside that to the same interval's
 # How far the typical drop may be from what the cables give. Energy in half hours, taken for kW, doubles it.
@@ -57,13 +59,19 @@ def screen(
     measured = contrast(change)
     orders = (1, -1) if len(np.unique(phase)) > 1 else (1,)
     shares = _KVAR_PER_KW if readings.q_kvar is None else _KVAR_PER_KW[1:2]
-    options = [Habits(order, share) for order, share in product(orders, shares)]
-    habits = max(options, key=lambda habits: abs(_correlation(measured, predict(habits))))
+
+    def unexplained(habits: Habits) -> float:
+        return (1 - _correlation(measured, predict(habits)) ** 2) * (
+            1 if habits.phase_order > 0 else _OTHER_ORDER_FACTOR
+        )
+
+    habits = min((Habits(order, share) for order, share in product(orders, shares)), key=unexplained)
     if not has_phases:  # one phase or three equal ones: their drops differ sixfold
         options = [Habits(1, habits.kvar_per_kw, balanced) for balanced in (False, True)]
         habits = min(options, key=lambda habits: abs(np.log(abs(_slope(measured, predict(habits))) + 1e-12)))
     is_recorded = np.average(sections.recorded_share, weights=sections.length_m + 1e-9) > 0.5
-    return _obstacle(measured, predict(habits), _RECORDED_FACTOR if is_recorded else _ASSUMED_FACTOR), habits
+    obstacle = _obstacle(measured, predict(habits), _RECORDED_FACTOR if is_recorded else _ASSUMED_FACTOR)
+    return Obstacle.TOO_FEW if obstacle and counts.sum() < _ROWS_TO_BLAME else obstacle, habits
 
 
 def _obstacle(measured: Floats, predicted: Floats, factor: float) -> Obstacle:
