@@ -16,7 +16,7 @@ from .score import REACH_M, Score
 
 _ASSUMPTIONS = (
     "The drawing is taken as the truth, and as a 230/400 V network with four wires.",
-    "Every meter is a made-up household. Cables and transformers are sized to the homes that they feed.",
+    "Every meter is a made-up household. Cables and transformers of no recorded size are sized to their load.",
     f"A mistake counts as found if a finding lies within {REACH_M} m of it, or names the meter whose phase is wrong.",
     "Real loads and meters differ from these, so take the shares as a guide.",
 )

@@ -1,4 +1,4 @@
-"""Simulated voltages: for the user's own network, and for the demo."""
+"""Simulated voltages for the user's own network."""
 
 from __future__ import annotations
 
@@ -53,21 +53,3 @@ class SimulateReadings(Algorithm):
             "MISTAKES": str(simulation.mistakes),
             **job.summary(simulation.summary()),
         }
-
-
-class MakeDemo(Algorithm):
-    """Runs from the menu, and is not in the toolbox."""
-
-    key = "demo"
-
-    def displayName(self) -> str:
-        return tr("GridLasso demo")
-
-    def initAlgorithm(self, configuration: Any = None) -> None:
-        self.add(QgsProcessingParameterFolderDestination("FOLDER", tr("Folder")), tr("Gets the demo's files."))
-
-    def run_job(self, job: Job) -> dict[str, Any]:
-        from ...engine.jobs.demo import run_demo
-
-        demo = run_demo(job.required_destination("FOLDER"), picture=False, progress=job.progress)
-        return {"OUTPUT": str(demo.result_path), **{name.upper(): str(path) for name, path in vars(demo.files).items()}}
