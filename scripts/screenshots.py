@@ -113,14 +113,17 @@ def tell_the_story(camera: Camera) -> None:
     camera.plugin.actions["demo"].trigger()
     camera.wait(lambda: camera.workspace.demo_run is None)
     camera.take("first-result")
-    for view in ("feeder", "phase", "verdict"):
-        camera.view(view)
-        camera.take(f"view-{view}", camera.canvas, trim=190)
+    whole = camera.canvas.extent()
     camera.pick("open_point")
     camera.take("review-finding")
     camera.pick("wrong_supply")
     camera.take("map")
     show_a_trace(camera)
+    camera.canvas.setExtent(whole)
+    for view in ("feeder", "phase", "resistance", "verdict"):
+        camera.view(view)
+        camera.take(f"view-{view}", camera.canvas, trim=190)
+    show_the_dialog(camera)
     show_a_plan(camera)
     show_a_second_run(camera)
 
@@ -136,6 +139,17 @@ def show_a_trace(camera: Camera) -> None:
     camera.take("review-trace")
     dock.tool.dismissed.emit()
     camera.canvas.unsetMapTool(dock.tool)
+
+
+def show_the_dialog(camera: Camera) -> None:
+    from qgis.PyQt.QtWidgets import QTabWidget
+
+    camera.workspace.dock.steps["estimate"].click()
+    dialog = camera.workspace.dialog
+    for tab, name in ((1, "estimate-layers"), (0, "estimate-dialog")):
+        dialog.findChild(QTabWidget).setCurrentIndex(tab)
+        camera.take(name, dialog)
+    dialog.close()
 
 
 def show_a_plan(camera: Camera) -> None:
@@ -176,13 +190,12 @@ def take_form(camera: Camera, project_file: Path, picture: Path) -> int:
     form.grab().save(str(picture))
     form.close()
     visits.rollBack()
+    QgsProject.instance().removeMapLayers([visits.id(), alternatives.id()])
     return int(visit["stop"])
 
 
 def show_a_second_run(camera: Camera) -> None:
     """Of the findings, the cables are corrected, and the phases only accepted."""
-    from qgis.PyQt.QtWidgets import QTabWidget
-
     workspace = camera.workspace
     dock, panel = workspace.dock, workspace.dock.panel
     kinds = panel.result.findings.kind
@@ -194,11 +207,6 @@ def show_a_second_run(camera: Camera) -> None:
     panel.list.pick(kinds.index[kinds == "wrong_phase"])
     panel.bar.accept.click()
     dock.steps["estimate"].click()
-    camera.take("estimate-dialog", workspace.dialog)
-    tabs = workspace.dialog.findChild(QTabWidget)
-    tabs.setCurrentIndex(1)
-    camera.take("estimate-layers", workspace.dialog)
-    tabs.setCurrentIndex(0)
     workspace.dialog.output.setFilePath(str(dock.path.with_name("result-2.gpkg")))
     workspace.dialog.run_button.click()
     camera.wait(lambda: workspace.dialog.run is None)

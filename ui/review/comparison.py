@@ -86,6 +86,8 @@ class ComparisonDialog(QDialog):
             self.about.setText(as_html(str(error)))
             return
         periods = tr("Readings of {after}, against those of {before}.")
+        if period(before.run) == period(after.run):
+            periods = tr("Both results are from the readings of {after}.")
         self.about.setText(periods.format(before=period(before.run), after=period(after.run)))
         self.map_button.setEnabled(True)
         for state, name in state_names().items():
