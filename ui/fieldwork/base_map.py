@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from qgis.core import QgsMapLayer, QgsProject
 
 from ...engine.fieldwork import schema
-from ..origins import file_of
+from ..origins import file_of, is_output
 from ..result_layers import results_in_project
 
 _PLAN_FILES = (schema.ROUTES_FILE, schema.PACKAGE_FILE)
@@ -20,12 +20,12 @@ class BaseMap:
 
 
 def base_map(project: QgsProject) -> BaseMap:
-    """The layers that are ticked, but for those of results and plans."""
+    """The layers that are ticked, but for GridLasso's own: results, plans, comparisons and corrected records."""
     root, results = project.layerTreeRoot(), results_in_project()
     ticked = root.checkedLayers()
     layers = []
     for layer in root.layerOrder():
-        if layer in ticked and layer.isValid():
+        if layer in ticked and layer.isValid() and not is_output(layer):
             file = file_of(layer)
             if file is None or not (file.resolve() in results or any(map(file.match, _PLAN_FILES))):
                 layers.append(layer)
