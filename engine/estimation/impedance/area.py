@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +17,7 @@ from ...progress import Progress
 from ...readings.table import Readings
 from .fit import Changes, Posterior, fit_impedances
 from .model import NEUTRAL, NEUTRAL_X, PHASE_X, PHASES, Unknowns
-from .response import Habits, amps_of, held_out_from, phase_volts, volts_of
+from .response import Habits, amps_of, held_out_from, latest, phase_volts, volts_of
 from .screening import FEWEST_CHANGES, Obstacle, screen
 from .sections import Sections
 from .suspects import SYSTEMATIC_SHARE, Suspect, find_suspects
@@ -108,7 +108,7 @@ def fit_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
     tables: list[Columns] = []
     done = 0
     for rows in groups(sensors.root):
-        own, period = sensors.take(rows), _since(readings.take(rows), sensors.since[rows].max())
+        own, period = sensors.take(rows), latest(readings.take(rows), sensors.since[rows].max())
         part, _, last = sections.above(own.last)
         obstacle, habits = screen(period, part, last, own.phase, bool(inputs["has_phases"]))
         busbar = (own.root[0], int(obstacle), habits.phase_order, habits.kvar_per_kw, habits.balanced)
@@ -172,12 +172,6 @@ def _meter_fit(unknowns: Unknowns, posterior: Posterior, share: float) -> MeterF
     error_ohm = np.hypot(np.sqrt(posterior.variance(adds)[1]), share * loop_ohm)
     has_wrong_kw = np.abs(posterior.values[unknowns.load_number]) > _WRONG_KW_SHARE
     return MeterFit(unknowns.meter, extra_ohm, error_ohm, has_wrong_kw)
-
-
-def _since(readings: Readings, first: int) -> Readings:
-    names = [name for name in ("vm_pu", "p_kw", "q_kvar") if getattr(readings, name) is not None]
-    later: dict[str, Any] = {name: getattr(readings, name)[:, first:] for name in names}
-    return replace(readings, times=readings.times[first:], va_deg=None, **later)
 
 
 def _packed(tables: Sequence[Columns]) -> Arrays:

@@ -13,7 +13,7 @@ from ...progress import Progress
 from ...readings.table import Readings
 from ..wiring import SupplyTree
 from .cables import EdgeOhms
-from .response import Habits, amps_of, busbar_of, drops, held_out_from, shared_ohm, volts_of
+from .response import Habits, amps_of, busbar_of, drops, held_out_from, latest, shared_ohm, volts_of
 from .screening import MOST_ROWS
 from .sections import sections_of
 
@@ -59,11 +59,10 @@ def predict_held_out(
         progress(done / len(by_root))
         is_read, phase, own = customers.row[members] >= 0, customers.phase[members], habits[root[members[0]]]
         read = members[is_read]
-        measured = readings.take(customers.row[read])
-        amps = np.full((len(members), len(readings.times)), np.nan, complex)
+        measured = latest(readings.take(customers.row[read]), customers.since[read].max(initial=0))
+        amps = np.full((len(members), len(measured.times)), np.nan, complex)
         amps[is_read] = amps_of(measured, own)
         volts = volts_of(measured)
-        volts[:, : customers.since[read].max(initial=0)] = np.nan
         split = held_out_from(np.isfinite(volts + amps[is_read].real))
         part, _, last = sections.above(section[customers.node[members]])
         ohm = shared_ohm(part.paths(last), phase, part.phase_ohm[:, None], part.neutral_ohm, own)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from ...readings.table import Readings
 
 USUAL_PHASE_V = 230.0
 _LINE_TO_LINE_V = (340.0, 700.0)  # LV networks of 380 to 690 V have no such voltage to neutral
+_MOST_TIMES = 28 * 96  # with more, the meters' gains would limit the accuracy, and not their noise
 _LOWEST_PU = 0.5  # below this the supply is off
 
 
@@ -89,6 +91,16 @@ def busbar_of(volts: Floats, phase: Ints, weight: Floats | None = None) -> Float
     members = (phase == np.arange(3)[:, None]) * (1.0 if weight is None else weight)
     present = np.isfinite(volts)
     return (members @ np.where(present, volts, 0) / np.maximum(members @ present, 1e-300))[phase]
+
+
+def latest(readings: Readings, since: int, most: int = _MOST_TIMES) -> Readings:
+    """From the time `since` on, and no further back than it takes for the typical row to have `most` with power."""
+    present = np.isfinite(readings.vm_pu) & (readings.p_kw is not None and np.isfinite(readings.p_kw))
+    from_the_end = np.cumsum(present.sum(axis=0)[::-1]) / max(present.any(axis=1).sum(), 1)
+    first = max(since, int((from_the_end > most).sum()))
+    names = [name for name in ("vm_pu", "p_kw", "q_kvar") if getattr(readings, name) is not None]
+    later: dict[str, Any] = {name: getattr(readings, name)[:, first:] for name in names}
+    return replace(readings, times=readings.times[first:], va_deg=None, **later)
 
 
 def held_out_from(present: Bools) -> int:

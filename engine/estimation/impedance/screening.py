@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from enum import IntEnum
+from functools import cache
 from itertools import product
 
 import numpy as np
 
 from ...arrays import Floats, Ints
 from ...readings.table import Readings
-from .response import Habits, amps_of, busbar_of, drops, shared_ohm, volts_of
+from .response import Habits, amps_of, busbar_of, drops, latest, shared_ohm, volts_of
 from .sections import Sections
 
 FEWEST_CHANGES = 48  # of voltage and power together, for a row to count: a day of half hours
 MOST_ROWS = 1500  # the fit is dense; the largest LV transformers feed some 600 homes
 _ROWS_TO_BLAME = 15  # among fewer, noise or one bad meter could look like any fault of the export
+_SCREENED_TIMES = 700
 _KVAR_PER_KW = (0.0, 0.2, 0.45)  # power factors of 1, 0.98 and 0.91
 _OTHER_ORDER_FACTOR = 1.1  # B usually lags A, so the other order must fit plainly better
 _LEAST_CORRELATION = 0.2  # whole volts and half the customers unmetered still give more
@@ -39,6 +41,7 @@ def screen(
     """The habits with which the recorded or assumed cables predict the voltages best, and what forbids a fit."""
     if len(last) > MOST_ROWS:
         return Obstacle.TOO_MANY, Habits()
+    readings = latest(readings, 0, _SCREENED_TIMES)
     change = np.diff(volts_of(readings))
     has_power = np.isfinite(np.diff(amps_of(readings, Habits()).real))
     counts = (has_power & np.isfinite(change)).sum(axis=1) >= FEWEST_CHANGES
@@ -52,6 +55,7 @@ def screen(
         values = np.where(np.isfinite(change), values, np.nan)
         return np.nan_to_num(values - busbar_of(values, phase))[counts]
 
+    @cache
     def predict(habits: Habits) -> Floats:
         ohm = shared_ohm(paths, phase, sections.phase_ohm[:, None], sections.neutral_ohm, habits)
         return contrast(-drops(ohm, np.nan_to_num(np.diff(amps_of(readings, habits)))))
