@@ -14,6 +14,7 @@ from ..readings.table import Readings
 from . import labels, tables
 from .assessment import Assessment
 from .changes import change_findings
+from .crews import with_seen_supplies
 from .drawing import without_slips
 from .estimated import EstimatedNetwork
 from .evidence import Evidence
@@ -35,7 +36,8 @@ def assess(
 def set_against_records(
     network: Network, readings: Readings, topology: Topology, runner: Runner, progress: Progress
 ) -> Assessment:
-    estimate = with_openings_placed(without_misfits(EstimatedNetwork(network, topology)))
+    estimate = without_misfits(EstimatedNetwork(network, topology))
+    estimate = with_openings_placed(with_seen_supplies(estimate))
     evidence = Evidence(estimate, readings, progress)
     impedances = assess_impedances(network, readings, estimate.topology, runner, progress)
     findings = [

@@ -3,9 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridlasso.engine.estimation.methods import why_customers_only
+from gridlasso.engine.estimation.methods import METHODS, choose_method, why_customers_only
+from gridlasso.engine.estimation.options import MethodOptions
 from gridlasso.engine.network.build import build_network
 from gridlasso.engine.network.options import LayerOptions
+from gridlasso.engine.options import declared
 from gridlasso.engine.simulation.district import Habits
 from gridlasso.engine.simulation.options import MeterQuality
 from gridlasso.engine.simulation.scenario import make_scenario
@@ -35,3 +37,18 @@ def test_the_setting_is_told_from_the_data(habits, quality, is_drawn, reason, se
     meters = replace(network.meters, phase=np.full(len(network.meters.ids), "", object))
     found = why_customers_only(replace(network, meters=meters), scenario.recording.readings())
     assert found.startswith(reason) and bool(found) == bool(reason)
+
+
+def test_every_method_that_is_offered_is_in_the_table():
+    assert tuple(METHODS) == declared(MethodOptions)["method"].choices
+
+
+@pytest.mark.parametrize(("lettered", "method"), [(2, "auto"), (30, "voltage-drop")])
+def test_stray_phase_letters_do_not_change_the_method(lettered, method):
+    scenario = make_scenario(0, EVERY_BUS, ORDINARY.exact())
+    network = build_network(replace(scenario.layers, feeders=None), LayerOptions())
+    phase = np.full(len(network.meters.ids), "", object)
+    phase[:lettered] = np.resize(list("ABC"), lettered)
+    network = replace(network, meters=replace(network.meters, phase=phase))
+    assert choose_method(network, scenario.recording.readings(), "auto")[0] == method
+    assert choose_method(network, scenario.recording.readings(), "lasso") == ("lasso", ())

@@ -65,12 +65,13 @@ def assess(records=RECORDS, true=TRUE, silent=(), unmetered=(), transformers=TRA
         stations = layer(rows, [shapely.Point(XY[row["at"]]) for row in rows])
     places = np.array([XY[bus] for bus in meters]) + details.pop("offset", 0)
     points = layer([{"meter_id": bus, **(fields(bus) if fields else {})} for bus in meters], shapely.points(places))
-    network = replace(
-        build_network(Layers(points, lines, stations), LayerOptions()), verified=details.pop("verified", ())
-    )
+    others = details.pop("others", ())
+    network = build_network(Layers(points, lines, stations, others), LayerOptions())
+    network = replace(network, verified=details.pop("verified", ()))
     readings = simulate(
         true, [bus for bus in meters if bus not in silent], details.pop("stiff", False), details.pop("noise_pu", 0)
     )
+    readings = replace(readings, vm_pu=details.pop("spoil", np.asarray)(readings.vm_pu))
     topology = estimate_every_bus(network, readings, MethodOptions(**details), run_in_turn, SILENT)
     return View(network, readings, set_against_records(network, readings, topology, run_in_turn, SILENT))
 
@@ -82,6 +83,7 @@ class View:
         self.status = self.branches["status"].to_dict()
         self.verdict = dict(zip(network.lines.ids[network.segments.line[drawn]], assessment.verdict[drawn]))
         self.supply = assessment.supply.set_index(network.meters.ids)
+        self.notes, self.judged = assessment.notes, assessment.judged
         self.findings, self.meter_of_row = assessment.findings, readings.meter_ids
 
     def lines(self, verdict):
@@ -251,3 +253,45 @@ def test_a_transformer_between_two_meters_starts_a_new_supply(records):
     assert list(view.supply.loc[["A2", "C1", "C2"], "transformer_id"]) == ["T1", "T3", "T3"]
     assert view.branches.loc["A2-C1", "confidence"] == 1 and sorted(view.branches.index) == sorted(TRUE)
     assert not view.findings
+
+
+@pytest.mark.parametrize("method", ["auto", "lasso", "chow-liu"])
+def test_voltages_that_share_nothing_are_a_misfit_which_is_said_first(method):
+    view = assess(spoil=lambda vm_pu: np.random.default_rng(0).normal(1, 0.004, vm_pu.shape), method=method)
+    assert view.lines("unverified") == sorted(RECORDS) and not view.findings and not view.judged.any()
+    assert "do not fit" in view.notes[0] and view.supply["confidence"].max() < 0.9
+
+
+def test_voltages_under_the_wrong_ids_are_a_misfit():
+    transformers = {"T1": {"at": "A0"}}
+    view = assess(
+        RECORDS | {"A4-B4": {}},
+        true=[*TRUE, "A4-B4"],
+        transformers=transformers,
+        spoil=np.random.default_rng(0).permutation,
+    )
+    assert view.lines("unverified") == sorted(RECORDS) and not view.findings and "do not fit" in view.notes[0]
+
+
+@pytest.mark.parametrize("method", ["auto", "lasso"])
+def test_a_transformer_that_a_crew_has_seen_stands_against_the_voltages(method):
+    seen = (Edit("set_field", meter_id="C2", field="transformer_id", value="T2"),)
+    view = assess(
+        None, fields=lambda bus: {"transformer_id": "T1" if bus[0] == "A" else "T2"}, verified=seen, method=method
+    )
+    assert view.supply.loc["C2", "transformer_id"] == "T2"
+    assert all("C2" not in finding.meter_ids for finding in view.findings)
+
+
+def test_an_open_point_between_switches_flips_them_by_name():
+    def points(role, rows, places):
+        return replace(layer(rows, shapely.points(places)), name=role, role=role)
+
+    rows = [{"switch_id": "SW12", "state": "closed"}, {"switch_id": "SW40", "state": "open"}]
+    switches = points("switches", rows, [(201, 0), (125, 0)])
+    cabinets = points("cabinets", [{"cabinet_id": "CB3"}], [XY["A4"]])
+    straight = {name: {"bend": 0} for name in RECORDS}
+    (finding,) = assess(straight, others=(switches, cabinets)).findings
+    assert "open switch SW12 in cabinet CB3, and close switch SW40" in finding.suggestion
+    flips = {(edit.action, edit.switch_id) for edit in finding.edits if edit.action != "set_field"}
+    assert finding.kind == "open_point" and flips == {("open_line", "SW12"), ("close_line", "SW40")}

@@ -18,6 +18,8 @@ RECORDED_LOOP_LOG_ODDS = 1.0
 EXPRESS = 2.5  # spacings
 MAP_WEIGHTS = np.arange(0, 5.1, 0.5)  # the branches were chosen with the map, so left free it would flatter itself
 RECORD_WEIGHTS = np.arange(0, 6.1, 1.0)
+RANDOM_DETOUR = 1 - 2 / np.pi  # the mean of 1 - |cos| over all directions
+MOST_DETOUR_WEIGHT = 5.0  # even where all other cables lead straight out, one may run across
 
 
 @dataclass(frozen=True)
@@ -27,15 +29,29 @@ class Beliefs:
     nearness: Floats  # falls with the logarithm of the distance on the map
     recorded: Bools
     surveyed: Floats  # 1 if known to be joined, -1 if known not to be
+    distance_m: Floats  # NaN if unknown
+    directness: Floats | float = 0.0  # log odds, from a branch's direction
     map_weight: float = 5.0
     record_weight: float = 4.0
 
     def take(self, buses: Ints) -> Beliefs:
         cells = np.ix_(buses, buses)
-        return Beliefs(self.nearness[cells], self.recorded[cells], self.surveyed[cells])
+        return Beliefs(self.nearness[cells], self.recorded[cells], self.surveyed[cells], self.distance_m[cells])
 
     def log_odds(self) -> Floats:
-        return self.map_weight * self.nearness + self.record_weight * self.recorded + CERTAIN * self.surveyed
+        by_map = self.map_weight * self.nearness + self.directness
+        return by_map + self.record_weight * self.recorded + CERTAIN * self.surveyed
+
+    def facing(self, root: int, pairs: Ints) -> Beliefs:
+        """Favour branches that lead away from the root, as far as the branches `pairs` do so more than by chance.
+
+        Long runs of mains do. Where many buses are houses beside the street they do not, and this adds nothing.
+        """
+        out_m = self.distance_m[root]
+        outward = np.abs(out_m[:, None] - out_m) / np.where(self.distance_m > 0, self.distance_m, np.nan)
+        detour = np.nan_to_num(1 - outward, nan=RANDOM_DETOUR)
+        weight = 1 / (detour[tuple(pairs.T)].mean() + 1e-9) - 1 / (RANDOM_DETOUR / 2)
+        return replace(self, directness=-np.clip(weight, 0, MOST_DETOUR_WEIGHT) * detour * bool(self.map_weight))
 
     def of_moves(self, moves: list[Rewiring]) -> Floats:
         swap = self.log_odds()
@@ -83,7 +99,7 @@ def beliefs_from(xy: Floats, recorded: Ints, known: Ints, known_open: Ints) -> B
         # such a cable is an express feeder, and may go anywhere. A meter with no position lies between the two.
         length = np.log(np.hypot(np.nan_to_num(distance / spacing, nan=EXPRESS), 1))
         nearness = -np.minimum(length, np.log(EXPRESS) + (length - np.log(EXPRESS)) / 4)
-    return Beliefs(nearness, table(recorded), table(known) * 1.0 - table(known_open))
+    return Beliefs(nearness, table(recorded), table(known) * 1.0 - table(known_open), distance)
 
 
 def _change(table: Floats, move: Rewiring) -> float:

@@ -18,6 +18,7 @@ from .search import search
 from .spectrum import Bands, split_into_bands
 
 LEAST_CORRELATION = 0.5  # between neighbours, without their noise; islands share only habits
+UNSEEN_CHANCE = 0.1  # of a recorded pair that no move offered, as when its ends fell in two islands
 MOST_SURE = 0.99  # the search sees only the networks one move away
 
 
@@ -47,7 +48,10 @@ def estimate_coarse(problem: BusProblem, progress: Progress) -> BusEstimate:
     kept, disputed = ayes == votes, np.flatnonzero((ayes > 0) & (ayes < votes))
     fixed = distinct(pairs[kept], priors.certain)
     kept[disputed[joining(problem.count, fixed, pairs[disputed], -chance[disputed])]] = True
-    return BusEstimate(pairs[kept], chance[kept], by_row(areas, outputs, "variance"), pairs[~kept], chance[~kept], 0.1)
+    variance, unconverged = by_row(areas, outputs, "variance"), gathered(areas, outputs, "unconverged")
+    return BusEstimate(
+        pairs[kept], chance[kept], variance, pairs[~kept], chance[~kept], UNSEEN_CHANCE, unconverged=unconverged
+    )
 
 
 def search_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
@@ -58,13 +62,15 @@ def search_area(readings: Readings, inputs: Arrays, progress: Progress) -> Array
     variance = np.maximum(bands.fast_cov.diagonal() - noise_pu**2, bands.fast_cov.diagonal() / 20)
     islands = [buses for buses in _islands(bands, variance, inputs) if len(buses) > 1 and np.isin(buses, core).any()]
     weighed, chance, is_found = [no_pairs()], [np.empty(0)], [np.empty(0, dtype=bool)]
+    is_unconverged = np.zeros(len(variance), bool)
     for done, buses in enumerate(islands):
         own = bands.take(buses)
         part = progress.part(done / len(islands), (done + 1) / len(islands))
         # The search starts from the supply point, or else from the bus that follows the island's load least.
         root = int(np.lexsort((own.fast_cov.mean(axis=1), ~np.isin(buses, inputs["supplies"])))[0])
-        pairs, chances, tree = search(own, noise_pu[buses] ** 2, beliefs.take(buses), root, part)
+        pairs, chances, tree, unsettled = search(own, noise_pu[buses] ** 2, beliefs.take(buses), root, part)
         variance[buses[tree.root]] = variance[buses].min() / 2
+        is_unconverged[buses[unsettled]] = True
         ours = np.isin(buses[pairs], core).any(axis=1)
         weighed.append(buses[pairs[ours]])
         chance.append(chances[ours])
@@ -74,6 +80,7 @@ def search_area(readings: Readings, inputs: Arrays, progress: Progress) -> Array
         "chance": np.concatenate(chance),
         "is_found": np.concatenate(is_found),
         "variance": variance[core],
+        "unconverged": core[is_unconverged[core]],
     }
 
 

@@ -23,14 +23,18 @@ OFFERS = 4  # for each bus, by voltage, and as many by voltage and map
 READINGS_PER_SAMPLE = 1.3  # real loads have heavy tails and habits of their own, so a reading is worth less than one
 DISTANCE_WEIGHT = 3.0  # for the first guess: half the number of patterns in which neighbours usually differ
 WORTH_MOVING = 0.5  # in log odds
+UNSETTLED = 5.0  # a move that is left with fewer log odds only goes to and fro, and the chances allow for it
 UPHEAVAL = 50.0  # log odds that only a badly misplaced branch gives
 FIRST_BLUR = 50.0  # times the variance of a typical drop: trunks still show, single homes do not
 
 
 def search(
     bands: Bands, noise: Floats, beliefs: Beliefs, root: int, progress: Progress
-) -> tuple[Ints, Floats, FittedNetwork]:
-    """All pairs that were weighed, the chance of each, and the network."""
+) -> tuple[Ints, Floats, FittedNetwork, Ints]:
+    """All pairs that were weighed, the chance of each, the network, and the buses where the search gave up.
+
+    `noise` is each bus's noise variance, per unit squared. The search starts with the bus `root` as the supply.
+    """
     apart = denoised_distances(bands, noise)
     beliefs, by_voltage = beliefs.checked_against(apart), -DISTANCE_WEIGHT * np.log(apart)
     guess, buses = by_voltage + beliefs.log_odds(), np.arange(len(noise))
@@ -46,7 +50,7 @@ def search(
         tree = refitted(tree, seen, 3 if sweep else 5, progress)
         moves = moves_of(tree, distinct(offers, _close_by(tree)), {(a, b) for a, b in listed.tolist()})
         evidence, parameters = weigh(tree, moments_of(tree, seen), moves, progress)
-        beliefs = beliefs.reweighted(moves, evidence)
+        beliefs = beliefs.facing(tree.root, tree.pairs).reweighted(moves, evidence)
         log_odds = _without_faint_loops(tree, moves, evidence, parameters) + beliefs.of_moves(moves)
         if (log_odds.max() < WORTH_MOVING and not blur) or sweep == len(blurs) - 2:
             break
@@ -55,7 +59,8 @@ def search(
         tree = _improved(tree, moves, swaps if swaps.max() >= log_odds.max() / 2 else log_odds, parameters)
         tree = relaxed(tree) if log_odds.max() > UPHEAVAL else tree
         tree = replace(tree, noise=tree.noise * (noise + next_blur) / (noise + blur), stated_noise=noise + next_blur)
-    return (*_chances(tree, moves, log_odds), tree)
+    unsettled = [bus for best in np.flatnonzero(log_odds >= UNSETTLED) for bus in moves[best].buses]
+    return (*_chances(tree, moves, log_odds), tree, np.array(unsettled, np.int64))
 
 
 def _blurs(bands: Bands, noise: Floats, pairs: Ints) -> Floats:

@@ -13,7 +13,7 @@ from ....arrays import Floats, Ints
 from ....network.model import Network
 from ....readings.table import Readings
 from ....text import counted, some
-from ...priors import CERTAIN_NATS, RECORD_NATS
+from ...priors import CERTAIN_NATS, CLEAR_NATS, RECORD_NATS
 from ...seen import seen_by_crews
 from ...topology import Topology
 from .bearings import FULL_GROUP, head_chances
@@ -29,17 +29,19 @@ def with_heads_named(network: Network, readings: Readings, topology: Topology) -
     supplies, found, tree = network.supplies, topology.connections, topology.tree
     if network.is_drawn or not supplies.is_head.any():
         return topology
-    cables, support, log_odds = found.cables.copy(), found.support.copy(), found.log_odds.copy()
+    cables, closed, support, log_odds = (
+        part.copy() for part in (found.cables, found.closed, found.support, found.log_odds)
+    )
     leaf, recorded_edges, station = topology.layout.leaf, len(topology.layout.wiring.ends), stations_of(network)
+    meters_below = tree.count_below(leaf)
     unsure: list[str] = []
     for first in np.unique(station[supplies.is_head]):
         heads = np.flatnonzero(supplies.is_head & (station == first))
-        root = supplies.node[first]
-        edges = recorded_edges + np.flatnonzero((cables[:, 0] == root) & found.closed[recorded_edges:])
-        groups = [np.flatnonzero(tree.below(top, leaf)) for top in topology.wiring.ends[edges, 1]]
-        edges, groups = edges[[len(group) > 0 for group in groups]], [group for group in groups if len(group)]
-        if not groups:
+        tops, dissolved = _feeder_tops(topology, meters_below, supplies.node[first], len(heads))
+        if not tops:
             continue
+        closed[tree.edge[dissolved]] = False
+        edges, groups = tree.edge[tops], [np.flatnonzero(tree.below(top, leaf)) for top in tops]
         evidence = _from_records(network, groups, heads) + _from_voltages(network, readings, topology, groups, heads)
         busbar_xy = None if supplies.is_head[first] else supplies.xy[first]
         places = [network.meters.xy[group] for group in groups]
@@ -50,8 +52,29 @@ def with_heads_named(network: Network, readings: Readings, topology: Topology) -
         support[edges] = np.minimum(support[edges], logit(chance))
         log_odds[edges] = np.minimum(log_odds[edges], logit(chance))
         unsure += [supplies.ids[heads[each]] for each in np.unique(head) if chance[head == each].max() < SURE]
-    named = replace(found, cables=cables, support=support, log_odds=log_odds)
+    named = replace(found, cables=cables, closed=closed, support=support, log_odds=log_odds)
     return replace(topology, connections=named, notes=topology.notes + _notes(unsure))
+
+
+def _feeder_tops(topology: Topology, meters_below: Ints, root: int, heads: int) -> tuple[list[int], list[int]]:
+    """The first node of each feeder from this busbar, and the junctions that turn out to be the busbar itself.
+
+    While heads are left over, the most doubtful cable that two groups seem to share is taken to be none.
+    """
+    tree, log_odds = topology.tree, topology.connections.log_odds
+
+    def children(node: int) -> list[int]:
+        return np.flatnonzero((tree.parent == node) & (meters_below > 0)).tolist()
+
+    tops, dissolved = children(root), []
+    while (meters_below[tops] > 1).sum() < heads:
+        forks = [top for top in tops if (meters_below[children(top)] > 1).sum() > 1]
+        doubtful = [top for top in forks if log_odds[tree.edge[top]] < CLEAR_NATS]
+        if not doubtful:
+            break
+        dissolved.append(min(doubtful, key=lambda top: log_odds[tree.edge[top]]))
+        tops = [top for top in tops if top != dissolved[-1]] + children(dissolved[-1])
+    return tops, dissolved
 
 
 def _best_pairing(chances: Floats, sizes: Ints) -> Ints:

@@ -56,11 +56,15 @@ def _branches(rng, buses, feeders, loops):
 
 @pytest.fixture(scope="session")
 def make_grid():
-    def make(buses=30, *, seed=0, feeders=1, loops=0, steps=1000, moving_source=False, angles=False):
+    def make(buses=30, *, seed=0, feeders=1, loops=0, steps=1000, moving_source=False, angles=False, busbar=False):
         rng = np.random.default_rng(seed)
         pairs, xy, heads = _branches(rng, buses, feeders, loops)
+        conductance = rng.uniform(0.5, 2, len(pairs))
+        if busbar:  # the first bus feeds the other feeders, through cables of very unlike lengths
+            pairs = np.vstack([pairs, np.column_stack([0 * heads, heads])[1:]])
+            conductance, heads = np.r_[conductance, rng.lognormal(0, 1, feeders - 1)], heads[:1]
         incidence = np.eye(buses)[pairs[:, 0]] - np.eye(buses)[pairs[:, 1]]
-        laplacian = incidence.T * rng.uniform(0.5, 2, len(pairs)) @ incidence
+        laplacian = incidence.T * conductance @ incidence
         laplacian[heads, heads] += 0.5
         loads = rng.uniform(0.5, 1.5, (buses, 1)) * rng.gamma(2, size=(buses, steps)) + 0.1 * rng.gamma(2, size=steps)
         currents = loads * (1 - 1j * rng.uniform(0.3, 0.6, loads.shape))

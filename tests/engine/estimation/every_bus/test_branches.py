@@ -201,3 +201,19 @@ def test_the_lasso_does_not_depend_on_how_much_a_meter_moves(make_grid):
     assert stretched.errors(stretched.estimate(method="lasso", rule="or")) == grid.errors(
         grid.estimate(method="lasso", rule="or")
     )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nine_feeders_hang_on_their_busbar_though_its_source_moves(make_grid, seed):
+    grid = make_grid(72, seed=seed, feeders=9, moving_source=True, busbar=True)
+    assert not grid.errors(grid.estimate())
+
+
+@pytest.mark.parametrize("steps", [24, 96])
+def test_short_histories_are_sure_only_of_what_is_right(make_grid, steps):
+    right = []
+    for seed in range(5):
+        grid = make_grid(60, seed=seed, loops=2, steps=steps)
+        found = grid.estimate()
+        right += [frozenset(pair) in grid.truth for pair in found.ends[found.confidence >= 0.9].tolist()]
+    assert len(right) > 100 and np.mean(right) >= 0.95

@@ -3,12 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 
 from gridlasso.engine.estimation.voltage_drop import areas
 from gridlasso.engine.estimation.voltage_drop.build_tree.dendrogram import _join_deepest
 from gridlasso.engine.findings.naming import best_naming
+from gridlasso.engine.network.build import build_network
+from gridlasso.engine.network.edits import Edit
+from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.network.trace import trace
 
 UNDRAWN = ["feeders"]
@@ -117,3 +121,65 @@ def test_linkage_equals_scipys_where_weights_are_equal():
     alike += alike.T
     depth = _join_deepest(alike.copy(), np.ones((30, 30)))[1][30:]
     assert np.sort(2 - depth) == pytest.approx(linkage(2 - alike[np.triu_indices(30, 1)], "average")[:, 2])
+
+
+def with_heads(case, along_m):
+    """The district with no lines and no transformers, and a point on the first cable of each feeder."""
+    truth = case.scenario.truth
+    traced, segments = trace(truth), truth.segments
+    firsts, head = np.unique(traced.head[truth.meters.node], return_inverse=True)
+    starts = truth.nodes.xy[truth.supplies.node[traced.supply[segments.ends[firsts, 0]]]]
+    nearest = [
+        min(truth.meters.xy[head == each], key=lambda xy: np.hypot(*(xy - start))) for each, start in enumerate(starts)
+    ]
+    towards = (nearest - starts) / np.linalg.norm(nearest - starts, axis=1, keepdims=True)
+    names = np.array([f"H{each}" for each in range(len(firsts))], object)
+    points = truth.plane.shapes_to_crs(shapely.points(starts + along_m * towards))
+    layers = case.scenario.layers
+    heads = replace(layers.feeders, fields=pd.DataFrame({"feeder_id": names}), geometry=points)
+    network = build_network(replace(layers, feeders=heads, transformers=None), LayerOptions())
+    return replace(case, network=network), names[head]
+
+
+def test_heads_that_point_at_their_feeders_name_them(study):
+    case, true = with_heads(study(21), along_m=12)
+    assert (case.assess().supply["feeder_id"] == true).mean() > 0.9
+
+
+def test_heads_at_one_place_give_groups_but_no_sure_names(study):
+    case, true = with_heads(study(21), along_m=0.2)
+    assessment = case.assess()
+    supply = assessment.supply
+    assert best_naming(true, supply["feeder_id"].to_numpy()) > 0.95
+    assert (supply["feeder_id"] == true)[supply["confidence"] >= 0.9].all()
+    assert any("which group is whose" in note for note in assessment.notes)
+
+
+def test_the_heads_own_voltages_or_a_crew_name_them_where_the_map_misleads(study):
+    case, true = with_heads(study(21), along_m=-5)
+    assert (case.assess().supply["feeder_id"] == true).mean() < 0.7
+    readings, meters = case.readings, case.network.meters
+    seen = [Edit("set_field", "", None, meters.ids[true == name][0], "feeder_id", name) for name in np.unique(true)]
+    by_crew = replace(case, network=replace(case.network, verified=tuple(seen))).assess()
+    assert (by_crew.supply["feeder_id"] == true).mean() > 0.95
+
+    # A head has its busbar's voltage, less a little of its feeder's drop.
+    row_head = true[np.searchsorted(meters.ids, readings.meter_ids)]
+    row_station = case.scenario.truth.meters.transformer_id[np.searchsorted(meters.ids, readings.meter_ids)]
+    names, vm_pu = np.unique(true), pd.DataFrame(readings.vm_pu)
+    station = vm_pu.groupby(row_station).mean().loc[[row_station[row_head == name][0] for name in names]].to_numpy()
+    more = readings.take(np.r_[np.arange(len(row_head)), np.zeros(len(names), int)])
+    more.meter_ids[len(row_head) :] = names
+    more.vm_pu[len(row_head) :] = 0.9 * station + 0.1 * vm_pu.groupby(row_head).mean().to_numpy()
+    assert (replace(case, readings=more).assess().supply["feeder_id"] == true).mean() > 0.95
+
+
+def test_a_transformer_that_a_crew_has_seen_stands_against_the_voltages(study):
+    case = unlabelled(study(23, without=UNDRAWN))
+    meters = case.scenario.truth.meters
+    other = next(name for name in case.network.supplies.ids if name != meters.transformer_id[0])
+    seen = (Edit("set_field", meter_id=meters.ids[0], field="transformer_id", value=other),)
+    assessment = replace(case, network=replace(case.network, verified=seen)).assess()
+    assert list(assessment.supply["transformer_id"]) == [other, *meters.transformer_id[1:]]
+    parent = dict(zip(assessment.branches["to_id"], assessment.branches["from_id"]))
+    assert other in paths(parent, meters.ids[:1])[0] and not assessment.findings
