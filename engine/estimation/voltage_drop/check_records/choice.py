@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csgraph
+from scipy.sparse import csgraph, csr_matrix
 
 from ....arrays import Floats, Ints
 from ....progress import Progress
@@ -47,7 +47,10 @@ def proposals(judged: list[Judgement], wiring: Wiring) -> list[Proposal]:
         for each in judged
         if (move := each.best)
     ]
-    wanted = [each for each in found if _is_wanted(each, wiring)]
+    # A ring that is on record as closed has been opened somewhere, but that does not make its two sides far apart.
+    off_busbars = ~np.isin(wiring.ends, wiring.roots).any(axis=1)
+    with_rings = wiring.graph((wiring.closed | wiring.recorded_closed) & off_busbars)
+    wanted = [each for each in found if _is_wanted(each, wiring.tree.parent[each.group.top], with_rings)]
     return sorted(wanted, key=lambda each: (not each.group.is_island, each.is_faint, -each.move.log_odds))
 
 
@@ -83,20 +86,15 @@ def _feeder_of(node: int, wiring: Wiring) -> int:
     return int(wiring.tree.feeder[node]) if root in wiring.roots else root
 
 
-def _is_wanted(proposal: Proposal, wiring: Wiring) -> bool:
+def _is_wanted(proposal: Proposal, joint: int, with_rings: csr_matrix) -> bool:
+    move = proposal.move
     if proposal.group.is_island:
         return True
-    if proposal.move.log_odds < proposal.bar:
+    if move.log_odds < proposal.bar:
         return False
-    return proposal.move.tie >= 0 or proposal.is_guess or not _is_across_a_ring(proposal, wiring)
-
-
-def _is_across_a_ring(proposal: Proposal, wiring: Wiring) -> bool:
-    """Whether the new joint is only far from the old one because a recorded ring was opened between them."""
-    off_busbars = ~np.isin(wiring.ends, wiring.roots).any(axis=1)
-    graph = wiring.graph((wiring.closed | wiring.recorded_closed) & off_busbars)
-    apart_m = csgraph.dijkstra(graph, False, wiring.tree.parent[proposal.group.top], limit=SAME_PLACE_M)
-    return bool(np.isfinite(apart_m[proposal.move.outer]))
+    if move.tie >= 0 or proposal.is_guess:
+        return True
+    return bool(np.isinf(csgraph.dijkstra(with_rings, False, joint, limit=SAME_PLACE_M)[move.outer]))
 
 
 def _checked(proposal: Proposal, wanted: list[Proposal], state: Solution, fleet: Fleet) -> Move | None:

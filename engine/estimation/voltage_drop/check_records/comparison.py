@@ -8,7 +8,7 @@ import numpy as np
 
 from ....arrays import Bools, Floats, Ints
 from ...wiring import Wiring
-from ..model.circuit import Circuit, circuit_around
+from ..model.circuit import NEARBY_ROWS, Circuit, circuit_around
 from ..model.drop import DropModel, fit
 from ..model.fleet import Fleet
 from ..model.variances import misfit
@@ -32,9 +32,11 @@ class Comparison:
     sample_cov: Floats
 
     @classmethod
-    def around(cls, places: Ints, state: Solution, fleet: Fleet, times: Bools | None = None) -> Comparison:
+    def around(
+        cls, places: Ints, state: Solution, fleet: Fleet, times: Bools | None = None, most_rows: int = NEARBY_ROWS
+    ) -> Comparison:
         """On the readings of these times, or of all."""
-        circuit = circuit_around(state.wiring, fleet.leaf, places)
+        circuit = circuit_around(state.wiring, fleet.leaf, places, most_rows)
         rows, signals = circuit.rows, fleet.signals
         sample_cov = signals.covariance[np.ix_(rows, rows)] if times is None else signals.series.covariance(rows, times)
         return cls(fleet, circuit, state.phase[rows], sample_cov)

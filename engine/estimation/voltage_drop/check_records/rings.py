@@ -9,11 +9,14 @@ from ....arrays import Floats, Ints
 from ....progress import Progress
 from ...priors import CLEAR_NATS, UNDRAWN_TIE_M
 from ...wiring import Wiring
+from ..model.circuit import NEARBY_ROWS
+from ..model.drop import DropModel
 from ..model.fleet import Fleet
 from .comparison import Comparison
 from .judge import SAME_PLACE_M
 from .solution import Solution
 
+OPEN_ROWS = 30  # five on each phase and side are enough to confirm a plain open point
 ALIKE = 0.5  # across an open point the two sides' drops are independent, which gives 1
 
 
@@ -38,12 +41,13 @@ def evidence_closed(state: Solution, fleet: Fleet, edges: Ints, progress: Progre
     evidence = np.zeros(len(edges))
     for done, edge in enumerate(edges):
         progress(done / len(edges))
-        comparison = Comparison.around(wiring.ends[edge], state, fleet)
+        # Cables thicker than the model's also gain by a ring, but leave the voltage across the gap as it is.
+        may_be_closed = edge in state.rings or _gap_share(state, fleet, wiring.ends[edge]) < ALIKE
+        most_rows = NEARBY_ROWS if may_be_closed else OPEN_ROWS
+        comparison = Comparison.around(wiring.ends[edge], state, fleet, most_rows=most_rows)
         if len(comparison.rows) > 1 and np.isin(comparison.circuit.roots, wiring.roots).all():
             gain = comparison.gain(wiring.switched([edge], []), wiring.switched([], [edge]))
-            # Cables thicker than the model's also gain by a ring, but leave the voltage across the gap as it is.
-            is_real = gain < 0 or edge in state.rings or _gap_share(state, fleet, wiring.ends[edge]) < ALIKE
-            evidence[done] = comparison.evidence(gain) * is_real
+            evidence[done] = comparison.evidence(gain if may_be_closed else min(gain, 0))
     return evidence
 
 
@@ -70,13 +74,12 @@ def _gap_share(state: Solution, fleet: Fleet, ends: Ints) -> float:
     near, far = (state.models[root] for root in roots)
     near_busbar, near_end = near.voltage_weights(np.array([roots[0], ends[0]]))
     far_busbar, far_end = far.voltage_weights(np.array([roots[1], ends[1]]))
+    between = near.sample_cov if near is far else fleet.signals.covariance.take(near.rows, 0).take(far.rows, 1)
+    across = _variance(near_end, near) + _variance(far_end, far) - 2 * np.vdot(near_end @ between, far_end)
+    drops = _variance(near_busbar - near_end, near) + _variance(far_busbar - far_end, far)
+    return float(across / (drops + np.finfo(float).eps))
 
-    def variance(weights: Floats, rows: Ints) -> float:
-        return float(np.vdot(weights @ fleet.signals.covariance[rows[:, None], rows], weights))
 
-    if near is far:
-        across = variance(near_end - far_end, near.rows)
-    else:
-        across = variance(np.hstack([near_end, -far_end]), np.concatenate([near.rows, far.rows]))
-    drops = variance(near_busbar - near_end, near.rows) + variance(far_busbar - far_end, far.rows)
-    return across / (drops + np.finfo(float).eps)
+def _variance(weights: Floats, model: DropModel) -> float:
+    """Summed over the three phases."""
+    return float(np.vdot(weights @ model.sample_cov, weights))

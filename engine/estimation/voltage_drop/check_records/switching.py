@@ -16,9 +16,9 @@ from ..model.fleet import Fleet
 from ..model.groups import Group, groups
 from .comparison import FIT_ERROR, Comparison
 from .solution import Move, Solution, Switching
-from .spans import leaning, settled, time_away
+from .spans import has_hint, leaning, leaning_by_models, settled, sharpened, time_away
 
-GROWTH = 1.5  # a group shows a transfer nearly as well as one this much larger, so only such steps are tried
+GROWTH = 1.7  # groups are first tried in such steps of size: one that is about right shows a hint of the transfer
 
 
 @dataclass(frozen=True)
@@ -71,48 +71,69 @@ def _weighed(transfer: Transfer, state: Solution, fleet: Fleet, progress: Progre
     wiring, move, away = state.with_rings(state.wiring), transfer.move, transfer.away
     places = np.array([move.inner, move.outer, transfer.top])
     meanwhile, otherwise = (Comparison.around(places, state, fleet, settled(times)) for times in (away, ~away))
-    misfits = [meanwhile.fit(wiring.switched([cut], [move.tie])).misfit for cut in transfer.cuts]
-    cut = transfer.cuts[np.argmin(misfits)]
-    gains = (meanwhile.fit(wiring).misfit - min(misfits), otherwise.gain(wiring.switched([cut], [move.tie]), wiring))
+    models = {cut: meanwhile.fit(wiring.switched([cut], [move.tie])) for cut in transfer.cuts}
+    cut = min(models, key=lambda each: models[each].misfit)
+    usual = otherwise.fit(wiring)
+    gain_away = meanwhile.fit(wiring).misfit - models[cut].misfit
+    gain_usual = otherwise.fit(wiring.switched([cut], [move.tie])).misfit - usual.misfit
 
     signals = fleet.signals
     rows = np.flatnonzero(state.wiring.tree.below(transfer.top, fleet.leaf))
     is_read = signals.is_read[rows].any(axis=0)
+    steps = (signals.steps[usual.rows] + signals.common)[:, is_read].astype(float)
+    follows = leaning_by_models(steps, usual.precision, models[cut].precision)
+    away = _at_all_times(sharpened(away[is_read], follows), is_read)
     chosen_nats = np.diff(away).sum() * np.log(len(away))  # each change could have been put at any time
     error = signals.model_error[rows].mean() + FIT_ERROR
     evidence = []
-    for gain, times in zip(gains, (away, ~away)):
+    for gain, times in ((gain_away, away), (gain_usual, ~away)):
         count = max((times & is_read).sum() / signals.series.window, 1)
         evidence.append((gain - chosen_nats / count) / (1 / count + error))
-    return replace(transfer, move=replace(move, cut=cut, log_odds=float(min(evidence) - RECORD_NATS)))
+    move = replace(move, cut=cut, log_odds=float(min(evidence) - RECORD_NATS))
+    return replace(transfer, move=move, away=away)
 
 
 def _find(state: Solution, fleet: Fleet, ties: Ints, progress: Progress) -> Iterator[Transfer]:
-    wiring, tree, signals = state.wiring, state.wiring.tree, fleet.signals
+    wiring, tree = state.wiring, state.wiring.tree
     if not len(ties):
         return
     ends = wiring.ends[ties]
     leads_to_tie = tree.count_below(ends.ravel()) > 0
     group_at = {int(node): group for group in groups(wiring, fleet.leaf, leads_to_tie) for node in group.chain}
-    steps = {root: signals.steps[model.rows] for root, model in state.models.items()}
+    steps = {root: fleet.signals.steps[model.rows] for root, model in state.models.items()}
     for done, (tie, (first, second)) in enumerate(zip(ties.tolist(), ends.tolist())):
         progress(done / len(ties))
         if tree.root[first] not in steps or tree.root[second] not in steps:
             continue
         for inner, outer in ((first, second), (second, first)):
             movable = _movable(inner, outer, group_at, state)
-            size = 0.0
-            for cut, group in movable.items():
-                if len(group.rows) < GROWTH * size:
-                    continue
-                size = len(group.rows)
-                here, there = (_voltages(node, group, state, steps) for node in (tree.parent[group.top], outer))
-                follows = leaning(signals.steps[group.rows], state.phase[group.rows], here, there)
-                is_read = signals.is_read[group.rows].any(axis=0)  # a filled gap follows whatever it was filled from
-                if (seen_away := time_away(follows[is_read])) is not None:
-                    away = seen_away[np.maximum(np.cumsum(is_read) - 1, 0)]
-                    gain = float(follows[is_read] @ np.where(seen_away, 1, -1))
-                    yield Transfer(group.top, Move(inner, outer, tie, cut, 0.0, gain, 0.0), list(movable), away)
+            some = _thinned(movable)
+            if not any(has_hint(follows) for follows, _ in _leanings(some, outer, state, fleet, steps)):
+                continue
+            every = _leanings(list(movable.values()), outer, state, fleet, steps)
+            for (cut, group), (follows, is_read) in zip(movable.items(), every):
+                if (away := time_away(follows)) is not None:
+                    move = Move(inner, outer, tie, cut, 0.0, float(follows @ np.where(away, 1, -1)), 0.0)
+                    yield Transfer(group.top, move, list(movable), _at_all_times(away, is_read))
+
+
+def _leanings(
+    tried: list[Group], outer: int, state: Solution, fleet: Fleet, steps: dict[int, Floats]
+) -> Iterator[tuple[Floats, Bools]]:
+    """Each group's leaning at the times when it was read, and those times: a filled gap shows no transfer."""
+    if not tried:
+        return
+    signals = fleet.signals
+    heres = _voltages([state.wiring.tree.parent[group.top] for group in tried], tried, state, steps)
+    theres = _voltages([outer] * len(tried), tried, state, steps)
+    for group, here, there in zip(tried, heres, theres):
+        is_read = signals.is_read[group.rows].any(axis=0)
+        yield leaning(signals.steps[group.rows], state.phase[group.rows], here, there)[is_read], is_read
+
+
+def _at_all_times(away: Bools, is_read: Bools) -> Bools:
+    """In a gap, a group stays where it last was."""
+    return away[np.maximum(np.cumsum(is_read) - 1, 0)]
 
 
 def _movable(inner: int, outer: int, group_at: dict[int, Group], state: Solution) -> dict[int, Group]:
@@ -125,12 +146,21 @@ def _movable(inner: int, outer: int, group_at: dict[int, Group], state: Solution
     return {min(edges, key=cost.__getitem__): group_at[top] for top, edges in cuts.items()}
 
 
-def _voltages(node: int, without: Group, state: Solution, steps: dict[int, Floats]) -> Floats:
-    """3 x times, as the meters outside the group tell them."""
-    root = int(state.wiring.tree.root[node])
+def _thinned(movable: dict[int, Group]) -> list[Group]:
+    kept: list[Group] = []
+    for group in movable.values():
+        if not kept or len(group.rows) >= GROWTH * len(kept[-1].rows):
+            kept.append(group)
+    return kept
+
+
+def _voltages(nodes: list[int], without: list[Group], state: Solution, steps: dict[int, Floats]) -> Floats:
+    """Nodes x 3 x times, as the meters outside each node's group tell them. The nodes share a root."""
+    root = int(state.wiring.tree.root[nodes[0]])
     model = state.models[root]
-    weights = weights_without(model, model.voltage_weights(np.array([node]))[0], without.rows)
-    return weights.astype(np.float32) @ steps[root]
+    weights = model.voltage_weights(np.array(nodes))
+    weights = np.vstack([weights_without(model, each, group.rows) for each, group in zip(weights, without)])
+    return (weights.astype(np.float32) @ steps[root]).reshape(len(nodes), 3, -1)
 
 
 def _distinct(found: list[Transfer], tree: SupplyTree) -> list[Transfer]:

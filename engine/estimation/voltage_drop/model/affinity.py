@@ -78,7 +78,10 @@ def affinity(
 
 def weights_without(model: DropModel, weights: Floats, rows: Ints) -> Floats:
     """These weights (... x the model's rows) as they would be if `rows` had no readings."""
-    left_out = np.flatnonzero(np.isin(model.rows, rows))
+    place = np.minimum(np.searchsorted(model.rows, rows), len(model.rows) - 1)
+    left_out = place[model.rows[place] == rows]
+    if not len(left_out):
+        return weights
     precision = model.precision[left_out]
     return weights - weights[..., left_out] @ np.linalg.solve(precision[:, left_out], precision)
 

@@ -12,7 +12,7 @@ from ...wiring import Wiring
 # A fit's work grows with the cube of its rows, and with this many every junction is well seen already.
 MOST_ROWS = 450
 NEARBY_ROWS = 90  # to compare two wirings: thirty on each phase, around the places where they differ
-BUSBAR_ROWS = 18  # from other feeders, or the model could not tell the busbar from the first junction below it
+BUSBAR_SHARE = 0.2  # this many more come from other feeders, to tell the busbar from the first junction below it
 UNMETERED_STRETCH_M = 40.0  # loads closer together than this look alike from meters a few tens of metres apart
 
 
@@ -36,18 +36,18 @@ def circuit_below(wiring: Wiring, leaf: Ints, root: int) -> Circuit:
     return circuit_of(wiring, leaf, np.flatnonzero(tree.root == root), rows)
 
 
-def circuit_around(wiring: Wiring, leaf: Ints, places: Ints) -> Circuit:
+def circuit_around(wiring: Wiring, leaf: Ints, places: Ints, most_rows: int = NEARBY_ROWS) -> Circuit:
     """The feeders that these nodes are on, with the meters nearest to each of them along the cables."""
     tree = wiring.tree
     is_on_feeders = np.isin(tree.feeder[leaf], tree.feeder[places])
     rows = np.flatnonzero(is_on_feeders)
-    if len(rows) > NEARBY_ROWS:
+    if len(rows) > most_rows:
         apart_m = tree.path_m(np.unique(places)[:, None], leaf[rows])
         rank = np.argsort(np.argsort(apart_m, axis=1, kind="stable"), axis=1)
         rank[np.isinf(apart_m)] = len(rows)
-        rows = rows[np.argsort(rank.min(axis=0), kind="stable")[:NEARBY_ROWS]]
+        rows = rows[np.argsort(rank.min(axis=0), kind="stable")[:most_rows]]
     others = np.flatnonzero(np.isin(tree.root[leaf], tree.root[places]) & ~is_on_feeders)
-    others = others[np.argsort(tree.depth_m[leaf[others]], kind="stable")[:BUSBAR_ROWS]]
+    others = others[np.argsort(tree.depth_m[leaf[others]], kind="stable")[: int(BUSBAR_SHARE * most_rows)]]
     nodes = tree.feeders_at(np.concatenate([places, leaf[others]]))[0]
     return circuit_of(wiring, leaf, nodes, np.union1d(rows, others))
 

@@ -61,12 +61,13 @@ class Causes:
 class DropModel:
     circuit: Circuit
     causes: Causes
+    sample_cov: Floats  # rows x rows: what it was fitted to
     transformer_ohm: float
     observed: Floats  # rows x causes: what each cause does to each row
     variance: Floats  # of each cause
     noise: Floats  # variance of each row
     precision: Floats  # rows x rows: the inverse of the covariance that the model predicts
-    misfit: float  # equation 4, on the covariance that it was fitted to
+    misfit: float  # equation 4
 
     @property
     def rows(self) -> Ints:
@@ -108,9 +109,16 @@ def fit(wiring: Wiring, circuit: Circuit, phase: Ints, sample_cov: Floats) -> Dr
             precision = precision_of(observed, variances)
         variances = improved(variances, observed, sample_cov, precision)
     precision = precision_of(observed, variances)
-    variance, noise = variances[:count], variances[count:]
     return DropModel(
-        circuit, causes, transformer_ohm, observed, variance, noise, precision, misfit(precision, sample_cov)
+        circuit=circuit,
+        causes=causes,
+        sample_cov=sample_cov,
+        transformer_ohm=transformer_ohm,
+        observed=observed,
+        variance=variances[:count],
+        noise=variances[count:],
+        precision=precision,
+        misfit=misfit(precision, sample_cov),
     )
 
 

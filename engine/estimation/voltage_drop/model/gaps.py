@@ -8,7 +8,6 @@ from ....arrays import Bools, Floats, Ints
 from ....progress import Progress
 
 PARTNERS = 12  # a channel's best partners explain all of it that others can
-PASSES = 2  # the second learns from partners whose own gaps are filled
 RIDGE = 1e-5  # of the partners' total variance: float32 sums are no more exact than that
 
 
@@ -31,17 +30,20 @@ def fill_gaps(steps: Floats, is_read: Bools, partners: Ints, progress: Progress)
     """
     rng = np.random.default_rng(0)
     count = partners.shape[1]
+    if not count:
+        return
     gaps = {row: np.flatnonzero(~is_read[row]) for row in np.flatnonzero(~is_read.all(axis=1))}
-    for _ in range(PASSES):
-        for row, missing in gaps.items():
-            progress.check()
-            steps[row, missing] = 0
-            others = steps[partners[row]]
-            absent = others[:, missing]
-            normal = (others @ others.T - absent @ absent.T).astype(float)
-            normal += RIDGE * (np.trace(normal) or 1) * np.eye(count)
-            target = (others @ steps[row]).astype(float)
-            weights = np.linalg.solve(normal, target)
-            freedom = max(steps.shape[1] - len(missing) - count, 1)
-            unexplained = max(steps[row] @ steps[row] - weights @ target, 0) / freedom
-            steps[row, missing] = weights @ absent + np.sqrt(unexplained) * rng.standard_normal(len(missing))
+    for row, missing in gaps.items():  # at first a plain copy, or the partners' own gaps would spoil each regression
+        best_read = partners[row][is_read[partners[row][:, None], missing].argmax(axis=0)]
+        steps[row, missing] = steps[best_read, missing] * is_read[best_read, missing]
+    for row, missing in gaps.items():
+        progress.check()
+        both = steps[np.append(partners[row], row)]
+        absent = both[:count, missing]
+        both[:, missing] = 0
+        sums = (both @ both.T).astype(float)
+        normal, target = sums[:count, :count], sums[count, :count]
+        weights = np.linalg.solve(normal + RIDGE * (np.trace(normal) or 1) * np.eye(count), target)
+        freedom = max(steps.shape[1] - len(missing) - count, 1)
+        unexplained = max(sums[count, count] - weights @ target, 0) / freedom
+        steps[row, missing] = weights @ absent + np.sqrt(unexplained) * rng.standard_normal(len(missing))

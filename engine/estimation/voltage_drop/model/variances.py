@@ -19,7 +19,7 @@ def precision_of(effects: Floats, variances: Floats) -> Floats:
     count = effects.shape[1]
     scaled = effects * np.sqrt(variances[:count])
     covariance = scaled @ scaled.T
-    covariance[np.diag_indices_from(covariance)] += variances[count:]
+    covariance.flat[:: len(covariance) + 1] += variances[count:]
     return np.linalg.inv(covariance)
 
 
@@ -27,10 +27,11 @@ def variance_scores(effects: Floats, sample_cov: Floats, precision: Floats) -> t
     """For each variance, the numerator and denominator of equation 5. The misfit's gradient is half the second less
     half the first.
     """
-    filters = np.hstack([precision @ effects, precision])
-    found = np.einsum("ij,ij->j", sample_cov @ filters, filters)
-    expected = np.einsum("ij,ij->j", filters[:, : effects.shape[1]], effects)
-    return found, np.concatenate([expected, np.diag(precision)])
+    weighted = precision @ effects
+    spread = sample_cov @ precision
+    found = [np.einsum("ij,ij->j", spread @ effects, weighted), np.einsum("ij,ij->j", spread, precision)]
+    expected = [np.einsum("ij,ij->j", weighted, effects), precision.diagonal()]
+    return np.concatenate(found), np.concatenate(expected)
 
 
 def improved(variances: Floats, effects: Floats, sample_cov: Floats, precision: Floats) -> Floats:
