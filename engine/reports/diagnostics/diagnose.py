@@ -15,6 +15,7 @@ from ...estimation.options import MethodOptions
 from ...network.model import Network
 from ...progress import Progress
 from ...readings.table import Readings
+from ...readings.timing.wording import timing_cost
 from .excerpt import most_alike, take_excerpt
 from .measures import Measures
 from .settling import Settling, branch_pairs, settle
@@ -56,7 +57,7 @@ def diagnose(network: Network, readings: Readings, options: MethodOptions, progr
         intervals=intervals,
         settling=settling,
     )
-    return judge(measures, excerpt)
+    return judge(measures, excerpt, timing_cost(readings))
 
 
 def _hops(readings: Readings, settling: Settling) -> Ints:

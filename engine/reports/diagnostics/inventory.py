@@ -157,5 +157,5 @@ def _network_words(network: Network) -> str:
     if not network.is_drawn:
         return f"no cables, {supplies}"
     length_km = network.segments.length_m[network.segments.line >= 0].sum() / 1000
-    opened = (~network.lines.closed).sum()
-    return f"{counted(len(network.lines.ids), 'line')} ({length_km:,.1f} km, {opened:,} open), {supplies}"
+    open_points = counted(int((~network.lines.closed).sum() + (~network.switches.closed).sum()), "open point")
+    return f"{counted(len(network.lines.ids), 'line')} ({length_km:,.1f} km), {open_points}, {supplies}"

@@ -32,7 +32,7 @@ class Repeatability:
     days: float
     share: float  # the same branches or, with no meter at every bus, meters with the same feeder and phase
     findings: float | None  # of the sure findings in either, the ones that both make
-    confirmed: float | None  # of the recorded length, by the first estimate
+    confirmed: float | None  # of the recorded LV length, by the first estimate
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def settle(excerpt: Excerpt, options: MethodOptions, progress: Progress) -> Sett
         parts.append(_assess_part(excerpt, span, options, step))
 
     def agreement(count: int, first: Assessment, second: Assessment) -> Repeatability:
-        drawn_m = network.segments.length_m * (network.segments.line >= 0)
+        drawn_m = network.segments.length_m * (network.segments.line >= 0) * ~network.segments.is_mv
         used = np.isin(network.meters.ids.astype(str), list(read))
         return Repeatability(
             count * readings.interval_s / 86_400,

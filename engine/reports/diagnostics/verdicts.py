@@ -8,8 +8,6 @@ from typing import Literal
 import numpy as np
 
 from ...estimation.topology import Misfit
-from ...readings.table import Readings
-from ...readings.timing.wording import timing_cost
 from ...text import counted, duration
 from .excerpt import Excerpt
 from .measures import Measures
@@ -42,11 +40,13 @@ class Diagnostics:
     sample: str
 
 
-def judge(measures: Measures, excerpt: Excerpt) -> Diagnostics:
+def judge(measures: Measures, excerpt: Excerpt, timing_cost: str) -> Diagnostics:
     needs = (_every_bus(measures, excerpt), _precision(measures))
     assumptions = (*needs, _over_time(measures), _loads(measures), _neighbours(measures), _gaussian(measures))
     fit = _fit(measures.settling.whole.misfits, excerpt)
-    advice = [verdict for verdict in (fit, _timing(excerpt.readings)) if verdict]
+    advice = [fit] if fit else []
+    if timing_cost:
+        advice.append(Verdict("timing", "fair", "The meters' timing costs some of the detail.", timing_cost))
     if fit is None or fit.rating != "poor":  # else there is no estimate to advise on
         averaged = excerpt.readings.timing is not None and "mean" in excerpt.readings.timing.sampling
         support = _support(*needs, excerpt, measures.settling.halves)
@@ -74,12 +74,6 @@ def _fit(misfits: tuple[Misfit, ...], excerpt: Excerpt) -> Verdict | None:
     return Verdict("fit", "fair", f"The voltages of {counted(count, 'meter')} cannot be used as they are.", reason)
 
 
-def _timing(readings: Readings) -> Verdict | None:
-    if cost := timing_cost(readings):
-        return Verdict("timing", "fair", "The meters' timing costs much of the detail.", cost)
-    return None
-
-
 def _support(every_bus: Verdict, precision: Verdict, excerpt: Excerpt, halves: Repeatability | None) -> Verdict:
     if every_bus.rating == precision.rating == "good":
         reason = (
@@ -94,10 +88,10 @@ def _support(every_bus: Verdict, precision: Verdict, excerpt: Excerpt, halves: R
     if every_bus.rating == "good":
         reason = "The readings' error blurs the closest neighbours, so mind each branch's confidence."
         return Verdict("support", "fair", "Branches can be estimated, but not all for sure.", reason)
-    cables = "Recorded cables are tested" if excerpt.network.is_drawn else "Routes are guessed with the map's help"
+    cables = "Recorded cables are tested" if excerpt.network.has_lv_lines else "Routes are guessed with the map's help"
     reason = (
         f"{cables}, and the order of close neighbours may stay open. "
-        "The paper's setting does not hold, so use the method auto; lasso alone would be mostly wrong."
+        "These are ordinary meters, so keep the method auto; lasso needs a meter at every junction."
     )
     return Verdict("support", "fair", "The data suits questions of transformer, feeder and phase.", reason)
 

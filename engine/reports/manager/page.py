@@ -58,6 +58,9 @@ def _scope(result: Contents) -> str:
     words = f"From the voltages of {judged}, {tables.period(run.period_start, run.period_end)}."
     if unmetered:
         words += f" Customers with no smart meter, which cannot be verified: {unmetered:,}."
+    stretches = result.table("stretches")
+    if set(stretches.verdict[stretches.level == "MV"]) == {"unverified"}:
+        words += " The MV cables were not tested, and are not counted."
     if outside:
         words += f" Meters outside the export's district: {outside:,}."
     return words

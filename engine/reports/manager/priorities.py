@@ -25,8 +25,8 @@ KIND_NAMES = {
 def most_important(findings: pd.DataFrame) -> pd.DataFrame:
     """What can overheat, then disputes, then sure errors in the cables; within each, by the customers likely hit."""
     is_sure = (findings.confidence >= SURE) | (findings.review == "accepted")
-    of_cables = ~findings.kind.isin(["wrong_phase", "drawing", "bad_meter"])
-    tiers = [findings.kind == "high_resistance", findings.conflict != "", is_sure & of_cables]
-    tiers.append(~findings.kind.isin(["drawing", "bad_meter"]))
+    of_network = ~findings.kind.isin(["drawing", "bad_meter"])
+    of_cables = of_network & ((findings.kind != "wrong_phase") | (findings.meters > 1))  # as a whole lateral's phase
+    tiers = [findings.kind == "high_resistance", findings.conflict != "", is_sure & of_cables, of_network]
     customers = findings.confidence.to_numpy(float) * np.maximum(findings.meters.to_numpy(float), 1)
     return findings.iloc[np.lexsort((-customers, np.select(tiers, range(len(tiers)), len(tiers))))[:SHOWN]]

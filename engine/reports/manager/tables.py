@@ -15,7 +15,7 @@ from .crews import CrewRecord
 from .months import Month
 from .priorities import KIND_NAMES
 from .units import Units
-from .verified import CABLE_M, METERS, confirmed_share
+from .verified import CABLE_M, METERS, MV_CABLES, confirmed_share
 
 _PRINTED_ROWS = 42  # of substations and feeders: one sheet
 _HOMES_A_POLE = 12  # a service transformer feeds up to a dozen homes, and has no feeders to speak of
@@ -88,9 +88,9 @@ def feeder_tables(feeders: pd.DataFrame, units: Units) -> Xml:
 
 
 def _least_verified_first(substations: pd.DataFrame) -> list[str]:
-    """By the number of meters that are not verified, since that is the work left. What has no substation is last."""
+    """By the number of meters that are not verified, since that is the work left. MV is first, and strays last."""
     left = substations[METERS[1:]].sum(axis=1).sort_values(ascending=False, kind="stable")
-    return sorted(left.index, key=lambda name: name == "")
+    return sorted(left.index, key=lambda name: (name == "", name != MV_CABLES))
 
 
 def crews_table(records: Sequence[CrewRecord]) -> Xml:

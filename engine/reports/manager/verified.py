@@ -47,7 +47,7 @@ def by_feeder(result: Contents) -> pd.DataFrame:
     covered = (meters.quality != "outside_export").groupby(places.substation).transform("any")
     counts = pd.get_dummies(pd.Categorical(meter_verdicts(result), VERDICTS)).set_axis(METERS, axis=1).astype(int)
     lengths = pd.DataFrame({f"{name}_m": stretches.length_m * (stretches.verdict == name) for name in VERDICTS})
-    cables = _places_of_stretches(result, places).join(lengths)[stretches.line_id != ""]
+    cables = _places_of_stretches(result, places).join(lengths)[_are_counted(stretches)]
     counts[meters.quality == "no_smart_meter"] = 0
     parts = [places.join(counts), cables, places_of_findings(result, open_findings(result)).assign(findings=1)]
     totals = pd.concat(parts).groupby(PLACE)[[*CABLE_M, *METERS, "findings"]].sum().astype(float)
@@ -58,6 +58,12 @@ def confirmed_share(totals: pd.Series, columns: list[str]) -> float:
     """Of `CABLE_M` or of `METERS`; NaN if there is none."""
     whole = totals[columns].sum()
     return float(totals[columns[0]] / whole) if whole else np.nan
+
+
+def _are_counted(stretches: pd.DataFrame) -> pd.Series:
+    """The drawn ones. MV cables of which none was tested are only there for the LV network's sake."""
+    is_mv = stretches.level == "MV"
+    return (stretches.line_id != "") & (~is_mv | (stretches.verdict[is_mv] != "unverified").any())
 
 
 def _places_of_meters(meters: pd.DataFrame) -> pd.DataFrame:

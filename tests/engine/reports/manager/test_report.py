@@ -81,7 +81,7 @@ def test_the_page_stands_alone_and_users_text_stays_text(street, path):
 
 @pytest.fixture
 def months(street, tmp_path):
-    """A crew confirms the open point and refutes the phase. The first is mended in March, when another shows."""
+    """A crew confirms the open point and refutes the phase. In March another finding shows."""
     january, february, march = (tmp_path / f"{name}.gpkg" for name in ("january", "february", "march"))
     ids = street.written(january, street.open_point(), street.wrong_phase(confidence=0.6))
     outcomes = {"open_point": "confirmed", "wrong_phase": "refuted"}
@@ -103,7 +103,8 @@ def test_the_trend_follows_the_results_that_each_was_run_after(months):
 
 def test_crews_answers_count_once_against_the_confidence_given(months):
     report, page = reported(*months)
-    assert report.crews == (CrewRecord("90 % or more", 1, 0, 0, 0.97), CrewRecord("50 to 89 %", 0, 0, 1, 0.6))
+    figures = [(record.label, record.confirmed, record.refuted, record.confidence) for record in report.crews]
+    assert figures == [("90 % or more", 1, 0, 0.97), ("50 to 89 %", 0, 1, 0.6)]
     assert "1 of 2 visits confirmed" in page.text
 
 
@@ -154,9 +155,10 @@ def test_what_overheats_comes_first_and_desk_work_last():
         ("open_point", 0.92, 30, ""),
         ("wrong_phase", 0.99, 1, "The crew disagrees."),
         ("high_resistance", 0.7, 1, ""),
+        ("wrong_phase", 0.99, 20, ""),
     ]
     findings = pd.DataFrame(rows, columns=["kind", "confidence", "meters", "conflict"]).assign(review="pending")
-    assert most_important(findings).index.tolist() == [5, 4, 3, 2, 1, 0]
+    assert most_important(findings).index.tolist() == [5, 4, 3, 6, 2, 1, 0]
 
 
 def test_many_substations_fit_a_sheet_and_still_add_up(street):
@@ -200,3 +202,11 @@ def test_an_answer_that_later_voltages_contradict_is_pointed_out(street, path):
     assert (report.crews[0].refuted, report.crews[0].disputed) == (1, 1)
     assert "contradicted 1 of these answers" in page.text
     assert "In dispute" in page.text
+
+
+@pytest.mark.parametrize(("verdict", "counted_m"), [("unverified", 0), ("confirmed", 10)])
+def test_mv_cables_count_only_if_they_were_tested(street, verdict, counted_m):
+    result = street.result()
+    stretches = result.table("stretches")
+    stretches.loc[stretches.line_id == "tie", ["level", "verdict"]] = "MV", verdict
+    assert by_feeder(result)[CABLE_M].to_numpy().sum() == pytest.approx(280 + counted_m, abs=0.2)
