@@ -16,7 +16,7 @@ from ..reports.manager.crews import CrewRecord, crew_records
 from ..reports.manager.months import Month, read_trend, results_in_order
 from ..reports.manager.page import write_page
 from ..reports.manager.tables import period
-from ..reports.proof import Prediction
+from ..reports.proof import PredictionError
 
 DEFAULT_TITLE = "Network verification"
 
@@ -25,7 +25,7 @@ DEFAULT_TITLE = "Network verification"
 class Report:
     months: tuple[Month, ...]
     crews: tuple[CrewRecord, ...]
-    prediction: Prediction | None
+    prediction: PredictionError | None
     notes: tuple[str, ...]
 
     def as_dict(self) -> dict[str, Any]:
@@ -55,7 +55,7 @@ def write_report(
     trend = read_trend(paths, progress.part(0, 0.8, "Reading the results"))
     progress.part(0.8, 1, "Writing the report")(0)
     write_page(output, trend, title or DEFAULT_TITLE, notes)
-    prediction = Prediction.of(trend.latest.table("supplies"))
+    prediction = PredictionError.of(trend.latest.table("supplies"))
     return Report(trend.months, tuple(crew_records(trend.answers)), prediction, tuple(notes))
 
 

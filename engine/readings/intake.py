@@ -10,14 +10,14 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, Texts
 from ..errors import InputError
 from ..io.tables.raw import Labels, NotReadings, Piece, RawTable, TableFormat
 from ..io.tables.sources import VoltageSource, damage_explained, parts, source_name
 from ..progress import Progress
 from ..text import counted
 from .columns.header import find_header
-from .columns.layout import Layout, find_layout
+from .columns.layout import ExportLayout, find_layout
 from .columns.row_labels import RowLabels
 from .columns.vocabulary import VOLTAGE, WHOLE, Measure, Plane
 from .exchanges import Devices
@@ -46,9 +46,11 @@ class Batch:
 
 
 class Intake:
-    def __init__(self, devices: Devices, spool: Spool, options: ReadingOptions) -> None:
+    def __init__(self, devices: Devices, unwanted: Texts, spool: Spool, options: ReadingOptions) -> None:
+        """`unwanted` are ids that the layers have, and whose readings are not wanted."""
         self.devices, self.spool, self.options = devices, spool, options
-        self.matcher = IdMatcher(devices.ids)
+        self.matcher = IdMatcher(np.append(devices.ids, unwanted))
+        self._site = np.concatenate([devices.site, np.full(len(unwanted) + 1, -1)])  # by target; the last for -1
         self.bucket_size = max(_METERS_A_BUCKET, devices.site_count // _MOST_BUCKETS + 1)
         self.buckets: dict[int, list[Batch]] = defaultdict(list)
         self.quantities = {VOLTAGE}
@@ -58,7 +60,7 @@ class Intake:
         self._damage: Counter[str] = Counter()
         self._example = ""
         self._ids_seen: set[object] = set()
-        self._layouts: dict[tuple[str, ...], Layout] = {}
+        self._layouts: dict[tuple[str, ...], ExportLayout] = {}
 
     def read(self, source: VoltageSource, progress: Progress) -> list[str]:
         """Take in the whole export. Returns notes on how it was read."""
@@ -88,6 +90,11 @@ class Intake:
             notes.append(f"Dropped {counted(lines, 'line')} with more fields than the header.")
         return [*self._notes, *notes, *self.rows.notes()]
 
+    def settle_ids(self, name: str, notes: list[str]) -> tuple[Ints, tuple[str, ...]]:
+        """For each id code its row of `devices` or -1, and the export's ids that no layer has."""
+        targets, unmatched = self.matcher.settle(name, notes)
+        return np.where(self._site[targets] >= 0, targets, -1), unmatched
+
     def stamp_counts(self) -> pd.Series:
         """How many readings bear each stamp, sorted by stamp."""
         merged = pd.concat(self._stamps or [pd.Series([], np.array([], np.int64), float)]).groupby(level=0).sum()
@@ -101,7 +108,7 @@ class Intake:
         self._notes |= dict.fromkeys((*table.notes, layout.described(table.header)))
         if layout.meters:
             named = {column: self.matcher.code(table.header[column]) for column in layout.meters}
-            wanted = [column for column, (code, _) in named.items() if self.matcher.targets[code] >= 0]
+            wanted = [column for column, (code, _) in named.items() if self._site[self.matcher.targets[code]] >= 0]
             numbers = sorted(wanted, key=lambda column: self.matcher.targets[named[column][0]])
         else:
             numbers = list(layout.across or layout.measures)
@@ -138,7 +145,7 @@ class Intake:
         self._notes["Took each table's meter id from its name, as it has no column of ids (--id-column)."] = None
         return found or stem.partition(".")[0]
 
-    def _file_wide(self, piece: Piece, layout: Layout, header: Sequence[str], named: Ints) -> None:
+    def _file_wide(self, piece: Piece, layout: ExportLayout, header: Sequence[str], named: Ints) -> None:
         when, distinct = self.rows.stamps(piece, layout, header)
         stamps = np.where(self.rows.measured(piece, layout, header), distinct[when], UNREADABLE)
         self._count(stamps, len(named) - np.isnan(piece.numbers).sum(axis=0, dtype=np.int32))
@@ -147,7 +154,7 @@ class Intake:
             values = {(VOLTAGE, group % 3): self.spool.put(piece.numbers[rows])}
             self.buckets[group // 3].append(Batch(codes[rows], self.spool.put(stamps), None, values))
 
-    def _file_long(self, piece: Piece, layout: Layout, header: Sequence[str], own_id: str) -> None:
+    def _file_long(self, piece: Piece, layout: ExportLayout, header: Sequence[str], own_id: str) -> None:
         count = piece.numbers.shape[1]
         ids = (
             piece.labels[layout.meter] if layout.meter is not None else Labels(np.zeros(count, int), pd.Index([own_id]))
@@ -175,7 +182,9 @@ class Intake:
                 kept = map(self.spool.put, (codes[ids.codes[rows]], own_stamps, own_when.astype(np.int32)))
                 self.buckets[bucket].append(Batch(next(kept), next(kept), next(kept), values))
 
-    def _channels(self, piece: Piece, layout: Layout, id_channels: Ints, ids: Ints) -> Iterator[tuple[int, Bools]]:
+    def _channels(
+        self, piece: Piece, layout: ExportLayout, id_channels: Ints, ids: Ints
+    ) -> Iterator[tuple[int, Bools]]:
         """Each channel that a reading type or an id names, and its rows."""
         if not layout.types and (id_channels == WHOLE).all():
             yield WHOLE, np.ones(len(ids), bool)
@@ -188,7 +197,7 @@ class Intake:
 
     def _buckets_of(self, codes: Ints) -> Ints:
         targets = np.array([self.matcher.targets[code] for code in codes.tolist()], np.int64)
-        return np.where(targets >= 0, self.devices.site[targets] // self.bucket_size, -1).astype(np.int16)
+        return (self._site[targets] // self.bucket_size).astype(np.int16)
 
     def _count(self, stamps: Ints, counts: Ints) -> None:
         used = (counts > 0) & (stamps != UNREADABLE)
@@ -218,7 +227,7 @@ def _groups(keys: Ints) -> Iterator[tuple[int, slice | Ints]]:
             yield int(keys[start]), slice(start, stop) if order is None else order[start:stop]
 
 
-def _as_long(piece: Piece, layout: Layout, header: Sequence[str]) -> tuple[Piece, Layout]:
+def _as_long(piece: Piece, layout: ExportLayout, header: Sequence[str]) -> tuple[Piece, ExportLayout]:
     """A piece with a column for each time, laid out with a row for each reading."""
     times, count = piece.numbers.shape
     labels = {column: Labels(np.tile(codes, times), values) for column, (codes, values) in piece.labels.items()}

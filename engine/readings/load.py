@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,8 +17,8 @@ from ..progress import SILENT, Progress
 from ..text import counted, duration, moment
 from .exchanges import Devices
 from .finish import clean_arrays
-from .health.checkup import Checkup, Sites
-from .health.screen import Channels
+from .health.checkup import Checkup, MeterSites
+from .health.screen import ChannelFacts
 from .intake import Intake
 from .limits import MAX_READINGS, MIN_READINGS
 from .options import ReadingOptions
@@ -37,14 +38,25 @@ __all__ = ["TablePieces", "VoltageSource", "load_readings", "source_files", "sou
 
 
 def load_readings(
-    voltages: VoltageSource, network: Network, options: ReadingOptions, scratch: Path, progress: Progress = SILENT
+    voltages: VoltageSource,
+    network: Network,
+    options: ReadingOptions,
+    scratch: Path,
+    progress: Progress = SILENT,
+    only: Collection[str] | None = None,
 ) -> Readings:
-    """The clean table of the network's meters. A large one is mapped from `scratch`, which must outlive it."""
-    name, period, sites = source_name(voltages), Period.of(options), _sites(network)
+    """The clean table of the network's meters. A large one is mapped from `scratch`, which must outlive it.
+
+    With `only`, the other meters' rows are parsed and no more, and they count as outside the export.
+    """
+    name, period = source_name(voltages), Period.of(options)
+    sites, unwanted = _sites(network, only)
+    devices = Devices.of(sites.ids, network.installations)
+    old_serials = sorted(set(network.installations.serial) - {*devices.ids, *unwanted})
     with open_spool(scratch) as spool:
-        intake = Intake(Devices.of(sites.ids, network.installations), spool, options)
+        intake = Intake(devices, np.array([*unwanted, *old_serials], object), spool, options)
         notes = intake.read(voltages, progress.part(0, 0.65))
-        targets, unmatched = intake.matcher.settle(name, notes)
+        targets, unmatched = intake.settle_ids(name, notes)
         timeline = _timeline(name, intake, period, notes)
         gridder = Gridder(intake, targets, timeline)
         intervals = gridder.intervals(every_meter=options.interval_min is not None, progress=progress)
@@ -54,7 +66,7 @@ def load_readings(
         _check_size(name, len(np.unique(targets)), grid)
         store = RowStore(spool, grid.count)
         owners, channel, facts = _fill(name, store, intake, gridder, grid, notes, progress.part(0.65, 0.8))
-        listed = np.isin(np.arange(len(sites.ids)), intake.devices.site[targets[targets >= 0]])
+        listed = np.isin(np.arange(len(sites.ids)), devices.site[targets[targets >= 0]])
         health = Checkup(name, store, owners, facts, sites, grid.step).run(options, listed, progress.part(0.8, 0.93))
         arrays = clean_arrays(store, health, sorted(intake.quantities), grid.averaged, scratch, progress.part(0.93, 1))
     times = grid.times[: grid.count // grid.averaged * grid.averaged : grid.averaged]
@@ -73,13 +85,14 @@ def load_readings(
         unmatched_ids=unmatched,
         notes=(*notes, *health.notes),
         timing=health.timing,
-        absent=health.absent,
+        absent={**dict.fromkeys(unwanted, "outside_export"), **health.absent},
         **arrays,
     )
     return replace(readings, notes=(*readings.notes, *timing_notes(readings)))
 
 
-def _sites(network: Network) -> Sites:
+def _sites(network: Network, only: Collection[str] | None) -> tuple[MeterSites, list[str]]:
+    """What is to be read, and the ids of the meters that are not."""
     meters, supplies = network.meters, network.supplies
     sides = np.concatenate([supplies.hv_meter, supplies.lv_meter])
     ids = np.concatenate([meters.ids, supplies.ids, sides])
@@ -87,11 +100,12 @@ def _sites(network: Network) -> Sites:
     firsts: dict[str, int] = {}
     for at, text in enumerate(ids.tolist()):
         firsts.setdefault(text, at)
-    rows = np.array([firsts[text] for text in sorted(firsts) if text], np.int64)
     on_transformer = set(sides.tolist()) | set(supplies.ids.tolist())
+    unwanted = set() if only is None else firsts.keys() - set(only) - on_transformer
+    rows = np.array([firsts[text] for text in sorted(firsts.keys() - unwanted) if text], np.int64)
     marked = np.array([text in on_transformer for text in ids[rows].tolist()], bool)
     is_mv = np.append(network.nodes.is_mv[meters.node], np.zeros(len(ids) - len(meters.ids), bool))
-    return Sites(ids[rows], xy[rows], rows >= len(meters.ids), marked, is_mv[rows])
+    return MeterSites(ids[rows], xy[rows], rows >= len(meters.ids), marked, is_mv[rows]), sorted(unwanted - {""})
 
 
 def _timeline(name: str, intake: Intake, period: Period, notes: list[str]) -> Timeline:
@@ -109,7 +123,7 @@ def _timeline(name: str, intake: Intake, period: Period, notes: list[str]) -> Ti
 
 def _fill(
     name: str, store: RowStore, intake: Intake, gridder: Gridder, grid: Grid, notes: list[str], progress: Progress
-) -> tuple[Ints, Ints, Channels]:
+) -> tuple[Ints, Ints, ChannelFacts]:
     """Grid and screen each bucket into the store. Returns each row's site, channel and facts."""
     buckets, owners, channels, facts = sorted(intake.buckets), [], [], []
     echoes, absent_phases, reporting = 0, 0, np.zeros(grid.count, np.int64)
@@ -131,7 +145,7 @@ def _fill(
         notes.append(f"Dropped {counted(echoes, 'channel')} that only repeated another channel of the same meter.")
     if absent_phases:
         notes.append(f"Dropped {counted(absent_phases, 'channel')} far below the meter's others, as phases not wired.")
-    joined, all_owners = Channels.joined(facts), np.concatenate(owners)
+    joined, all_owners = ChannelFacts.joined(facts), np.concatenate(owners)
     if (
         np.count_nonzero(reporting > 1) < MIN_READINGS
         and len(np.unique(all_owners[joined.readings >= MIN_READINGS])) > 1

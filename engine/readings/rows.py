@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from .columns.vocabulary import ANGLE, VOLTAGE, WHOLE, Plane
-from .health.screen import Channels, screen
+from .health.screen import ChannelFacts, screen
 
 _ABSENT_BELOW = 0.4  # of a meter's highest channel; a 120 V leg beside 240 V is real
 
@@ -19,7 +19,7 @@ class Rows:
     meters: Ints  # rows of the planes
     channel: Ints
     values: dict[str, Floats]
-    facts: Channels
+    facts: ChannelFacts
     echoes: int  # channels that only repeated another of their meter
     absent_phases: int
 

@@ -19,7 +19,7 @@ _UNTESTED = (
 
 
 @dataclass(frozen=True)
-class Prediction:
+class PredictionError:
     """Root-mean-square errors in volts."""
 
     meters: int
@@ -28,7 +28,7 @@ class Prediction:
     corrected_rms_v: float
 
     @classmethod
-    def of(cls, supplies: pd.DataFrame) -> Prediction | None:
+    def of(cls, supplies: pd.DataFrame) -> PredictionError | None:
         """Over all supplies that were tested; None if none was."""
         tested = _tested(supplies)
         if tested.empty:
@@ -48,7 +48,7 @@ class Prediction:
 
 def proof_section(supplies: pd.DataFrame) -> Xml:
     """`supplies` has the columns of the result's layer of that name."""
-    prediction = Prediction.of(supplies)
+    prediction = PredictionError.of(supplies)
     if prediction is None:
         return element("p", _UNTESTED)
     tested = _tested(supplies).sort_values("recorded_rms_v", ascending=False, kind="stable")

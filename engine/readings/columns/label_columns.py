@@ -10,7 +10,7 @@ from ...text import some
 from ..ids import IdMatcher
 from ..options import ReadingOptions, listed
 from ..times.timestamps import DAY_S, FLAG_BITS, is_date, is_rounded_number, is_time_of_day, parse_stamp
-from .roles import Columns
+from .roles import ExportColumns
 from .vocabulary import are_quality_flags, is_column_name, is_voltage, measure_of, names_a_quantity, rank, words
 
 _CLERICAL = {"created", "inserted", "received", "exported", "updated", "reported", "installed"}
@@ -21,7 +21,7 @@ _ABOUT_THE_METER = {"meter", "customer", "device", "tariff"}
 _DECIMAL = re.compile(r"\d+[.,]0*[1-9]\d*")
 
 
-def times_across(columns: Columns) -> tuple[int, ...]:
+def times_across(columns: ExportColumns) -> tuple[int, ...]:
     """Columns headed by times, as where each row is a meter's day."""
 
     def is_time(name: str) -> bool:
@@ -35,7 +35,7 @@ def times_across(columns: Columns) -> tuple[int, ...]:
     return across
 
 
-def time_columns(columns: Columns, options: ReadingOptions, across: tuple[int, ...]) -> tuple[int, ...]:
+def time_columns(columns: ExportColumns, options: ReadingOptions, across: tuple[int, ...]) -> tuple[int, ...]:
     """A timestamp, or a date and a time of day. Beside times `across`, a date or nothing."""
     if given := columns.take(listed(options.time_column), "--time-column"):
         return given
@@ -60,12 +60,12 @@ def time_columns(columns: Columns, options: ReadingOptions, across: tuple[int, .
     return (stamp, *_time_of_day(columns)) if is_day else (stamp,)
 
 
-def _time_of_day(columns: Columns) -> tuple[int, ...]:
+def _time_of_day(columns: ExportColumns) -> tuple[int, ...]:
     clock = columns.one(None, "--time-column", lambda column: _clock_fit(columns, column))
     return (_take_parts(columns, _TIME_PARTS) or _take_parts(columns, ("hour",))) if clock is None else (clock,)
 
 
-def _take_parts(columns: Columns, parts: tuple[str, ...]) -> tuple[int, ...]:
+def _take_parts(columns: ExportColumns, parts: tuple[str, ...]) -> tuple[int, ...]:
     """The columns named just so, if all are there."""
     named = {columns.names[column].casefold(): column for column in columns.free()}
     found = tuple(named[part] for part in parts) if named.keys() >= set(parts) else ()
@@ -73,7 +73,7 @@ def _take_parts(columns: Columns, parts: tuple[str, ...]) -> tuple[int, ...]:
     return found
 
 
-def _stamp_fit(columns: Columns, column: int) -> float:
+def _stamp_fit(columns: ExportColumns, column: int) -> float:
     name = columns.names[column]
     named, present = rank(name, "time"), set(words(name))
     if not (columns.mostly(column, is_date) or (named > 1 and any(map(is_date, columns.cells(column))))):
@@ -87,23 +87,23 @@ def _stamp_fit(columns: Columns, column: int) -> float:
     return max(score + 8 * (not _whole_days(columns, column)), 1)
 
 
-def _whole_days(columns: Columns, column: int) -> bool:
+def _whole_days(columns: ExportColumns, column: int) -> bool:
     return all((parse_stamp(cell) >> FLAG_BITS) % DAY_S == 0 for cell in columns.cells(column) if is_date(cell))
 
 
-def _clock_fit(columns: Columns, column: int) -> float:
+def _clock_fit(columns: ExportColumns, column: int) -> float:
     present = set(words(columns.names[column]))
     if columns.mostly(column, is_time_of_day):
         return 2 + len(present & _PREFERRED)
     return bool(present & _CLOCK) and not columns.is_text(column) and not rank(columns.names[column], "summer")
 
 
-def summer_fit(columns: Columns, column: int) -> float:
+def summer_fit(columns: ExportColumns, column: int) -> float:
     name, cells = columns.names[column], set(columns.cells(column))
     return 2 * rank(name, "summer") or (not is_column_name(name) and bool(cells) and cells <= {"S", "W"})
 
 
-def id_fit(columns: Columns, column: int, matcher: IdMatcher) -> float:
+def id_fit(columns: ExportColumns, column: int, matcher: IdMatcher) -> float:
     """Over 4 where the column holds the layers' ids; less where only its name speaks for it."""
     name, cells = columns.names[column], columns.cells(column)
     named, distinct = rank(name, "id"), set(cells)
@@ -118,7 +118,7 @@ def id_fit(columns: Columns, column: int, matcher: IdMatcher) -> float:
     return named + 4.5 * holds_ids + 0.25 * (named > 0 and "id" in words(name))
 
 
-def quality_columns(columns: Columns, options: ReadingOptions) -> tuple[int, ...]:
+def quality_columns(columns: ExportColumns, options: ReadingOptions) -> tuple[int, ...]:
     if options.quality_column:
         return columns.take(listed(options.quality_column), "--quality-column")
 
@@ -131,7 +131,7 @@ def quality_columns(columns: Columns, options: ReadingOptions) -> tuple[int, ...
     return found
 
 
-def type_columns(columns: Columns, options: ReadingOptions) -> tuple[int, ...]:
+def type_columns(columns: ExportColumns, options: ReadingOptions) -> tuple[int, ...]:
     """The columns that together say what a row holds."""
     if options.type_column:
         return columns.take(listed(options.type_column), "--type-column")

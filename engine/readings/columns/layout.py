@@ -13,14 +13,14 @@ from ..ids import IdMatcher
 from ..options import NONE, ReadingOptions, listed
 from . import vocabulary
 from .label_columns import id_fit, quality_columns, summer_fit, time_columns, times_across, type_columns
-from .roles import MOST_NAMED, Columns
+from .roles import MOST_NAMED, ExportColumns
 from .vocabulary import ANGLE, KVAR, KW, VOLTAGE, WHOLE, Measure, measure_of, rank
 
 _WORDS = {VOLTAGE: "voltage", ANGLE: "angle", KW: "active power", KVAR: "reactive power"}
 
 
 @dataclass(frozen=True)
-class Layout:
+class ExportLayout:
     """Long if it has `measures`; wide if it has `meters`; with `across`, each of those columns is a time."""
 
     time: tuple[int, ...]  # a timestamp, or its parts from the largest down
@@ -49,8 +49,8 @@ class Layout:
         return f"Read as {form}, with {'; '.join(f'{role} in {names}' for role, names in named.items() if names)}."
 
 
-def find_layout(table: RawTable, matcher: IdMatcher, options: ReadingOptions) -> Layout:
-    columns = Columns(table)
+def find_layout(table: RawTable, matcher: IdMatcher, options: ReadingOptions) -> ExportLayout:
+    columns = ExportColumns(table)
     if not any(map(columns.cells, columns.free())):
         raise NotReadings(f"{table.name} has a header but no readings. Export a period that has some.")
     across = times_across(columns)
@@ -60,7 +60,7 @@ def find_layout(table: RawTable, matcher: IdMatcher, options: ReadingOptions) ->
     time = time_columns(columns, options, across)
     summer = columns.one(options.summer_column, "--summer-column", lambda c: summer_fit(columns, c))
     meter = None if is_wide else columns.one(options.id_column, "--id-column", lambda c: id_fit(columns, c, matcher))
-    layout = Layout(time, meter, across=across, summer=summer, quality=quality_columns(columns, options))
+    layout = ExportLayout(time, meter, across=across, summer=summer, quality=quality_columns(columns, options))
     if is_wide or (meter is None and not (across or options.voltage_columns or _names_a_value(columns, headed))):
         return _wide(layout, columns, headed, options)
     types = type_columns(columns, options)
@@ -73,7 +73,7 @@ def find_layout(table: RawTable, matcher: IdMatcher, options: ReadingOptions) ->
     return replace(layout, measures=measures, types=types if len(volts) == 1 else (), names_voltage=named)
 
 
-def _is_wide(columns: Columns, headed: Sequence[int], matcher: IdMatcher, options: ReadingOptions) -> bool:
+def _is_wide(columns: ExportColumns, headed: Sequence[int], matcher: IdMatcher, options: ReadingOptions) -> bool:
     """Several columns are headed by meters, and it is not by chance that L1 and L2 are meters' ids."""
     if len(headed) < 2 or options.voltage_columns or (options.id_column or NONE).casefold() != NONE:
         return False
@@ -81,14 +81,14 @@ def _is_wide(columns: Columns, headed: Sequence[int], matcher: IdMatcher, option
     return bool(options.id_column) or not any(id_fit(columns, column, matcher) > 4 for column in named)
 
 
-def _names_a_value(columns: Columns, headed: Sequence[int]) -> bool:
+def _names_a_value(columns: ExportColumns, headed: Sequence[int]) -> bool:
     """Whether the header speaks of readings and not of meters, as in a file of one meter."""
     names = [columns.names[column] for column in columns.free()]
     speaks = [name for name in names if _measure(name) or rank(name, "value")]
     return 0 < len(speaks) <= 12 and not headed and len(columns.names) <= MOST_NAMED
 
 
-def _wide(layout: Layout, columns: Columns, headed: Sequence[int], options: ReadingOptions) -> Layout:
+def _wide(layout: ExportLayout, columns: ExportColumns, headed: Sequence[int], options: ReadingOptions) -> ExportLayout:
     others = [column for column, name in enumerate(columns.names) if name and column not in columns.taken]
     meters = tuple(sorted({*headed, *others} - set(layout.time)))
     if all(vocabulary.is_energy(columns.names[column]) for column in meters) and not headed:
@@ -102,7 +102,7 @@ def _measure(name: str) -> Measure | None:
     return Measure(VOLTAGE, vocabulary.phase_in(name)) if vocabulary.is_bare_phase(name) else measure_of(name)
 
 
-def _measures(columns: Columns, options: ReadingOptions, typed: bool) -> dict[int, Measure]:
+def _measures(columns: ExportColumns, options: ReadingOptions, typed: bool) -> dict[int, Measure]:
     found, settled = _given_measures(columns, options)
     rivals: dict[tuple[str, int], dict[int, Measure]] = defaultdict(dict)
     for column in columns.free():
@@ -126,7 +126,7 @@ def _measures(columns: Columns, options: ReadingOptions, typed: bool) -> dict[in
     return found
 
 
-def _given_measures(columns: Columns, options: ReadingOptions) -> tuple[dict[int, Measure], set[str]]:
+def _given_measures(columns: ExportColumns, options: ReadingOptions) -> tuple[dict[int, Measure], set[str]]:
     """The columns that options name, and the quantities that options settle."""
     given = {
         VOLTAGE: ("--voltage-columns", options.voltage_columns),
@@ -143,21 +143,21 @@ def _given_measures(columns: Columns, options: ReadingOptions) -> tuple[dict[int
     return found, {quantity for quantity, (_, names) in given.items() if names}
 
 
-def _voltage_fit(columns: Columns, column: int) -> float:
+def _voltage_fit(columns: ExportColumns, column: int) -> float:
     name = columns.names[column]
     return (
         1 + 4 * columns.is_steady(column) + 2 * (not vocabulary.is_between_phases(name)) + vocabulary.is_voltage(name)
     )
 
 
-def _value_fit(columns: Columns, column: int, typed: bool) -> float:
+def _value_fit(columns: ExportColumns, column: int, typed: bool) -> float:
     name, cells = columns.names[column], columns.cells(column)
     if vocabulary.is_other_quantity(name) or columns.is_text(column) or not cells:
         return 0
     return 2 * rank(name, "value") + columns.is_steady(column) + (typed and len(set(cells)) > 3) / 2
 
 
-def _no_voltages(columns: Columns) -> NotReadings:
+def _no_voltages(columns: ExportColumns) -> NotReadings:
     energy = list(filter(vocabulary.is_energy, columns.names))
     cause = f"holds energy or power ({some(energy)}), not voltages" if energy else "has no column of voltages"
     return NotReadings(

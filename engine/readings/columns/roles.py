@@ -19,7 +19,7 @@ _MOST = 0.6  # of a column's first cells must fit its role; the rest may be unit
 Fit = Callable[[int], float]  # how well a column fits a role; 0 if not at all
 
 
-class Columns:
+class ExportColumns:
     def __init__(self, table: RawTable) -> None:
         self.source, self.names = table.name, table.header
         self.taken: set[int] = set()

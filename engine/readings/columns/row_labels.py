@@ -24,7 +24,7 @@ from ..times.timestamps import (
     stamps_of,
     with_serial_offset,
 )
-from .layout import Layout
+from .layout import ExportLayout
 from .vocabulary import (
     VOLTAGE,
     WHOLE,
@@ -57,7 +57,7 @@ class RowLabels:
         if len(self._phase_types) > 3:
             raise InputError("--phase-types names more than three reading types. Give one for each phase.")
 
-    def stamps(self, piece: Piece, layout: Layout, header: Sequence[str]) -> tuple[Ints, Ints]:
+    def stamps(self, piece: Piece, layout: ExportLayout, header: Sequence[str]) -> tuple[Ints, Ints]:
         """For each row a code, and for each code a stamp."""
         labels = piece.labels[layout.time[0]]
         if len(layout.time) > 1:
@@ -88,7 +88,7 @@ class RowLabels:
         both = [np.where(stamps & CLOCK == LOCAL, stamps - LOCAL + clock, stamps) for clock in (WINTER, SUMMER)]
         return when + len(stamps) * summer[flags.codes], np.concatenate(both)
 
-    def measured(self, piece: Piece, layout: Layout, header: Sequence[str]) -> Bools:
+    def measured(self, piece: Piece, layout: ExportLayout, header: Sequence[str]) -> Bools:
         """The rows that no quality flag rules out."""
         measured = np.ones(piece.numbers.shape[1], bool)
         for column in layout.quality:
@@ -102,7 +102,7 @@ class RowLabels:
             measured &= ~np.array(drop, bool)[labels.codes]
         return measured
 
-    def channels(self, piece: Piece, layout: Layout) -> Ints:
+    def channels(self, piece: Piece, layout: ExportLayout) -> Ints:
         """For each row a channel, WHOLE for a voltage of no stated phase, or less for something else."""
         codes, texts = _combined([piece.labels[column] for column in layout.types])
         # Voltages to neutral first: where an export has them, those between phases are left out.

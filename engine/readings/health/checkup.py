@@ -19,10 +19,10 @@ from ..store import RowStore
 from ..table import Absence, Fault, MeterProblem, Timing
 from ..timing.align import align
 from .clocks import find_shifts
-from .fleet import Fleet
+from .fleet import UsableMeters
 from .levels import Levels, find_levels
 from .noise import measure_noise
-from .screen import Channels
+from .screen import ChannelFacts
 
 _UNROUNDED_PU = 1e-6  # a step below a quarter of a millivolt is the number format's, not the meter's
 _WIDESPREAD = 0.3  # a change that this share of the meters saw is the export's, and no meter's fault
@@ -33,7 +33,7 @@ _SUMMARIES: dict[Fault, str] = {
 
 
 @dataclass(frozen=True)
-class Sites:
+class MeterSites:
     """Everything in the layers that may have a voltage history, sorted by id."""
 
     ids: Texts
@@ -60,7 +60,7 @@ class Health:
 
 class Checkup:
     def __init__(
-        self, name: str, store: RowStore, owners: Ints, channels: Channels, sites: Sites, interval_s: int
+        self, name: str, store: RowStore, owners: Ints, channels: ChannelFacts, sites: MeterSites, interval_s: int
     ) -> None:
         """`owners` has each row's place in `sites`."""
         self.name, self.store, self.owners, self.channels = name, store, owners, channels
@@ -104,9 +104,9 @@ class Checkup:
     def _note(self, row: int, fault: Fault, explanation: str) -> None:
         self.found.setdefault((int(self.owners[row]), fault), explanation)
 
-    def _fleet(self) -> Fleet:
+    def _fleet(self) -> UsableMeters:
         rows = np.flatnonzero(self.kept & ~self.channels.constant)
-        return Fleet(self.store, rows, self.owners[rows], self.sites.xy)
+        return UsableMeters(self.store, rows, self.owners[rows], self.sites.xy)
 
     def _drop_unusable(self) -> None:
         facts = self.channels
@@ -244,7 +244,7 @@ class Checkup:
         )
 
 
-def _at_home(fleet: Fleet, twins: Ints) -> list[float]:
+def _at_home(fleet: UsableMeters, twins: Ints) -> list[float]:
     """How well the series that the twins share fits the neighbours of each."""
     series = fleet.movements(twins[:1])[0]
     return [

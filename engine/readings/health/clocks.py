@@ -13,7 +13,7 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...progress import Progress
 from ..times.timestamps import DAY_S
-from .fleet import Fleet
+from .fleet import UsableMeters
 
 _GLANCE = 200  # readings at each end; a correlation from these is good to 0.07
 _GLANCE_LAG = 8  # a meter that is further off shows no likeness at all at no lag
@@ -38,7 +38,7 @@ class Shift:
     sources: Ints  # for each time, the reading that belongs there, or -1
 
 
-def find_shifts(fleet: Fleet, interval_s: int, progress: Progress) -> list[Shift]:
+def find_shifts(fleet: UsableMeters, interval_s: int, progress: Progress) -> list[Shift]:
     if fleet.size < 3:  # of two that disagree, either may be wrong
         return []
     times, doubted = fleet.store.times, _doubted(fleet, progress.part(0, 0.5))
@@ -63,7 +63,9 @@ def find_shifts(fleet: Fleet, interval_s: int, progress: Progress) -> list[Shift
     return [found[meter] for meter in sorted(found)]
 
 
-def _with_companions(fleet: Fleet, shifts: list[Shift], daily: int, longest: int, progress: Progress) -> list[Shift]:
+def _with_companions(
+    fleet: UsableMeters, shifts: list[Shift], daily: int, longest: int, progress: Progress
+) -> list[Shift]:
     """Add the meters that keep time with a wrong clock. To correct half of a street would tear it apart."""
     found = {shift.meter: shift for shift in shifts}
     waiting = list(shifts)
@@ -79,7 +81,7 @@ def _with_companions(fleet: Fleet, shifts: list[Shift], daily: int, longest: int
     return list(found.values())
 
 
-def _afar(fleet: Fleet, meter: int) -> Floats:
+def _afar(fleet: UsableMeters, meter: int) -> Floats:
     """1 for the sampled meters but the nearest, which may share the meter's data concentrator and its wrong clock."""
     distance = np.where(fleet.sample == meter, -1, np.hypot(*(fleet.xy[fleet.sample] - fleet.xy[meter]).T))
     weights = np.ones(len(distance), np.float32)
@@ -87,7 +89,7 @@ def _afar(fleet: Fleet, meter: int) -> Floats:
     return weights
 
 
-def _doubted(fleet: Fleet, progress: Progress) -> Bools:
+def _doubted(fleet: UsableMeters, progress: Progress) -> Bools:
     """Meters that fail a glance, or have too few readings for any."""
     times = fleet.store.times
     ends = sorted({(0, min(_GLANCE, times)), (max(times - _GLANCE, 0), times)})
@@ -96,7 +98,7 @@ def _doubted(fleet: Fleet, progress: Progress) -> Bools:
     return (seen & ~cleared).any(axis=0) | ~cleared.any(axis=0)
 
 
-def _glance(fleet: Fleet, window: slice, progress: Progress) -> tuple[Bools, Bools]:
+def _glance(fleet: UsableMeters, window: slice, progress: Progress) -> tuple[Bools, Bools]:
     """The meters that move in this window, and those that are plainly most like the others at no lag."""
     moves = np.empty((fleet.size, window.stop - window.start - 1), np.float32)
     chunks = [np.arange(start, min(start + _CHUNK, fleet.size)) for start in range(0, fleet.size, _CHUNK)]

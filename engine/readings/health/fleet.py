@@ -15,7 +15,7 @@ _CELLS = 1_000_000  # read at a time
 _CLIP = 3  # standard deviations, so that one large load cannot decide a correlation
 
 
-class Fleet:
+class UsableMeters:
     """Meters are numbered from 0 here; `rows` are the store's, sorted by meter."""
 
     def __init__(self, store: RowStore, rows: Ints, owners: Ints, xy: Floats) -> None:

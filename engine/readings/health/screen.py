@@ -23,7 +23,7 @@ _SAME_LEVEL_DECADES = 0.015  # 3.5 %: a meter's median over a day or more keeps 
 
 
 @dataclass(frozen=True)
-class Channels:
+class ChannelFacts:
     """Facts about each row, in the export's own units."""
 
     level: Floats  # the median; NaN if there is no reading
@@ -38,15 +38,17 @@ class Channels:
     frozen: Ints  # readings dropped from stretches without a change
     digest: Ints  # equal for rows that are equal
 
-    def take(self, rows: Ints) -> Channels:
-        return Channels(*(getattr(self, item.name)[rows] for item in fields(self)))
+    def take(self, rows: Ints) -> ChannelFacts:
+        return ChannelFacts(*(getattr(self, item.name)[rows] for item in fields(self)))
 
     @staticmethod
-    def joined(parts: list[Channels]) -> Channels:
-        return Channels(*(np.concatenate([getattr(part, item.name) for part in parts]) for item in fields(Channels)))
+    def joined(parts: list[ChannelFacts]) -> ChannelFacts:
+        return ChannelFacts(
+            *(np.concatenate([getattr(part, item.name) for part in parts]) for item in fields(ChannelFacts))
+        )
 
 
-def screen(values: Floats, interval_s: int) -> Channels:
+def screen(values: Floats, interval_s: int) -> ChannelFacts:
     """Turn what is no voltage into gaps, in place. A clean row costs a few passes and no more."""
     count, times = values.shape
     outages, spikes, rescaled, frozen = np.zeros((4, count), np.int64)
@@ -74,7 +76,9 @@ def screen(values: Floats, interval_s: int) -> Channels:
     unsteady |= _only_rises(values) & ~constant
     digest = values.view(np.uint64).sum(axis=1)
     step = _resolution(sample)
-    return Channels(level, step, constant, unsteady, readings, increments, outages, spikes, rescaled, frozen, digest)
+    return ChannelFacts(
+        level, step, constant, unsteady, readings, increments, outages, spikes, rescaled, frozen, digest
+    )
 
 
 def _to_one_unit(series: Floats) -> int:

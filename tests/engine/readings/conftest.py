@@ -81,8 +81,8 @@ class Reader:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return path
 
-    def __call__(self, source, fleet=None, **options):
-        return load_readings(source, (fleet or self.fleet).network(), ReadingOptions(**options), self.folder)
+    def __call__(self, source, fleet=None, only=None, **options):
+        return load_readings(source, (fleet or self.fleet).network(), ReadingOptions(**options), self.folder, only=only)
 
     def csv(self, content, fleet=None, **options):
         return self(self.save(content), fleet, **options)

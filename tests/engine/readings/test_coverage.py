@@ -79,3 +79,14 @@ def test_a_single_phase_history_is_not_joined_to_three_phases(read, fleet):
     export = export.assign(voltage_l2=present + 1, voltage_l3=present - 1)
     readings = read(export, fleet)
     assert np.isfinite(readings.vm_pu[readings.meter_ids == "M002"]).sum(axis=1).tolist() == [96, 96, 96]
+
+
+@pytest.mark.parametrize("layout", ["long", "wide"])
+def test_only_the_meters_asked_for_are_looked_at(read, fleet, layout):
+    fleet.volts[0] = 230
+    fleet = exchanged(fleet, ("X1", "M003", "NaT", "2025-01-31"))
+    export = getattr(fleet.but(ids=["M001", "M002", "X1", "M004", "M005"]), layout)()
+    readings = read(export, fleet, only=["M002", "M004", "M005"])
+    read.check(readings, fleet.but(ids=["M002", "M004", "M005"], volts=fleet.volts[[1, 3, 4]]))
+    assert readings.absent == {"M001": "outside_export", "M003": "outside_export"}
+    assert not readings.unmatched_ids

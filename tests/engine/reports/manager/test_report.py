@@ -16,7 +16,7 @@ from gridlasso.engine.reports.manager.crews import CrewRecord
 from gridlasso.engine.reports.manager.priorities import most_important
 from gridlasso.engine.reports.manager.units import Units
 from gridlasso.engine.reports.manager.verified import CABLE_M, METERS, by_feeder
-from gridlasso.engine.reports.proof import Prediction, proof_section
+from gridlasso.engine.reports.proof import PredictionError, proof_section
 from gridlasso.engine.results.store import read_contents
 from gridlasso.engine.review.answers import Answer
 from gridlasso.engine.review.decisions import decide, record_answers
@@ -178,7 +178,7 @@ def test_the_proof_weighs_substations_by_their_meters():
     errors = {"recorded_rms_v": [2, 1, np.nan], "corrected_rms_v": [0.2, 0.2, np.nan]}
     supplies = pd.DataFrame({"supply_id": ["T1", "T2", "T3"], "proof_meters": [10, 30, np.nan], **errors})
     supplies["proof_days"] = 7.0
-    prediction = Prediction.of(supplies)
+    prediction = PredictionError.of(supplies)
     assert (prediction.meters, prediction.recorded_rms_v) == (40, pytest.approx(1.75**0.5))
     assert "1.32 V as recorded, and 0.20 V as corrected" in Page(proof_section(supplies)).text
     assert "needs each meter's kW" in Page(proof_section(supplies.iloc[2:])).text
