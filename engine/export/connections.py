@@ -11,13 +11,12 @@ import shapely
 from shapely.ops import substring
 
 from ..errors import InputError
-from ..findings.impedance import ASSUMED, ESTIMATED, RECORDED
-from ..network.cable_types import USUAL_OHM_PER_KM
+from ..findings.impedance import ASSUMED, ESTIMATED, OHMS, RECORDED
+from ..network.cable_types import USUAL_OHM_PER_KM, loop_ohm
 from ..network.model import GUESS, HIGHEST_LV_KV, NAMED
 from ..results.contents import Contents
 from ..review.answers import latest_answers
 
-OHMS = ["r_ohm", "x_ohm", "r0_ohm", "x0_ohm"]
 _LINE_FIELDS = ["from_id", "to_id", "line_id", "switch_id", "closed", "kv", "cable_type", *OHMS, "ohm_basis"]
 _SAME_PLACE_M = 0.04  # under half a switch's length; a correction is drawn on the very points of the result
 
@@ -140,7 +139,7 @@ def _with_extra_resistance(lines: pd.DataFrame, findings: pd.DataFrame) -> pd.Da
     accepted = lines.extra_cause.isin(findings.cause) & lines.extra_loop_r_ohm.notna()
     lines, extra_ohm = lines.copy(), lines.extra_loop_r_ohm[accepted]
     own = lines[accepted]
-    factor = 1 + extra_ohm / ((2 * own.r_ohm + own.r0_ohm) / 3)
+    factor = 1 + extra_ohm / loop_ohm(own.r_ohm, own.r0_ohm)
     is_cable = own.extra_cause.isin(findings.cause[findings.kind == "wrong_cable_type"])
     for name in ("r_ohm", "r0_ohm"):
         lines.loc[accepted, name] = (own[name] * factor).where(is_cable, own[name] + extra_ohm)

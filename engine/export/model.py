@@ -12,10 +12,10 @@ import pandas as pd
 import shapely
 
 from ..estimation.impedance.transformers import HOME_PEAK_KVA
-from ..findings.impedance import ASSUMED, RECORDED, TRANSFORMER
+from ..findings.impedance import ASSUMED, OHMS, RECORDED, TRANSFORMER
 from ..network.plane import Plane
 from ..text import counted, some
-from .connections import OHMS, Connected
+from .connections import Connected
 from .supply import Feeding, feed
 
 BASES = ("connection_basis", "ohm_basis", "phase_basis", "kw_basis", "kvar_basis", "kva_basis", "voltage_basis")

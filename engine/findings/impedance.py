@@ -14,6 +14,7 @@ from ..estimation.impedance.estimate import Impedances, Proof, estimate_impedanc
 from ..estimation.impedance.screening import MOST_ROWS, Obstacle
 from ..estimation.topology import Topology
 from ..graph import along_paths
+from ..network.cable_types import loop_ohm
 from ..network.model import Network
 from ..progress import Progress
 from ..readings.table import Readings
@@ -23,6 +24,7 @@ from .impedance_findings import impedance_findings
 
 RECORDED, ESTIMATED, ASSUMED = "recorded", "estimated", "assumed"
 TRANSFORMER = "(transformer)"  # the cable type of a branch between the meters on a transformer's two sides
+OHMS = ["r_ohm", "x_ohm", "r0_ohm", "x0_ohm"]
 _SIGMAS = 1.96  # for an interval of 95 %
 _MOSTLY = 0.8  # a sum counts as recorded if this much of it is
 _PROOF_FIELDS = ("busbar_pu", "proof_meters", "proof_days", "recorded_rms_v", "corrected_rms_v")
@@ -75,26 +77,22 @@ def _edge_table(network: Network, topology: Topology, impedances: Impedances, es
     z0 = z1 + 3 * np.where(estimated, fitted.neutral_ohm, prior.neutral_ohm)
     cable_type = np.append(network.by_segment(network.lines.cable_type, ""), "")[topology.segment]
     cable_type[impedances.is_transformer] = TRANSFORMER
-    ohms = {"r_ohm": z1.real, "x_ohm": z1.imag, "r0_ohm": z0.real, "x0_ohm": z0.imag}
+    ohms = dict(zip(OHMS, (z1.real, z1.imag, z0.real, z0.imag)))
     error_ohm = np.where(estimated, impedances.error_ohm, np.nan)
-    assumed = ~prior.recorded & ~estimated
-    return pd.DataFrame({"kv": impedances.kv, "cable_type": cable_type, **ohms, "error": error_ohm, "assumed": assumed})
+    lengths = {"recorded_m": prior.length_m * prior.recorded, "length_m": prior.length_m}
+    return pd.DataFrame({"kv": impedances.kv, "cable_type": cable_type, **ohms, "error_ohm": error_ohm, **lengths})
 
 
 def _in_series(edges: pd.DataFrame, group: Ints, count: int) -> pd.DataFrame:
-    edges, group = edges[group >= 0], group[group >= 0]
-
-    def total(values: pd.Series) -> Floats:
-        return np.bincount(group, np.nan_to_num(values.to_numpy(float)), count)
-
-    first = np.full(count, -1)
-    first[group[::-1]] = np.arange(len(group))[::-1]
-    table = edges[["kv", "cable_type"]].reset_index(drop=True).reindex(first).reset_index(drop=True)
-    table = table.assign(**{name: total(edges[name]) for name in ("r_ohm", "x_ohm", "r0_ohm", "x0_ohm")})
-    estimated = total(edges.error.notna()) > 0
-    low, high = _interval((2 * table.r_ohm + table.r0_ohm).to_numpy() / 3, total(edges.error), estimated)
-    basis = np.select([estimated, total(edges.assumed) > 0], [ESTIMATED, ASSUMED], RECORDED).astype(object)
-    return table.assign(loop_r_low_ohm=low, loop_r_high_ohm=high, ohm_basis=basis)
+    """A row for each of `count` groups of edges. One with no edge has no ohms."""
+    by_group, rows = edges[group >= 0].groupby(group[group >= 0]), np.arange(count)
+    sums = by_group[[*OHMS, "error_ohm", "recorded_m", "length_m"]].sum(min_count=1).reindex(rows)
+    first = np.unique(group, return_index=True)[1]
+    table = edges[["kv", "cable_type"]].iloc[first].set_axis(group[first]).reindex(rows).fillna({"cable_type": ""})
+    estimated, is_recorded = sums.error_ohm.notna().to_numpy(), sums.recorded_m > _MOSTLY * sums.length_m
+    low, high = _interval(loop_ohm(sums.r_ohm.to_numpy(), sums.r0_ohm.to_numpy()), sums.error_ohm.to_numpy(), estimated)
+    basis = np.select([estimated, is_recorded], [ESTIMATED, RECORDED], ASSUMED).astype(object)
+    return table.join(sums[OHMS]).assign(loop_r_low_ohm=low, loop_r_high_ohm=high, ohm_basis=basis)
 
 
 def _interval(ohm: Floats, error_ohm: Floats, estimated: Bools) -> tuple[Floats, Floats]:

@@ -114,7 +114,8 @@ class Catalogue:
 
 
 def _loose(name: str) -> str:
-    return "".join(name.casefold().split())
+    """Without case or spaces, and with the zero that a spreadsheet puts before `.04`."""
+    return re.sub(r"^0(?=\.)", "", "".join(unicodedata.normalize("NFKC", name).casefold().split()))
 
 
 def cable_of_size(name: str) -> CableType | None:
@@ -213,7 +214,7 @@ def _columns(table: pd.DataFrame, source: str) -> dict[str, str]:
 
 
 def _ohms(cell: str, column: str, name: str, source: str) -> float:
-    value = parse_number(cell)
+    value = parse_number(re.sub(r"(?i)(?:ohms?|[\u03a9\u2126]) ?/ ?km$", "", cell))
     if value is None or value < 0 or value > _MOST_OHM_PER_KM:
         raise InputError(
             f"{source}: the cable type {name!r} has {cell[:40]!r} as {column}. "

@@ -45,8 +45,8 @@ def table(*rows, header=("cable_type", "r_ohm_per_km", "x_ohm_per_km", "r0_ohm_p
 
 
 def test_the_catalogue_comes_before_the_size_and_forgives_case():
-    catalogue = catalogue_of(table(("4x150 Al", "0,25", "0,07", ""), (".04", 0.7, 0.08, 0.7)), "types.csv")
-    z1, z0 = catalogue.ohm_per_km(np.array(["4X150 al", ".04", "4x95 Al", "odd", ""], object))
+    catalogue = catalogue_of(table(("4x150 Al", "0,25 Ω/km", "0,07", ""), (".04", 0.7, 0.08, 0.7)), "types.csv")
+    z1, z0 = catalogue.ohm_per_km(np.array(["4X150 al", "0.04", "4x95 Al", "odd", ""], object))
     assert z1.real[:3] == pytest.approx([0.25, 0.7, 0.32])
     assert z0.real[:3] == pytest.approx([1.0, 0.7, 1.28])
     assert np.isnan(z1[3:]).all()
