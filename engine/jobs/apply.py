@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -127,7 +128,8 @@ def _by_name_of_copy(layers: Layers, own_names: bool) -> dict[str, Layer]:
         return dict(zip((name for name, layer in placed.items() if layer is not None), layers.all))
     named: dict[str, Layer] = {}
     for layer in layers.all:
-        named[unused_name(layer.name, named)] = layer
+        name = re.sub(r"^\W+|\|", "", layer.name) or layer.role  # as a GeoPackage and QGIS can take it
+        named[unused_name(name, named)] = layer
     return named
 
 

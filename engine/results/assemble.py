@@ -42,7 +42,7 @@ def assemble_contents(
     tables = {name: table.frame({}) for name, table in TABLES.items() if table is not RUN}
     tables |= network_tables(network, readings, assessment)
     progress(0.5)
-    tables |= finding_tables(findings, network, period_end)
+    tables |= finding_tables(findings, network, tables[METERS.name], period_end)
     tables["evidence"] = evidence_table(findings, readings, progress.part(0.6, 0.9))
     chosen = {}
     for table, fields in (

@@ -34,8 +34,11 @@ def ranked_by_id(findings: Iterable[Finding]) -> dict[str, Finding]:
     return {name: named[name] for name in sorted(named, key=place)}
 
 
-def finding_tables(findings: Mapping[str, Finding], network: Network, seen: pd.Timestamp) -> dict[str, pd.DataFrame]:
-    """`seen` is the end of the period."""
+def finding_tables(
+    findings: Mapping[str, Finding], network: Network, meters: pd.DataFrame, seen: pd.Timestamp
+) -> dict[str, pd.DataFrame]:
+    """`meters` is the result's table, and `seen` the end of the period."""
+    ohms = dict(zip(meters.meter_id, meters.loop_r_ohm.where(meters.ohm_basis == "estimated")))
     rows = [
         {
             **vars(finding),
@@ -48,18 +51,23 @@ def finding_tables(findings: Mapping[str, Finding], network: Network, seen: pd.T
             "address": address,
             "first_seen": seen,
             "last_seen": seen,
+            "loop_r_ohm": _median(map(ohms.get, finding.meter_ids)) if finding.kind == "high_resistance" else None,
             "geometry": shapely.Point(network.plane.to_crs(finding.xy)),
         }
         for rank, ((name, finding), address) in enumerate(zip(findings.items(), _addresses(findings, network)), 1)
     ]
-    meters = [(name, meter_id) for name, finding in findings.items() for meter_id in finding.meter_ids]
+    affected = [(name, meter_id) for name, finding in findings.items() for meter_id in finding.meter_ids]
     found = {"at": seen, "author": PRODUCT, "event": "found", "review": "pending", "text": "Found."}
     return {
         FINDINGS.name: FINDINGS.rows(rows),
         CORRECTIONS.name: _corrections(findings, network),
-        FINDING_METERS.name: FINDING_METERS.frame(pd.DataFrame(meters, columns=list(FINDING_METERS.fields))),
+        FINDING_METERS.name: FINDING_METERS.frame(pd.DataFrame(affected, columns=list(FINDING_METERS.fields))),
         HISTORY.name: HISTORY.rows([{"finding_id": name, **found} for name in findings]),
     }
+
+
+def _median(values: Iterable[float | None]) -> float:
+    return float(pd.Series(list(values), dtype=float).dropna().median())
 
 
 def _corrections(findings: Mapping[str, Finding], network: Network) -> pd.DataFrame:

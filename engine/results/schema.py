@@ -91,7 +91,7 @@ FINDINGS = Table(
         "finding_id kind confidence:REAL meters:INTEGER explanation suggestion since:DATETIME until:DATETIME"
         " review note decided_at:DATETIME current:BOOLEAN cause"
         " rank:INTEGER address decided_by first_seen:DATETIME last_seen:DATETIME conflict"
-        " choice_of choice_id replaced_suggestion"
+        " choice_of choice_id replaced_suggestion loop_r_ohm:REAL"
     ),
     "POINT",
     key=("finding_id",),

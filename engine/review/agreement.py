@@ -14,7 +14,6 @@ from ..results.drawing import CONNECTING, Drawing
 from ..results.schema import SURE
 
 _AREA_M = 250  # a place further than this from every meter and line was not part of the run
-_IMPEDANCE_KINDS = ("high_resistance", "wrong_cable_type")
 
 
 class RecordsCheck:
@@ -49,7 +48,9 @@ class RecordsCheck:
             return False
         if finding.kind == "bad_meter":
             return all(meter.quality == "good" for meter in heard)
-        if finding.kind in _IMPEDANCE_KINDS:  # these show only with power readings
+        if finding.kind == "high_resistance":  # it must have fallen; without power readings, the bound is NaN
+            return 2 * sum(meter.loop_r_high_ohm < finding.loop_r_ohm for meter in heard) > len(heard)
+        if finding.kind == "wrong_cable_type":
             return 2 * sum(meter.ohm_basis == "estimated" for meter in heard) > len(heard)
         if finding.kind == "wrong_phase":
             return all(_is_as_recorded(meter, ("phase",)) for meter in heard)

@@ -14,6 +14,7 @@ import pyogrio
 import pytest
 import shapely
 
+from gridlasso import Cancelled, InputError
 from gridlasso.engine.io.geopackage import connection as geopackage
 from gridlasso.engine.io.geopackage.vertices import Vertices, line_blob, read_vertices
 from gridlasso.engine.jobs.apply import apply_corrections
@@ -21,7 +22,9 @@ from gridlasso.engine.network.build import build_network
 from gridlasso.engine.network.edits import Edit
 from gridlasso.engine.network.layers.sources import read_layers
 from gridlasso.engine.network.options import LayerOptions
+from gridlasso.engine.progress import Progress
 from gridlasso.engine.results.store import read_table
+from gridlasso.engine.review.choices import Choice
 from gridlasso.engine.review.decisions import decide
 
 OWN = {  # the type and values of each field of the user's
@@ -188,6 +191,32 @@ def test_each_layer_is_corrected_in_its_own_shape(street, path):
     assert set(sql(done.output, "SELECT LIFECYCLE FROM LV_Service")) == {("In service",)}
     street.written(path, layers=read_layers(records=done.output), verdict="unverified")
     assert set(read_table(path, "findings").review) == {"resolved"}
+
+
+def test_a_picked_switch_is_flipped_in_place_of_the_suggested_cut(street, path):
+    layers = read_layers(records=as_kept(street, path))
+    edits = Edit("open_line", "west", street.line(20, 40)), Edit("close_line", "tie", street.line(100, 110))
+    ids = street.written(path, street.open_point(edits=edits), layers=layers).values()
+    decide(path, ids, choice=Choice("switch", "SW1"))
+    assert read_table(path, "findings").suggestion.item().startswith("Open switch SW1. Close")
+    assert read_table(path, "corrections", action="open_line").switch_id.tolist() == ["SW1"]
+
+
+def test_an_output_that_is_locked_or_a_cancel_leaves_things_as_they_were(street, path, monkeypatch):
+    output = path.with_name("corrected.gpkg")
+    apply_corrections(accepted(street, path, street.wrong_phase()), street.layers(), output)
+    accepted(street, path, street.open_point())
+    before = {file: file.read_bytes() for file in path.parent.iterdir()}
+    shares = [0]
+    progress = Progress(lambda share, _: shares.append(share), lambda: shares[-1] > 0.8)
+    with pytest.raises(Cancelled):
+        apply_corrections(path, street.layers(), output, progress=progress)
+    monkeypatch.setattr(geopackage, "_WAIT_S", 0.05)
+    with closing(sqlite3.connect(output, isolation_level=None)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        with pytest.raises(InputError, match="Another program is using it"):
+            apply_corrections(path, street.layers(), output)
+    assert {file: file.read_bytes() for file in path.parent.iterdir()} == before
 
 
 def test_a_transformers_and_a_lines_phase_are_corrected(street, path):

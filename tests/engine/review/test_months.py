@@ -97,12 +97,16 @@ def test_a_subset_keeps_the_findings_outside_it(street, path):
     assert street.written(path, street.wrong_phase(), verdict="unverified") == ids  # and what only it found goes
 
 
-def test_high_resistance_ranks_first_and_is_not_resolved_without_power(street, path):
+def test_high_resistance_ranks_first_and_is_resolved_only_once_it_has_fallen(street, path):
+    def measured(ohm, error_ohm):
+        return {"loop_r_ohm": ohm, "loop_r_high_ohm": ohm + error_ohm, "ohm_basis": "estimated"}
+
     joint = street.open_point(kind="high_resistance", confidence=0.7, edits=())
-    ids = street.written(path, street.wrong_phase(), joint)
+    ids = street.written(path, street.wrong_phase(), joint, supply=measured(0.5, 0.02))
     assert list(ids) == ["high_resistance", "wrong_phase"]
-    street.written(path, start=FEBRUARY)
-    assert read_table(path, "findings", kind="high_resistance", cause="tie").review.item() == "pending"
+    for supply, review in (({}, "pending"), (measured(0.4, 0.2), "pending"), (measured(0.2, 0.02), "resolved")):
+        street.written(path, start=FEBRUARY, supply=supply)
+        assert read_table(path, "findings", kind="high_resistance", cause="tie").review.item() == review
 
 
 def test_another_cable_is_picked_and_lasts_until_it_is_undone(street, path):
@@ -211,6 +215,15 @@ def test_a_correction_made_on_a_wrong_tick_is_a_conflict(street, path):
     assert only(path).review == "resolved"
     street.written(path, street.wrong_phase("A"), layers=corrected, start=FEBRUARY)
     assert (only(path).review, bool(only(path).conflict)) == ("pending", True)
+
+
+def test_a_new_finding_that_undoes_a_crews_cable_is_a_conflict(street, path):
+    (name,) = street.written(path, street.wrong_supply()).values()
+    record_answers(path, [Answer("1", name, "confirmed")])
+    decide(path, [name], "resolved")
+    back = replace(street.wrong_supply(), kind="missing_cable", edits=())
+    street.written(path, back, start=FEBRUARY)
+    assert f"the correction of finding {name}" in read_table(path, "findings", kind="missing_cable").conflict.item()
 
 
 @pytest.mark.parametrize("is_carried", [True, False])
