@@ -81,6 +81,7 @@ class Topology:
     branches: BranchList | None = None
     transformers: Ints = field(default_factory=_none)  # edges that are transformers with a meter on each side
     busbars: Ints = field(default_factory=_none)  # edges from a supply to the meter that measures its busbar
+    supply_nodes: Ints | None = None  # for each supply, its busbar, if that is not always its own node
 
     @cached_property
     def wiring(self) -> Wiring:

@@ -27,22 +27,19 @@ def change_findings(estimate: EstimatedNetwork, evidence: Evidence, times: Times
     found, explainer = estimate.connections, _Explainer(estimate, evidence)
     changes: dict[int, list[int]] = defaultdict(list)
     is_change = estimate.is_changed & estimate.network.is_drawn
-    on_secondary = is_change & estimate.is_secondary[estimate.wiring.ends].any(
-        axis=1
-    )  # they have findings of their own
-    for edge in np.flatnonzero(is_change & ~np.isin(found.cause, found.cause[on_secondary])).tolist():
+    on_secondary = is_change & estimate.is_secondary[estimate.wiring.ends].any(axis=1)
+    is_change &= ~np.isin(found.cause, found.cause[on_secondary])  # service transformers have findings of their own
+    for edge in np.flatnonzero(is_change).tolist():
         changes[found.cause[edge]].append(edge)
 
     findings = []
     for pair in np.unique(np.sort(found.switchings[:, :2], axis=1), axis=0):
         rows = np.flatnonzero(np.isin(found.switchings[:, :2], pair).all(axis=1))
         rows = rows[np.argsort(found.switchings[rows, 2])]
-        lasts = len(rows) % 2 == 1
-        changed = [edge for cause in set(found.cause[pair]) for edge in changes.pop(cause, [])] if lasts else []
-        events = found.switchings[rows]
-        findings += explainer.switchings(
-            events, times[events[:, 2]], found.switching_log_odds[rows], np.unique(changed).astype(np.int64)
-        )
+        lasts = len(rows) % 2 == 1  # then the switching explains the change, which is no finding besides
+        lasting = [edge for cause in set(found.cause[pair]) for edge in changes.pop(cause, [])] if lasts else []
+        events, log_odds = found.switchings[rows], found.switching_log_odds[rows]
+        findings += explainer.switchings(events, times[events[:, 2]], log_odds, np.unique(lasting).astype(np.int64))
     causes = [np.array(edges) for edges in changes.values()]
     return findings + [explainer.change(edges) for edges in causes if explainer.is_worth_a_visit(edges)]
 
@@ -138,9 +135,7 @@ class _Explainer:
         traces, figures = self._evidence.of_supply(subject, near, far, "on its own side", "on the other")
         stretch_m = self._wiring.length_m[np.union1d(dead_stretch(estimate, edge, self._meters_below), opened)].sum()
         text = f"Line {line} is recorded as closed, but the voltages on its two sides move apart.{figures}"
-        advice = (
-            f"Look for an open point or a cut end along the {stretch_m:.0f} m around here that feed no smart meter."
-        )
+        advice = f"Look for an open point or a cut end along the {stretch_m:.0f} m here that feed no smart meter."
         if are_switches(estimate, opened):
             text = f"The records have {name_of(estimate, opened)} closed, but the voltages on its two sides move apart."
             text += figures
@@ -167,11 +162,8 @@ class _Explainer:
         """The events across one pair of edges, in order, pair up as a transfer and its end. One left over lasts."""
         estimate, recorded_closed = self._estimate, self._wiring.recorded_closed
         closed, opened = events[-1, :2]
-        (inner, here), meters, ends = (
-            estimate.fed_and_feeding_end(closed),
-            self._fed_by(closed),
-            self._wiring.ends[opened],
-        )
+        inner, here = estimate.fed_and_feeding_end(closed)
+        meters, ends = self._fed_by(closed), self._wiring.ends[opened]
         there = ends[np.argmin(estimate.tree.below(inner, ends))]
         tie = closed if recorded_closed[opened] and not recorded_closed[closed] else opened
         traces, _ = self._evidence.of_supply(meters, here, there, "")

@@ -77,7 +77,8 @@ class EstimatedNetwork:
         metered[wiring.ends[self.topology.busbars]] = False
         guessed = (self.line_ids == "") & ~self.is_cable
         live = wiring.switched(self.topology.transformers, []).closed
-        return trace_graph(wiring.ends, wiring.length_m, live, guessed, metered, self.network.supplies.node)
+        sources = self.network.supplies.node if self.topology.supply_nodes is None else self.topology.supply_nodes
+        return trace_graph(wiring.ends, wiring.length_m, live, guessed, metered, sources)
 
     @cached_property
     def node_ids(self) -> Texts:

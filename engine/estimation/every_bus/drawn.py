@@ -42,13 +42,30 @@ class OnDrawing:
         topology, pairs = self._laid(found, is_unaided)
         is_doubtful = _doubtful_changes(topology)
         if not (self.follows_records and is_doubtful.any()):
-            return topology
+            return self._with_busbars_parted(topology, pairs)
         kept = np.array([not is_doubtful[list(pair.edges)].any() for pair in pairs], bool)
         ways = self.recorded.pairs.values()
         stands = [any(is_doubtful[list(route.edges)].any() for route in routes) for routes in ways]
         chance = np.where(stands, 0.5, found.recorded_chance)
         found = replace(found, ends=found.ends[kept], confidence=found.confidence[kept], recorded_chance=chance)
-        return self._laid(found, is_unaided[kept])[0]
+        return self._with_busbars_parted(*self._laid(found, is_unaided[kept]))
+
+    def _with_busbars_parted(self, topology: Topology, pairs: list[Span]) -> Topology:
+        """Transformers are often drawn at one point. Each line from there goes to the LV meter that it follows."""
+        node, lv_row = self.network.supplies.node, self.buses.sides[:, 1]
+        is_shared = (np.bincount(node, minlength=1)[node] > 1) & (lv_row >= 0) & (self.buses.node[lv_row] == node)
+        if not is_shared.any():
+            return topology
+        supply_nodes, ends = np.where(is_shared, self.buses.own[lv_row], node), topology.wiring.ends.copy()
+        leaves = set(supply_nodes[is_shared].tolist())
+        for pair in pairs:
+            for name, shared, edge in zip(pair.names, pair.nodes, (pair.edges[0], pair.edges[-1])):
+                if name in leaves and pair.nodes[0] != pair.nodes[1]:
+                    ends[edge, ends[edge] == shared] = name
+        recorded, cables = np.split(ends, [len(self.layout.wiring.ends)])
+        layout = replace(topology.layout, wiring=replace(topology.layout.wiring, ends=recorded))
+        connections = replace(topology.connections, cables=cables)
+        return replace(topology, layout=layout, connections=connections, supply_nodes=supply_nodes)
 
     def _laid(self, found: Branches, is_unaided: Bools) -> tuple[Topology, list[Span]]:
         layout, buses = self.layout, self.buses

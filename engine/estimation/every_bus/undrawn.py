@@ -16,6 +16,7 @@ from ...network.shapes import straight_lines
 from ...network.trace import commonest_names
 from ..channels import Channels
 from ..layout import Layout
+from ..seen import seen_by_crews
 from ..topology import UNTESTED_NATS, BranchList, Topology
 from .buses import Buses
 from .model import Branches
@@ -31,45 +32,52 @@ def without_drawing(
     """`is_whole` is False if only some meters' neighbours were estimated."""
     is_step, ends = buses.steps_down(found.ends), buses.own[found.ends]
     busbar = _busbar_nodes(network, layout, buses)
-    island = components(len(layout.wiring.xy), ends[~is_step])
-    tops = np.r_[ends[is_step, 1], buses.own[found.roots]]
-    tops = tops[np.unique(island[tops], return_index=True)[1]]
-    tops = tops[~np.isin(island[tops], island[busbar])]
+    tops, feed, feed_log_odds = _island_feeds(network, layout, buses, found, busbar)
+    is_fed = (feed >= 0) & is_whole
+    feeds, feed_log_odds = np.c_[feed, tops][is_fed], feed_log_odds[is_fed]
 
-    feed, feed_log_odds = np.full(len(tops), -1), np.zeros(len(tops))
-    constant = np.unique(buses.own[~found.examined])
-    if is_whole and len(busbar):
-        is_spare = ~np.isin(busbar, ends[~is_step])
-        is_above = np.isin(island[tops], island[ends[is_step, 0]])
-        supply, feed_log_odds = _likeliest_supplies(network, layout, island, tops, np.flatnonzero(is_spare))
-        supply[is_above & ~network.supplies.is_head[supply]] = -1
-        feed = np.append(busbar, -1)[supply]
-    elif is_whole and len(constant) == 1:  # a constant series is a stiff source's or a stuck meter's: even odds
-        feed[~np.isin(tops, ends[is_step, 1]) & (tops != constant[0])] = constant[0]
-
-    # The LV side of a transformer that the voltages show is its supply's busbar, and needs no branch to it.
-    is_fed, is_busbar = feed >= 0, np.isin(tops, ends[is_step, 1])
-    feeds = np.c_[feed, tops]
-    has_meter = busbar != network.supplies.node
-    shown = np.vstack([ends, feeds[is_fed & ~is_busbar]])
-    cables = np.vstack([shown, feeds[is_fed & is_busbar], np.c_[network.supplies.node, busbar][has_meter]])
-    guessed = np.r_[feed_log_odds[is_fed & ~is_busbar], feed_log_odds[is_fed & is_busbar]]
-    log_odds = np.r_[found.log_odds, guessed, np.full(has_meter.sum(), np.inf)]
+    # Cables to a meter that measures a supply's busbar carry the supply, and are not shown.
+    to_busbar = np.isin(feeds[:, 1], ends[is_step, 1])
+    to_own_meter = np.c_[network.supplies.node, busbar][busbar != network.supplies.node]
+    shown = np.vstack([ends, feeds[~to_busbar]])
+    cables = np.vstack([shown, feeds[to_busbar], to_own_meter])
+    certain = np.full(len(to_own_meter), np.inf)
+    log_odds = np.r_[found.log_odds, feed_log_odds[~to_busbar], feed_log_odds[to_busbar], certain]
 
     recorded = len(layout.wiring.ends)
-    roots = np.unique(np.r_[layout.wiring.roots, tops[~is_fed], [] if len(busbar) else feed[is_fed]]).astype(np.int64)
+    roots = np.union1d(layout.wiring.roots if len(busbar) else feeds[:, 0], tops[~is_fed])
     closed = np.r_[np.zeros(recorded, bool), np.ones(len(cables), bool)]
     log_odds = np.r_[np.zeros(recorded), log_odds]
     topology = topology_of(found.method, layout, roots, channels, cables, closed, log_odds, log_odds)
     edge = recorded + np.arange(len(shown))
-    topology = replace(
-        topology, transformers=edge[: len(ends)][is_step], busbars=np.arange(recorded + len(shown), len(closed))
-    )
+    transformers, busbars = edge[: len(ends)][is_step], np.arange(recorded + len(shown), len(closed))
+    topology = replace(topology, transformers=transformers, busbars=busbars, supply_nodes=busbar)
     shown = np.where(upstream_first(topology, shown, edge)[:, None], shown, shown[:, ::-1])
     of_edge = np.full(len(closed), -1)
     of_edge[edge] = np.arange(len(edge))
     geometry = straight_lines(*topology.wiring.xy[shown.T])
     return replace(topology, branches=BranchList(shown, edge, log_odds[edge], geometry, of_edge))
+
+
+def _island_feeds(
+    network: Network, layout: Layout, buses: Buses, found: Branches, busbar: Ints
+) -> tuple[Ints, Ints, Floats]:
+    """For each island that holds no supply's busbar: its top node, the node that feeds it or -1, and the log odds."""
+    is_step, ends = buses.steps_down(found.ends), buses.own[found.ends]
+    island = components(len(layout.wiring.xy), ends[~is_step])
+    tops = np.r_[ends[is_step, 1], buses.own[found.roots]]
+    tops = tops[np.unique(island[tops], return_index=True)[1]]
+    tops = tops[~np.isin(island[tops], island[busbar])]
+    if len(busbar):
+        spare = np.flatnonzero(~np.isin(busbar, ends[~is_step]))
+        supply, log_odds = _likeliest_supplies(network, layout, island, tops, spare)
+        is_mv = np.isin(island[tops], island[ends[is_step, 0]])  # above the transformers, and so fed by none of them
+        supply[is_mv & ~network.supplies.is_head[supply]] = -1
+        return tops, np.append(busbar, -1)[supply], log_odds
+    feed, constant = np.full(len(tops), -1), np.unique(buses.own[~found.examined])
+    if len(constant) == 1:  # a constant series is a stiff source's or a stuck meter's: even odds
+        feed[~np.isin(tops, ends[is_step, 1]) & (tops != constant[0])] = constant[0]
+    return tops, feed, np.zeros(len(tops))
 
 
 def _busbar_nodes(network: Network, layout: Layout, buses: Buses) -> Ints:
@@ -87,7 +95,7 @@ def _busbar_nodes(network: Network, layout: Layout, buses: Buses) -> Ints:
 
 
 def _likeliest_supplies(network: Network, layout: Layout, island: Ints, tops: Ints, spare: Ints) -> tuple[Ints, Floats]:
-    """For each island's top: the spare supply that its meters' records name, else the nearest; and the log odds.
+    """For each island's top: the spare supply that crews or the records name, else the nearest; and the log odds.
 
     The voltages play no part in this. Odds from the map go with the inverse square of the distance.
     """
@@ -98,7 +106,11 @@ def _likeliest_supplies(network: Network, layout: Layout, island: Ints, tops: In
     spare = spare[supplies.is_head[spare] == by_heads]
     apart_m, nearest = cKDTree(supplies.xy[spare]).query(layout.wiring.xy[tops], 2)
     log_odds = 2 * np.log((apart_m[:, 1] + FIRST_SPAN_M) / (apart_m[:, 0] + FIRST_SPAN_M))
-    names = commonest_names(island[layout.leaf], meters.feeder_id if by_heads else meters.transformer_id)
+    field = "feeder_id" if by_heads else "transformer_id"
+    seen, recorded = (
+        commonest_names(island[layout.leaf], names) for names in (seen_by_crews(network, field), getattr(meters, field))
+    )
+    names = seen.combine_first(recorded)
     named = pd.Index(supplies.ids[spare]).get_indexer(names.reindex(island[tops]))
     log_odds = np.minimum(np.where(named >= 0, np.inf, log_odds), UNTESTED_NATS)
     return spare[np.where(named >= 0, named, nearest[:, 0])], log_odds

@@ -295,3 +295,14 @@ def test_an_open_point_between_switches_flips_them_by_name():
     assert "open switch SW12 in cabinet CB3, and close switch SW40" in finding.suggestion
     flips = {(edit.action, edit.switch_id) for edit in finding.edits if edit.action != "set_field"}
     assert finding.kind == "open_point" and flips == {("open_line", "SW12"), ("close_line", "SW40")}
+
+
+@pytest.mark.parametrize("records", [RECORDS, None])
+def test_two_transformers_at_one_point_keep_their_own_feeders(records, monkeypatch):
+    for k in range(5):
+        monkeypatch.setitem(XY, f"B{k}", (-50 * k, 0))
+    monkeypatch.setitem(XY, "D1", (-100, -40))
+    both = {"T1": {"at": "A0", "lv_meter": "A0"}, "T2": {"at": "B0", "lv_meter": "B0"}}
+    view = assess(records and without(records, "A4-B4"), transformers=both)
+    assert list(view.supply["transformer_id"]) == ["T2" if bus[0] in "BD" else "T1" for bus in sorted(XY)]
+    assert not view.findings

@@ -37,7 +37,7 @@ def with_heads_named(network: Network, readings: Readings, topology: Topology) -
     unsure: list[str] = []
     for first in np.unique(station[supplies.is_head]):
         heads = np.flatnonzero(supplies.is_head & (station == first))
-        tops, dissolved = _feeder_tops(topology, meters_below, supplies.node[first], len(heads))
+        tops, dissolved = _feeder_tops(topology, meters_below, int(supplies.node[first]), len(heads))
         if not tops:
             continue
         closed[tree.edge[dissolved]] = False
@@ -51,7 +51,7 @@ def with_heads_named(network: Network, readings: Readings, topology: Topology) -
         cables[edges - recorded_edges, 0] = supplies.node[heads[head]]
         support[edges] = np.minimum(support[edges], logit(chance))
         log_odds[edges] = np.minimum(log_odds[edges], logit(chance))
-        unsure += [supplies.ids[heads[each]] for each in np.unique(head) if chance[head == each].max() < SURE]
+        unsure += [str(supplies.ids[heads[each]]) for each in np.unique(head) if chance[head == each].max() < SURE]
     named = replace(found, cables=cables, closed=closed, support=support, log_odds=log_odds)
     return replace(topology, connections=named, notes=topology.notes + _notes(unsure))
 
