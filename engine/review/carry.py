@@ -34,6 +34,25 @@ def carry_over(result: Contents, earlier: Contents, progress: Progress) -> Conte
     return replace(both, tables=reviews.tables())
 
 
+def _supersedes(result: Contents, earlier: Contents) -> bool:
+    """Whether the earlier run fitted nowhere, or saw only a part of what this one sees in the same voltages."""
+    then, now = earlier.table(METERS.name), result.table(METERS.name)
+    if not then.judged.any():
+        return True
+    had_fewer_meters = set(then.meter_id) < set(now.meter_id)
+    had_fewer_layers = len(earlier.run.layers) < len(result.run.layers)
+    fitted_less = len(earlier.run.misfits) > len(result.run.misfits)
+    is_same_period = not is_later(result.run.period_start, result.run.period_end, earlier.run.period_end)
+    return is_same_period and (had_fewer_meters or had_fewer_layers or fitted_less)
+
+
+def _recorded_anew(result: Contents, earlier: Contents) -> set[str]:
+    """The meters whose recorded transformer, feeder or phase has changed."""
+    both = earlier.table(METERS.name).merge(result.table(METERS.name), on="meter_id", suffixes=("_then", ""))
+    then = both[[name + "_then" for name in _RECORDED]].to_numpy()
+    return set(both.meter_id[(then != both[_RECORDED].to_numpy()).any(axis=1)])
+
+
 class _Reviews:
     """The rules are in docs/result-format.md, under "What a later run keeps"."""
 
@@ -52,14 +71,10 @@ class _Reviews:
         self._disputed: set[str] = set()  # visits
         self._check = RecordsCheck(result)
         self._suggests_otherwise = with_other_values(earlier.table(CORRECTIONS.name), suggested_corrections(result))
-        both = earlier.table(METERS.name).merge(result.table(METERS.name), on="meter_id", suffixes=("_was", ""))
-        self._is_same_district = len(both) > 0
-        was = both[[name + "_was" for name in _RECORDED]].to_numpy()
-        judged_then, judged_now = (set(each.table("meters").query("judged").meter_id) for each in (earlier, result))
-        saw_less = judged_then < judged_now or len(earlier.run.layers) < len(result.run.layers)
-        # The earlier run fitted nowhere, or had only a part of these meters or layers.
-        self._supersedes = not judged_then or (saw_less and not self._is_later(earlier.run.period_end))
-        self._recorded_anew = set(both.meter_id[(was != both[_RECORDED].to_numpy()).any(axis=1)])
+        self._is_same_district = earlier.table(METERS.name).meter_id.isin(result.table(METERS.name).meter_id).any()
+        self._lacks_layers = len(result.run.layers) < len(earlier.run.layers)
+        self._supersedes = _supersedes(result, earlier)
+        self._recorded_anew = _recorded_anew(result, earlier)
 
     def settle(self, finding: Any) -> None:
         if finding.finding_id not in self._before:
@@ -132,6 +147,8 @@ class _Reviews:
                 del self._rows[name], self._history[name]
         elif is_untouched and self._supersedes and self._before[name].current:
             del self._rows[name], self._history[name]
+        elif self._lacks_layers and finding.kind in (*_CABLE_KINDS, "drawing"):
+            return  # a cable or switch that was left out has not been corrected
         elif check.is_corrected(finding, meter_ids, corrections):
             self._rows[name]["conflict"] = ""
             self._set(name, "resolved", "resolved", "The records have been corrected.")

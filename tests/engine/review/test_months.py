@@ -97,6 +97,19 @@ def test_a_subset_keeps_the_findings_outside_it(street, path):
     assert street.written(path, street.wrong_phase(), verdict="unverified") == ids  # and what only it found goes
 
 
+def test_a_cable_in_a_layer_that_is_left_out_has_not_been_removed(street, path):
+    layers = street.layers()
+    mains, services = (
+        replace(layers.feeders, fields=layers.feeders.fields[rows], geometry=layers.feeders.geometry[rows])
+        for rows in (slice(3), slice(3, None))
+    )
+    finding = street.open_point(kind="extra_cable", edits=street.wrong_supply().edits[:1])
+    both = replace(layers, feeders=mains, others=(replace(services, role="services"),))
+    decide(path, [street.written(path, finding, layers=both)["extra_cable"]], "accepted")
+    street.written(path, layers=replace(layers, feeders=mains), start=FEBRUARY)
+    assert read_table(path, "findings", kind="extra_cable").review.item() == "accepted"
+
+
 def test_high_resistance_ranks_first_and_is_resolved_only_once_it_has_fallen(street, path):
     def measured(ohm, error_ohm):
         return {"loop_r_ohm": ohm, "loop_r_high_ohm": ohm + error_ohm, "ohm_basis": "estimated"}
