@@ -28,6 +28,7 @@ class Doubt(IntEnum):
     NOTHING_SHARED = 1
     NOT_ON_THE_MAP = 2
     UNEXPLAINED = 3
+    ELSEWHERE = 4
 
 
 EXPLANATIONS = {
@@ -37,6 +38,8 @@ EXPLANATIONS = {
     "The ids in the export were probably mixed up by a bad join, or the meters' positions are wrong.",
     Doubt.UNEXPLAINED: "they follow each other in ways that the cables cannot explain. The meters may read at "
     "different moments, many ids may be mixed up, or the drawing may be far from the real network.",
+    Doubt.ELSEWHERE: "they belong to places further from these meters than a service can reach. Their ids are probably "
+    "swapped with others, or their positions are wrong. Check both at the desk.",
 }
 
 

@@ -12,12 +12,15 @@ from ...readings.table import Timing
 from ...readings.timing.align import MISMATCHED
 from ..plausibility import LEAST_SHARED, Doubt, is_off_the_map
 from .check_records.solution import Solution
+from .check_records.strays import is_stray
 from .model.fleet import Fleet
 from .model.goodness import ERROR_PER_EXCESS, Goodness, goodness_of
 
 # Shares of what can be explained that the model misses. Sound data gives 0 to 0.15, and mixed-up ids about 1.
 HOPELESS_SHARE = 0.6  # before the search, when the records' mistakes are still in
 UNFIT_SHARE = 0.35  # after it
+UNFIT_EXCESS = 0.3  # nats a reading, however much is explained: as much as a wrong service near the busbar gains
+MOST_STRAYS = 0.08  # of the rows; with more, swapped ids nearby would outnumber the real mistakes
 LEAST_ROWS = (
     20  # on a smaller transformer a few wrong records fit as badly, so before the search it shares the area's fate
 )
@@ -38,7 +41,8 @@ def prepared(state: Solution, fleet: Fleet, progress: Progress) -> tuple[Fleet, 
     if goodness.unexplained_share(every) > UNFIT_SHARE and doubt_on_the_map(state.wiring.xy[fleet.leaf], fleet):
         return fleet, _give_up(state, fleet, np.full(len(every), Doubt.NOT_ON_THE_MAP))
 
-    if goodness.typical_excess(every) > SLOWING_EXCESS and len(fleet.signals.reading) >= WINDOW * LEAST_WINDOWS:
+    # The upper quartile rises when many rows fit badly, and not for a few mistakes in the records.
+    if goodness.excess_quantile(every, 0.75) > SLOWING_EXCESS and len(fleet.signals.reading) >= WINDOW * LEAST_WINDOWS:
         unexplained = np.nan_to_num(goodness.residual, nan=np.nanmedian(goodness.residual))
         slow = replace(fleet, signals=fleet.signals.slowed(WINDOW, unexplained, progress.part(0.3, 0.7)))
         slow_goodness = _held_out(state, slow, progress.part(0.7, 1))
@@ -76,10 +80,13 @@ def prepared_without_model(xy: Floats, fleet: Fleet, timing: Timing | None, prog
 def final_doubt(state: Solution, fleet: Fleet, goodness: Goodness) -> Ints:
     """Each row's `Doubt`, from the models of the network as the search left it."""
     root = state.wiring.tree.root[fleet.leaf]
-    doubt = np.zeros(len(root), np.int64)
+    doubt = is_stray(state, fleet) * np.int64(Doubt.ELSEWHERE)
+    if (doubt > 0).mean() > MOST_STRAYS:
+        return np.full(len(root), Doubt.UNEXPLAINED, np.int64)
     for name in state.models:
         rows = np.flatnonzero(root == name)
-        if len(rows) >= LEAST_FINAL_ROWS and goodness.unexplained_share(rows) > UNFIT_SHARE:
+        is_unfit = goodness.unexplained_share(rows) > UNFIT_SHARE or goodness.excess_quantile(rows, 0.5) > UNFIT_EXCESS
+        if len(rows) >= LEAST_FINAL_ROWS and is_unfit:
             doubt[rows] = Doubt.UNEXPLAINED
     return doubt
 

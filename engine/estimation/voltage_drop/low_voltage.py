@@ -27,7 +27,7 @@ from .merge import Checked, merge
 from .solve import area_of, solve_area
 
 METHOD = "voltage drop"
-NAMED_TRANSFORMERS = 10  # in one sentence
+NAMED = 10  # transformers or meters in one sentence
 
 
 def estimate_low_voltage(
@@ -80,7 +80,9 @@ def misfits_of(network: Network, channels: Channels, doubt: Ints) -> tuple[Misfi
     for kind in np.unique(doubt[doubt > 0]):
         meters = np.unique(channels.meter[doubt == kind])
         transformers = sorted(set(network.meters.transformer_id[meters]) - {""})
-        where = f" on {some(transformers, NAMED_TRANSFORMERS)}" if transformers and not doubt.all() else ""
+        where = f" on {some(transformers, NAMED)}" if transformers and not (doubt == kind).all() else ""
+        if kind == Doubt.ELSEWHERE:
+            where = f" ({some(network.meters.ids[meters], NAMED)})"
         start = f"The voltages of {counted(len(meters), 'meter')}{where} do not fit, so nothing is claimed there: "
         misfits.append(Misfit(meters, start + EXPLANATIONS[Doubt(kind)]))
     return tuple(misfits)

@@ -20,8 +20,10 @@ from ..model.fleet import Fleet
 from ..model.goodness import ERROR_PER_EXCESS, Goodness
 from .comparison import FIT_ERROR, Comparison
 from .solution import Solution, after_moves
+from .strays import hidden_mix_ups, is_stray, log_odds_against_mix_up
 
 DECOYS = 8  # each costs two fits
+MIXED_UP_TOGETHER = 2  # more neighbours than this are hardly ever all given ids from one other place
 PLAIN_NATS = 10.0  # a change or a record this sure counts towards the rate of mistakes whatever the prior was
 
 
@@ -29,34 +31,55 @@ def with_changes_weighed(
     found: Connections, state: Solution, fleet: Fleet, goodness: Goodness, progress: Progress
 ) -> Connections:
     """With the log odds that each change has earned. One that is not clear is undone, and its edges have no support."""
+    hidden = hidden_mix_ups(state, fleet)
+    is_elsewhere = is_stray(state, fleet)
+    new_phase = (found.phase != fleet.recorded_phase) & (fleet.recorded_phase >= 0)
+    most = np.where(new_phase, log_odds_against_mix_up((new_phase & ~is_elsewhere).sum(), hidden), np.inf)
+    found = replace(found, phase_log_odds=np.minimum(found.phase_log_odds, most))
     changes = _changes(found, state)
     if not changes:
         return found
+
+    final = replace(state.wiring, closed=found.closed)
     chance_gain = _chance_gain(state, fleet, progress.part(0, 0.2))
     shift = _rate_shift(found, changes, state, fleet)
-    support, log_odds, closes_ring = found.support.copy(), found.log_odds.copy(), found.closes_ring.copy()
-    wiring = replace(state.wiring, closed=found.closed)
+    against_mix_up = log_odds_against_mix_up(len(changes) - len(np.unique(fleet.leaf[is_elsewhere])), hidden)
     for done, edges in enumerate(changes):
         progress(0.2 + 0.8 * done / len(changes))
-        on_record = wiring.switched(edges[wiring.closed[edges]], edges[~wiring.closed[edges]])
-        comparison = Comparison.around(wiring.ends[edges].ravel(), state, fleet)
-        if len(comparison.rows) < 2 or not _is_supplied(on_record, comparison.circuit.nodes):
+        on_record = _undone(final, edges)
+        comparison = Comparison.around(final.ends[edges].ravel(), state, fleet)
+        if len(comparison.rows) < 2 or _unsupplied(on_record.part(comparison.circuit.nodes)[0]):
             continue  # live meters must be fed somehow, and the quick score has weighed where
-        gains = comparison.gains_by_part(on_record, wiring)
         moved = _rows_below(edges, state, fleet)
         rows = moved if len(moved) else comparison.rows
+        gain = comparison.gains_by_part(on_record, final).min() - chance_gain
         error = FIT_ERROR + ERROR_PER_EXCESS * goodness.mean_excess(rows)
-        evidence = (gains.min() - chance_gain) / (1 / fleet.signals.weight(rows) + error)
-        earned = min(evidence - wiring.prior_log_odds[edges].sum(), log_odds[edges].max()) + shift
-        log_odds[edges] = earned
-        if earned < CLEAR_NATS:
-            is_ring = wiring.closed[edges].sum() < (~wiring.closed[edges]).sum()
-            closes_ring[edges] = False
-            closes_ring[edges[~wiring.closed[edges]][:1]] = is_ring
-            support[edges] = 0
-            log_odds[edges] = -earned
-            wiring = on_record
-    return replace(found, closed=wiring.closed, closes_ring=closes_ring, support=support, log_odds=log_odds)
+        evidence = gain / (1 / fleet.signals.weight(rows) + error)
+        earned = min(evidence - final.prior_log_odds[edges].sum(), found.log_odds[edges].max()) + shift
+        if 0 < len(np.unique(fleet.leaf[moved])) <= MIXED_UP_TOGETHER:
+            earned = min(earned, against_mix_up)
+        found = _with_log_odds(found, edges, earned, final)
+    return found
+
+
+def _with_log_odds(found: Connections, edges: Ints, earned: float, final: Wiring) -> Connections:
+    log_odds = found.log_odds.copy()
+    log_odds[edges] = earned
+    present = replace(final, closed=found.closed)
+    on_record = _undone(present, edges)
+    if earned >= CLEAR_NATS or _unsupplied(on_record) > _unsupplied(present):
+        return replace(found, log_odds=log_odds)
+    support, closes_ring = found.support.copy(), found.closes_ring.copy()
+    log_odds[edges] = -earned
+    support[edges] = 0
+    closes_ring[edges] = False
+    reclosed = edges[on_record.closed[edges]]
+    closes_ring[reclosed[:1]] = 2 * len(reclosed) > len(edges)
+    return replace(found, closed=on_record.closed, closes_ring=closes_ring, support=support, log_odds=log_odds)
+
+
+def _undone(wiring: Wiring, edges: Ints) -> Wiring:
+    return wiring.switched(edges[wiring.closed[edges]], edges[~wiring.closed[edges]])
 
 
 def _changes(found: Connections, state: Solution) -> list[Ints]:
@@ -100,7 +123,7 @@ def _rows_below(edges: Ints, state: Solution, fleet: Fleet) -> Ints:
     return np.flatnonzero(tree.below(lower_ends[:, None], fleet.leaf).any(axis=0))
 
 
-def _is_supplied(wiring: Wiring, nodes: Ints) -> bool:
-    part = wiring.part(nodes)[0]
-    circuit = components(len(nodes), part.ends[part.closed])
-    return bool(np.isin(circuit, circuit[part.roots]).all())
+def _unsupplied(wiring: Wiring) -> int:
+    """How many nodes no root reaches."""
+    circuit = components(len(wiring.xy), wiring.ends[wiring.closed])
+    return int((~np.isin(circuit, circuit[wiring.roots])).sum())

@@ -14,14 +14,20 @@ from ..model.drop import DropModel
 from ..model.fleet import Fleet
 from .comparison import Comparison
 from .judge import SAME_PLACE_M
-from .solution import Solution
+from .solution import Move, Solution
 
 OPEN_ROWS = 30  # five on each phase and side are enough to confirm a plain open point
+MOST_MOVES = 3  # across one tie: the likeliest by the quick score differ by a few meters
 ALIKE = 0.5  # across an open point the two sides' drops are independent, which gives 1
 
 
-def note_closed_rings(state: Solution, fleet: Fleet, recorded_edges: int, progress: Progress) -> None:
-    """Put in `state.rings` the ties that are plainly closed, be they drawn or only two loose ends."""
+def note_closed_rings(
+    state: Solution, fleet: Fleet, recorded_edges: int, waiting: list[Move], progress: Progress
+) -> None:
+    """Put in `state.rings` the ties that are plainly closed, be they drawn or only two loose ends.
+
+    A tie is closed too if an open point has moved, so a ring must also beat the `waiting` moves across it.
+    """
     first = len(state.wiring.ends)
     state.wiring = wiring = state.wiring.with_cables(_facing_ends(state.wiring))
     ties = np.concatenate([state.ties(recorded_edges), np.arange(first, len(wiring.ends))])
@@ -30,9 +36,20 @@ def note_closed_rings(state: Solution, fleet: Fleet, recorded_edges: int, progre
     busy: set[int] = set()
     for tie in ties[np.argsort(-log_odds)][: (log_odds > CLEAR_NATS).sum()].tolist():
         feeders = set(wiring.tree.feeder[wiring.ends[tie]].tolist())
+        if _moves_fit_better(tie, [move for move in waiting if move.tie == tie][:MOST_MOVES], state, fleet):
+            continue
         if tie < first or not feeders <= busy:  # near a real ring, any guessed cable would fit better than none
             state.rings.append(tie)
             busy |= feeders
+
+
+def _moves_fit_better(tie: int, moves: list[Move], state: Solution, fleet: Fleet) -> bool:
+    if not moves:
+        return False
+    wiring = state.with_rings(state.wiring)
+    comparison = Comparison.around(wiring.ends[[tie, *(move.cut for move in moves)]].ravel(), state, fleet)
+    as_ring = comparison.fit(wiring.switched([], [tie])).misfit
+    return any(comparison.fit(wiring.switched([move.cut], [tie])).misfit < as_ring for move in moves)
 
 
 def evidence_closed(state: Solution, fleet: Fleet, edges: Ints, progress: Progress) -> Floats:

@@ -80,6 +80,9 @@ def _weighed(transfer: Transfer, state: Solution, fleet: Fleet, progress: Progre
     signals = fleet.signals
     rows = np.flatnonzero(state.wiring.tree.below(transfer.top, fleet.leaf))
     is_read = signals.is_read[rows].any(axis=0)
+    was_read = signals.is_read[usual.rows]
+    if (was_read[:, away].any(axis=1) & was_read[:, ~away].any(axis=1)).mean() < 0.5:
+        return transfer  # the meters changed, and not the network
     steps = (signals.steps[usual.rows] + signals.common)[:, is_read].astype(float)
     follows = leaning_by_models(steps, usual.precision, models[cut].precision)
     away = _at_all_times(sharpened(away[is_read], follows), is_read)

@@ -35,10 +35,9 @@ class Goodness:
             return 0.0
         return float(np.median(self.excess[rows]) / max(np.median(self.explainable[rows]), LEAST_EXPLAINABLE))
 
-    def typical_excess(self, rows: Ints) -> float:
-        """The upper quartile: it rises when many rows fit badly, and not for a few mistakes in the records."""
+    def excess_quantile(self, rows: Ints, share: float) -> float:
         excess = self.excess[rows]
-        return float(np.quantile(excess[np.isfinite(excess)], 0.75)) if np.isfinite(excess).any() else 0.0
+        return float(np.nanquantile(excess, share)) if np.isfinite(excess).any() else 0.0
 
     def mean_excess(self, rows: Ints) -> float:
         excess = self.excess[rows]
@@ -47,7 +46,7 @@ class Goodness:
     def model_error(self, rows: Ints) -> float:
         """Of equation 7, for these rows: from their typical excess, and from how much it varies over the area."""
         lower, upper = np.nanquantile(self.excess, [0.25, 0.75])
-        unsound = max(np.nanmedian(self.excess[rows]), 0) + max(upper - lower - SOUND_SPREAD, 0)
+        unsound = max(self.excess_quantile(rows, 0.5), 0) + max(upper - lower - SOUND_SPREAD, 0)
         return LEAST_MODEL_ERROR + ERROR_PER_EXCESS * float(unsound)
 
 
