@@ -21,7 +21,8 @@ SYSTEMATIC_SHARE = 0.015  # of any estimate: the meters' gains in volts and kW, 
 _LEAST_MAIN_JOINT_OHM, _LEAST_SERVICE_JOINT_OHM = 0.03, 0.075
 _LEAST_JOINT_SHARE = 0.5  # of the resistance of the cable that it is on
 _LONG_M = 40.0
-_PLAIN_FACTOR = 1.4  # more than one step of standard sizes, and more than a hot cable (1.2)
+_PLAIN_FACTOR = 1.75  # more than a hot cable (1.2), slack in the trench (1.1) and one step of size (1.3) together
+_TYPED_SHARE = 0.8  # of a section's length, for it to have a recorded type
 _SEARCHED_SHARE = 0.98  # the stretch to search holds the joint with this chance
 _SEASON_SHARE = 0.1  # how far a resistance may drift between the fitted and the held-out days
 _HIGH_LOAD_QUANTILE = 0.99
@@ -61,6 +62,8 @@ def find_suspects(unknowns: Unknowns, posterior: Posterior, held_out: Changes, a
             stretch = _cable(unknowns, posterior, chances, candidate)
         else:
             continue
+        if not stretch.chance:
+            continue
         direction = candidates.directions[:, candidate].toarray().ravel()
         added_ohm = fitted_ohm - unknowns.ohm(posterior.values - amount * direction)
         confidence = stretch.chance * _chance_that_it_lasts(added_ohm, held_out, left, unknowns.phase, posterior.weight)
@@ -90,15 +93,15 @@ def _cable(unknowns: Unknowns, posterior: Posterior, chances: Floats, candidate:
     to_bottom, to_top = sections.paths(
         np.array([candidates.bottom[candidate], sections.parent[candidates.top[candidate]]])
     )
-    on_path: Bools = to_bottom & ~to_top
+    on_path: Bools = to_bottom & ~to_top & (sections.recorded_share >= _TYPED_SHARE)
+    if sections.length_m[on_path].sum() < _LONG_M:
+        return _Stretch(np.flatnonzero(on_path), 0, 0, 0)
     adds = sparse.csr_matrix(unknowns.directions(unknowns.loop_weights) @ on_path.astype(float))
     recorded_ohm, extra_ohm = sections.loop_r_ohm[on_path].sum(), (adds @ posterior.values)[0]
     error_ohm = np.hypot(np.sqrt(posterior.variance(adds)[1][0]), SYSTEMATIC_SHARE * (recorded_ohm + extra_ohm))
     plain_ohm = recorded_ohm * (_PLAIN_FACTOR - 1 if extra_ohm > 0 else 1 - 1 / _PLAIN_FACTOR)
-    recorded_m = (sections.recorded_share * sections.length_m)[on_path].sum()
-    is_long = recorded_m >= max(_LONG_M, sections.length_m[on_path].sum() / 2)
     chance = chances[candidates.kind == CABLE].sum() * ndtr((abs(extra_ohm) - plain_ohm) / error_ohm)
-    return _Stretch(np.flatnonzero(on_path), extra_ohm, error_ohm, chance * is_long)
+    return _Stretch(np.flatnonzero(on_path), extra_ohm, error_ohm, chance)
 
 
 def _chance_that_it_lasts(added_ohm: Floats, held_out: Changes, left: Floats, phase: Ints, weight: Floats) -> float:
