@@ -47,8 +47,10 @@ def test_a_new_project_during_a_run(session, district, tmp_path, kind, assert_as
     if kind == "memory":
         copy = processing.run("native:mergevectorlayers", {"LAYERS": [layers["FEEDERS"]], "OUTPUT": "memory:"})
         layers["FEEDERS"] = QgsProject.instance().addMapLayer(copy["OUTPUT"])
+        layers["FEEDERS"].setName("feeders")
     if kind == "virtual":
-        layers["FEEDERS"] = session.add("?query=SELECT * FROM feeders", "cables", "virtual")
+        layers["FEEDERS"].setName("stored")
+        layers["FEEDERS"] = session.add("?query=SELECT * FROM stored", "feeders", "virtual")
     parameters = {key: layer.id() for key, layer in layers.items()} | {"OUTPUT": str(tmp_path / "result.gpkg")}
 
     def new_project():
