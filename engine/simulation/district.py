@@ -71,7 +71,7 @@ def make_district(habits: Habits, rng: np.random.Generator) -> District:
     meter_nodes = np.arange(len(node_xy)) if habits.meter_at_every_bus else np.repeat(homes, households)
     meters = _meters(rng.permutation(meter_nodes), node_xy, habits, rng)
     blank = np.full(len(substations), "", object)
-    supplies = Supplies(_ids("T", len(blank)), node_xy[substations], substations, blank != "", blank, blank)
+    supplies = Supplies(serial_ids("T", len(blank)), node_xy[substations], substations, blank != "", blank, blank)
     nodes = Nodes(_node_ids(len(node_xy), meters, supplies), node_xy)
     network = Network(Plane(_CRS), meters, supplies, nodes, segments, lines)
     return District(_with_loops(network, habits.loops, rng), cabling.streets, _buildings(plots, households, rng))
@@ -111,7 +111,7 @@ def _connect(
         np.c_[starts, ends], geometry, shapely.length(geometry), line, closed, np.zeros(len(line), bool)
     )
     line_geometry, line_closed = (np.array(column)[order] for column in zip(*drawn))
-    lines = Lines(_ids("L", len(drawn)), line_geometry, line_closed, np.full(len(drawn), "", object))
+    lines = Lines(serial_ids("L", len(drawn)), line_geometry, line_closed, np.full(len(drawn), "", object))
     return np.array(node_xy), segments, lines, homes
 
 
@@ -120,15 +120,15 @@ def _meters(nodes: Ints, node_xy: Floats, habits: Habits, rng: np.random.Generat
     phase[rng.random(len(nodes)) < habits.three_phase_share] = "ABC"
     blank = np.full(len(nodes), "", object)
     phase = blank if habits.meter_at_every_bus else phase
-    return Meters(_ids("M", len(nodes)), node_xy[nodes], nodes, phase, blank, blank, blank != "")
+    return Meters(serial_ids("M", len(nodes)), node_xy[nodes], nodes, phase, blank, blank, blank != "")
 
 
-def _ids(prefix: str, count: int) -> Texts:
+def serial_ids(prefix: str, count: int) -> Texts:
     return np.array([f"{prefix}{number:0{len(str(count))}d}" for number in range(1, count + 1)], object)
 
 
 def _node_ids(count: int, meters: Meters, supplies: Supplies) -> Texts:
-    ids, alone = _ids("J", count), np.bincount(meters.node)[meters.node] == 1
+    ids, alone = serial_ids("J", count), np.bincount(meters.node)[meters.node] == 1
     ids[meters.node[alone]] = meters.ids[alone]
     ids[supplies.node] = supplies.ids
     return ids

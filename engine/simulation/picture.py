@@ -23,7 +23,6 @@ from .district import District
 
 _LAND, _BUILDING = "#f1f0ea", "#dcd9cf"
 _LISTED = 11  # findings that fit beside the map
-_SCALE_M = 100
 
 
 def draw_map(path: Path, result: Contents, district: District) -> None:
@@ -31,7 +30,7 @@ def draw_map(path: Path, result: Contents, district: District) -> None:
     axes, side = figure.add_axes((0, 0.075, 0.69, 0.925)), figure.add_axes((0.71, 0.02, 0.28, 0.96))
     findings = result.table("findings")
     findings = findings[findings["current"]].sort_values("kind", key=lambda kinds: kinds.map(get_args(Kind).index))
-    _background(axes, district)
+    _background(axes, district, result.run.crs.metres_per_unit)
     _network(axes, result)
     for number, finding in enumerate(findings.itertuples(), 1):
         _badge(axes, number, finding.kind, finding.geometry.coords[0], offset=(20, 24))
@@ -45,16 +44,20 @@ def _paths(shapes: Shapes | pd.Series) -> list[Floats]:
     return [shapely.get_coordinates(part) for part in shapely.get_parts(np.array(shapes, object))]
 
 
-def _background(axes: Axes, district: District) -> None:
-    axes.add_collection(LineCollection(_paths(district.streets), colors="white", linewidths=15, capstyle="round"))
-    axes.add_collection(PolyCollection(_paths(district.buildings), facecolors=_BUILDING))
+def _background(axes: Axes, district: District, metres_per_unit: float) -> None:
+    shapes = (district.streets, district.buildings)
+    streets, buildings = (shapely.transform(each, lambda xy: xy / metres_per_unit) for each in shapes)
+    axes.add_collection(LineCollection(_paths(streets), colors="white", linewidths=15, capstyle="round"))
+    axes.add_collection(PolyCollection(_paths(buildings), facecolors=_BUILDING))
     axes.set(facecolor=_LAND, xticks=[], yticks=[])
     axes.spines[:].set_visible(False)
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.05)
-    west, south = shapely.total_bounds(district.streets)[:2]
-    axes.plot([west, west + _SCALE_M], [south, south], color=COLOURS["grey"], linewidth=2)
-    axes.text(west + _SCALE_M / 2, south + 4, f"{_SCALE_M} m", ha="center", color=COLOURS["grey"], fontsize=9)
+    west, south = shapely.total_bounds(streets)[:2]
+    length, unit = (100, "m") if metres_per_unit == 1 else (500, "ft")
+    axes.plot([west, west + length], [south, south], color=COLOURS["grey"], linewidth=2, zorder=8)
+    label = {"textcoords": "offset points", "ha": "center", "color": COLOURS["grey"], "fontsize": 9}
+    axes.annotate(f"{length} {unit}", (west + length / 2, south), (0, 4), **label)
 
 
 def _network(axes: Axes, result: Contents) -> None:

@@ -55,7 +55,7 @@ FIELD_NAMES = {
     "transformer_phase_field": f"{_PHASE} fas_con_p",
     "kva_field": "kva rated_kva rating_kva size_kva sn_kva kva_rating pot_nom",
     "switch_id_field": f"switch_id switch fuse_id link_id device_id {_ASSET_ID}",
-    "switch_state_field": "normal_position normal_state normal_status normally_open normal_open switch_state state "
+    "switch_state_field": "normal_state normal_position normal_status normally_open normal_open switch_state state "
     "open is_open closed is_closed position schaltzustand p_n_ope status",
     "switch_line_field": "line_id cable_id conductor_id",
     "cabinet_id_field": f"cabinet_id cabinet joint_id pillar_id box_id {_ASSET_ID}",
