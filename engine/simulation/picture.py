@@ -34,7 +34,7 @@ def draw_map(path: Path, result: Contents, district: District) -> None:
     _network(axes, result)
     for number, finding in enumerate(findings.itertuples(), 1):
         _badge(axes, number, finding.kind, finding.geometry.coords[0], offset=(20, 24))
-    figure.legend(loc="center", bbox_to_anchor=(0.345, 0.038), ncols=4, frameon=False, fontsize=10.5, handlelength=2.6)
+    figure.legend(loc="center", bbox_to_anchor=(0.345, 0.038), ncol=4, frameon=False, fontsize=10.5, handlelength=2.6)
     _list(side, findings, len(result.table("meters")))
     with replacing(path) as file:
         figure.savefig(file, format="png")
@@ -80,6 +80,11 @@ def _network(axes: Axes, result: Contents) -> None:
     lines(stretches[contradicted], "Contradicted by the voltages", "red", 6, zorder=3)
     ties = stretches[(stretches["state"] == "open") & ~contradicted]
     points(shapely.centroid(ties["geometry"].to_numpy(object)), "Open point", "o", 7, "white", "black")
+    wrong = stretches[contradicted & (stretches["switch_id"] != "")]
+    if len(wrong):
+        points(
+            shapely.centroid(wrong["geometry"].to_numpy(object)), "Switch in the wrong state", "D", 9, "red", "black"
+        )
     points(result.table("meters")["geometry"], "Meter", "o", 4, "black", "white")
     points(supplies["geometry"], "Transformer", "s", 12, "black", "white")
 

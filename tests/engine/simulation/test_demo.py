@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import matplotlib.image
@@ -6,6 +7,7 @@ import pytest
 from gridlasso.engine.errors import InputError
 from gridlasso.engine.io.geopackage import connection as geopackage
 from gridlasso.engine.jobs.demo import run_demo
+from gridlasso.engine.network.build import build_network
 from gridlasso.engine.network.layers.sources import read_layers
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.review.decisions import decide
@@ -27,6 +29,35 @@ def test_the_demo_plants_every_kind_and_finds_most(demo):
 def test_its_files_open_as_a_users_would(demo):
     layers = read_layers(demo.files.meters, demo.files.feeders, demo.files.transformers, LayerOptions())
     assert (len(layers.meters.fields), layers.meters.crs.authority) == (200, "EPSG:32632")
+
+
+def test_it_speaks_of_switches_cabinets_and_addresses(demo):
+    findings, meters = demo.result.table("findings"), demo.result.table("meters")
+    (suggestion,) = findings["suggestion"][findings["kind"] == "open_point"]
+    assert re.search(r"switch SW\d+ in cabinet CB\d+", suggestion)
+    assert all(re.fullmatch(r"\d+ \w+ \w+", address) for address in meters["address"])
+    assert 10 < (meters["quality"] == "no_smart_meter").sum() < 40
+
+
+def test_its_folder_is_a_source_of_records(demo):
+    layers = read_layers(records=demo.result_path.parent)
+    assert {layer.name for layer in layers.all} == {"meters", "feeders", "transformers", "switches", "cabinets"}
+
+
+def test_the_three_plain_layers_give_the_same_supplies_without_the_switches(demo):
+    plain = build_network(read_layers(*demo.files.records[:3]), LayerOptions())
+    whole = build_network(read_layers(records=demo.result_path.parent), LayerOptions())
+    assert list(plain.meters.feeder_id) == list(whole.meters.feeder_id)
+    assert sorted(whole.segments.switch[whole.segments.switch >= 0]) == list(range(len(whole.switches.ids)))
+
+
+def test_the_american_demo_is_in_feet_and_finds_its_mistakes(demo, tmp_path):
+    american = run_demo(tmp_path, region="america", picture=False)
+    assert american.result.run.crs.metres_per_unit == pytest.approx(0.3048, rel=1e-4)
+    assert american.as_dict()["found"] >= american.as_dict()["planted"] - 1
+    assert american.as_dict()["false_findings"] <= 1
+    with pytest.raises(InputError, match="another region"):
+        run_demo(demo.result_path.parent, region="america")
 
 
 def test_the_picture_shows_confirmed_cables(demo):
