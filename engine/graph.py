@@ -68,6 +68,14 @@ def groups(labels: Ints) -> list[Ints]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(labels) else []
 
 
+def matching_rows(first: Ints, second: Ints) -> tuple[Ints, Ints]:
+    """Every pair of positions at which the two arrays hold the same value, in the order of `first`."""
+    order = np.argsort(second, kind="stable")
+    start, stop = (np.searchsorted(second[order], first, side) for side in ("left", "right"))
+    row = np.repeat(np.arange(len(first), dtype=np.int64), stop - start)
+    return row, order[np.arange(len(row)) + (stop - np.cumsum(stop - start))[row]]
+
+
 def spanning_forest(count: int, pairs: Ints, costs: Floats) -> Ints:
     """The positions of the pairs in the cheapest spanning forest. Pairs may repeat, and costs have any sign."""
     order = np.argsort(costs, kind="stable")

@@ -45,7 +45,8 @@ class FeatureReader:
         self.issues.note(f"{layer.source}: left out {{}} not in service.", (~in_service).sum(), "feature")
         table = table[in_service].copy()
         unnamed = (table["id"] == "") & table["x"].notna()
-        table.loc[unnamed, "id"] = prefix + "@" + self.plane.labels(xy_of(table[unnamed]))
+        if unnamed.any():
+            table.loc[unnamed, "id"] = prefix + "@" + self.plane.labels(xy_of(table[unnamed]))
         self.issues.note(f"{layer.source}: named {{}} from the position, for want of an id.", unnamed.sum(), "point")
         return self.each_once(table, layer.source, noun)
 
@@ -55,6 +56,8 @@ class FeatureReader:
         fields = [name for name in table.columns if name not in _PLACE]
         kept = table[~unnamed & ~unplaced].sort_values("id", ignore_index=True)
         repeats = kept[kept.duplicated("id", keep=False)]
+        if repeats.empty and len(kept) == len(table):
+            return kept
         repeats = repeats.sort_values(["id", *fields, "x", "y"], ascending=[True, *[False] * len(fields), True, True])
         for name, rows in repeats.groupby("id"):
             xy = xy_of(rows)
@@ -100,4 +103,4 @@ def texts(column: pd.Series) -> Texts:
 
 
 def xy_of(table: pd.DataFrame) -> Floats:
-    return table[["x", "y"]].to_numpy(float, copy=True)
+    return np.column_stack([table["x"].to_numpy(float), table["y"].to_numpy(float)])

@@ -70,13 +70,24 @@ def _are_primaries(lines: pd.DataFrame, meters: pd.DataFrame, transformers: pd.D
     return bool((np.bincount(circuit, minlength=1)[circuit] >= _MANY / 2).sum() >= _MOST * len(transformers))
 
 
-def nearer_to_mv(lines: pd.DataFrame, xy: Floats, reach_m: float) -> Bools:
-    """Which points have an MV line in reach, and no LV line as near."""
-    shapes, is_mv = texts(lines["shape"]), lines["is_mv"].to_numpy(bool)
-    if not is_mv.any():
+def _nearer_to(lines: pd.DataFrame, chosen: pd.Series, xy: Floats, reach_m: float) -> Bools:
+    """Which points have one of the chosen lines in reach, and no other line as near."""
+    if not chosen.any():
         return np.zeros(len(xy), bool)
-    mv_m, lv_m = (nearest_shape(shapes[level], xy, reach_m)[0] for level in (is_mv, ~is_mv))
-    return mv_m + EXACT_M < lv_m
+    chosen_m, other_m = (nearest_shape(texts(lines["shape"][rows]), xy, reach_m)[0] for rows in (chosen, ~chosen))
+    return chosen_m + EXACT_M < other_m
+
+
+def with_switch_levels(
+    switches: pd.DataFrame, lines: pd.DataFrame, options: LayerOptions, issues: DrawingIssues
+) -> pd.DataFrame:
+    """The switches of cables in service, each on the level that it states or else on that of its cable."""
+    reach_m, live = options.cabinet_m + options.snap_m, lines[lines["traced"]]
+    is_idle = _nearer_to(lines, ~lines["in_service"], xy_of(switches), reach_m)
+    issues.note("Left out {} on cable that is not in service.", is_idle.sum(), "switch point")
+    switches = switches[~is_idle].reset_index(drop=True)
+    by_position = _nearer_to(live, live["is_mv"], xy_of(switches), reach_m)
+    return switches.assign(is_mv=np.where(switches["has_level"] & live["is_mv"].any(), switches["is_mv"], by_position))
 
 
 def feeds_mv(lines: pd.DataFrame, meters: pd.DataFrame, supplies: pd.DataFrame, options: LayerOptions) -> Bools:
@@ -86,7 +97,7 @@ def feeds_mv(lines: pd.DataFrame, meters: pd.DataFrame, supplies: pd.DataFrame, 
         return np.zeros(len(xy), bool)
     mv, lv = texts(live["shape"][live["is_mv"]]), texts(live["shape"][~live["is_mv"]])
     is_head, reach_m = supplies["is_head"].to_numpy(bool), options.substation_m
-    stated = np.where(is_head, nearer_to_mv(live, xy, reach_m), supplies["is_primary"])
+    stated = np.where(is_head, _nearer_to(live, live["is_mv"], xy, reach_m), supplies["is_primary"])
     # With nothing stated: one of the very few that feed no LV, where more MV cables end than a ring has.
     idle = ~is_head & supplies["kva"].isna().to_numpy() & ~supplies["id"].isin(meters["transformer_id"]).to_numpy()
     idle &= nearest_shape(lv, xy, reach_m)[1] < 0

@@ -20,7 +20,7 @@ from ..plane import Plane
 from .carried import carried_fields
 from .customers import Customers, read_customers
 from .features import FeatureReader, xy_of
-from .levels import feeds_mv, nearer_to_mv, with_levels
+from .levels import feeds_mv, with_levels, with_switch_levels
 from .lines import line_table
 from .plant import cabinet_table, supply_table, switch_table
 
@@ -53,10 +53,7 @@ def read_assets(layers: Layers, options: LayerOptions, issues: DrawingIssues, pr
     progress(0.9)
     supplies = supplies.assign(is_mv=feeds_mv(lines, customers.meters, supplies, options))
     cabinets = cabinet_table(layers, reader)
-    switches = switch_table(layers, reader, cabinets, supplies)
-    by_position = nearer_to_mv(lines[lines["traced"]], xy_of(switches), options.cabinet_m + options.snap_m)
-    is_stated = switches["has_level"] & lines["is_mv"].any()
-    switches = switches.assign(is_mv=np.where(is_stated, switches["is_mv"], by_position))
+    switches = with_switch_levels(switch_table(layers, reader, cabinets, supplies), lines, options, issues)
     types = [catalogue_of(layer.fields, layer.source) for layer in layers.having("cable_types")]
     catalogue = Catalogue(tuple(cable for each in types for cable in each.types))
     fields = carried_fields(layers, options, customers.all, lines)

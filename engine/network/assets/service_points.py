@@ -25,7 +25,7 @@ def joined_rows(meters: Layer, points: list[Layer], options: LayerOptions, notes
         if pair := _best_keys(meters, layer, pairs):
             found = _matches(as_texts(meters.fields[pair[0]]), as_texts(layer.fields[pair[1]]))
             rows = np.where((rows < 0) & (found >= 0), found + start, rows)
-            notes.append(f"{meters.source}: joined '{pair[0]}' to '{pair[1]}' of {layer.source}.")
+            notes.append(f"Joined '{pair[0]}' in {meters.name} to '{pair[1]}' in {layer.name}.")
         start += len(layer.geometry)
     if (rows < 0).all() and (meters.is_table or tried):
         message = _no_match(meters, points[0], tried)
@@ -55,13 +55,17 @@ def _possible_keys(meters: Layer, points: Layer, options: LayerOptions) -> list[
 
 
 def _best_keys(meters: Layer, points: Layer, pairs: list[tuple[str, str]]) -> tuple[str, str] | None:
-    """The pair under which most meters find a point, where the point's field tells the points apart."""
+    """The pair under which most meters find a point, where the point's field tells the points apart.
+
+    An exact match counts twice.
+    """
     counts = []
     for own, theirs in pairs:
         keys = as_texts(points.fields[theirs])
         is_key = len(set(keys)) >= 0.9 * (keys != "").sum()
         sample = as_texts(meters.fields[own].iloc[:: 1 + len(meters.fields) // _SAMPLE])
-        counts.append((_matches(sample, keys) >= 0).sum() if is_key else 0)
+        found = (_matches(sample, keys) >= 0).sum() + (_rows_of(sample, keys, keep="first") >= 0).sum()
+        counts.append(found if is_key else 0)
     return pairs[int(np.argmax(counts))] if any(counts) else None
 
 

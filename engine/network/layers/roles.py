@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 from ...errors import InputError
 from ..issues import listed
+from ..model import HIGHEST_LV_KV
 from . import vocabulary as words
 from .fields import first_named, has_word, plain_name
 from .layer import Role
@@ -78,6 +80,7 @@ _SHAPES: dict[Role, tuple[Shape, ...]] = {
     "cable_types": ("table",),
     "unused": ("point", "line", "polygon", "table"),
 }
+_KILOVOLTS = re.compile(r"(?i)(\d+(?:[.,_]\d+)?)[ _]?kv")
 _TIME_FIELDS = "timestamp datetime time reading_time"
 _HOW = "with --role 'LAYER=ROLE' or in the mapping file. The roles are: " + ", ".join(ROLES) + "."
 
@@ -116,6 +119,8 @@ def _guess(outline: Outline) -> RoleGuess:
     if shape == "table" and first_named(_TIME_FIELDS, outline.fields):
         return RoleGuess("unused", "a table of readings")
     by_name = next((role for role, known in _BY_NAME[shape] if has_word(name, known)), None)
+    if shape == "line" and by_name != "unused" and (stated := _KILOVOLTS.search(name)):
+        by_name = "mv_cables" if float(stated[1].replace(",", ".").replace("_", ".")) > HIGHEST_LV_KV else by_name
     if by_name == "mv_cables" and has_word(name, words.LV_WORDS):
         by_name = "mains"  # both levels in one layer, which a field tells apart
     if by_name == "unused" and shape == "line" and has_word(name, "cable kabel conductor"):

@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 
 from ...arrays import Floats, Shapes
+from ...graph import matching_rows
 from ..shapes import centres, distances, nearest_shape
 from .drawing import Graph
 from .nearby import clusters, nearest, stops_at
@@ -23,10 +24,8 @@ def join_through(graph: Graph, shapes: Shapes, reach_m: Floats, customer_xy: Flo
     inner = node.copy()
     inner[outside] = graph.add_nodes(middles[box[outside]], graph.labels[node[outside]])
     graph.link(inner[outside], node[outside])
-    members = pd.DataFrame({"box": box, "node": inner})
-    pairs = members.merge(members, on="box")
-    pairs = pairs[pairs["node_x"] < pairs["node_y"]]
-    graph.join(pairs["node_x"].to_numpy(), pairs["node_y"].to_numpy())
+    first, second = matching_rows(box, box)
+    graph.join(inner[first[first < second]], inner[second[first < second]])
 
 
 def _stopping_nodes(graph: Graph, shapes: Shapes, reach_m: Floats, customer_xy: Floats, snap_m: float) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 
 from ...arrays import Floats, Ints
+from ..assets.features import xy_of
 from ..assets.levels import has_service_transformers
 from ..issues import DrawingIssues
 from ..model import GUESS, LINK, NAMED
@@ -35,7 +36,7 @@ def attach_customers(
 
     With `by_field`, secondaries are not drawn as a rule, and a customer's transformer field is the record.
     """
-    xy = customers[["x", "y"]].to_numpy(float)
+    xy = xy_of(customers)
     is_stated = (customers["transformer_id"] != "").any()
     line_supply = _line_supplies(graph, len(lines)) if is_stated else np.full(len(lines), -1)
     wanted, offered = _recorded_supplies(customers, supplies, lines, line_supply)

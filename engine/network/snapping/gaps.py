@@ -22,8 +22,9 @@ def gaps_within(graph: Graph, free: Bools, reach_m: float) -> pd.DataFrame:
     `other` is a node on the far side. A gap is `plain` if a free end points at something across it.
     """
     pairs = near_nodes(graph, reach_m).assign(segment=-1, at_m=0.0)
-    turned = free[pairs["other"]] & ~free[pairs["node"]]
-    pairs.loc[turned, ["node", "other"]] = pairs.loc[turned, ["other", "node"]].to_numpy()
+    node, other = pairs["node"].to_numpy(), pairs["other"].to_numpy()
+    turned = free[other] & ~free[node]
+    pairs = pairs.assign(node=np.where(turned, other, node), other=np.where(turned, node, other))
     tees = near_lines(graph, np.flatnonzero(graph.degrees() > 0), reach_m)
     tees = tees[tees["parallel"] < 2]  # two are a joint in a cable that shares the trench
     tees = tees.assign(other=graph.ends[tees["segment"], 0], parallel=tees["parallel"] > 0).drop(columns="at_vertex")

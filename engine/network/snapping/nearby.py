@@ -8,7 +8,7 @@ import shapely
 from scipy.spatial import cKDTree
 
 from ...arrays import Bools, Floats, Ints
-from ...graph import components
+from ...graph import components, matching_rows
 from ..shapes import EXACT_M, distances
 from .drawing import Graph, conflict
 
@@ -41,11 +41,10 @@ def clusters(graph: Graph, reach_m: float) -> Ints:
 
 def headings(graph: Graph, nodes: Ints) -> tuple[Ints, Floats]:
     """For each line at each of `nodes`: the position in `nodes`, and the unit vector along which the line leaves."""
-    tips = pd.DataFrame({"node": graph.ends.ravel(), "tip": np.arange(graph.ends.size)})
-    found = pd.DataFrame({"node": nodes, "row": np.arange(len(nodes))}).merge(tips)
-    segment, side = np.divmod(found["tip"].to_numpy(), 2)
+    row, tip = matching_rows(nodes, graph.ends.ravel())
+    segment, side = np.divmod(tip, 2)
     ahead_m = np.where(side, shapely.length(graph.geometry[segment]) - _HEADING_M, _HEADING_M)
-    return found["row"].to_numpy(), _directions(graph, segment, graph.xy[found["node"]], ahead_m)
+    return row, _directions(graph, segment, graph.xy[nodes[row]], ahead_m)
 
 
 def _directions(graph: Graph, segments: Ints, start: Floats, ahead_m: Floats) -> Floats:
@@ -67,12 +66,9 @@ def near_nodes(graph: Graph, reach_m: float) -> pd.DataFrame:
     pairs = pairs[(cluster[pairs[:, 0]] != cluster[pairs[:, 1]]) & (degree[pairs] > 0).all(axis=1)]
     pairs = pairs[~conflict(graph.labels[pairs[:, 0]], graph.labels[pairs[:, 1]])]
     node, other = np.where(degree[pairs[:, :1]] <= degree[pairs[:, 1:]], pairs, pairs[:, ::-1]).T
-    involved, index = np.unique(np.r_[node, other], return_inverse=True)
-    row, heading = headings(graph, involved)
-    leaving = pd.DataFrame({"row": row, "x": heading[:, 0], "y": heading[:, 1]})
-    both = pd.DataFrame({"pair": np.arange(len(node)), "row": index[: len(node)], "far": index[len(node) :]})
-    both = both.merge(leaving).merge(leaving, left_on="far", right_on="row", suffixes=("", "_far"))
-    alongside = both["pair"][both["x"] * both["x_far"] + both["y"] * both["y_far"] > _PARALLEL]
+    (pair, heading), (far_pair, far_heading) = headings(graph, node), headings(graph, other)
+    near, far = matching_rows(pair, far_pair)
+    alongside = pair[near[(heading[near] * far_heading[far]).sum(axis=1) > _PARALLEL]]
     gap_m, parallel = distances(graph.xy[node], graph.xy[other]), np.isin(np.arange(len(node)), alongside)
     return pd.DataFrame({"node": node, "other": other, "gap_m": gap_m, "parallel": parallel})
 

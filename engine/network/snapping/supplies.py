@@ -8,6 +8,7 @@ import shapely
 
 from ...arrays import Bools, Floats, Ints, Shapes
 from ...graph import greatest_at_nodes
+from ..assets.features import xy_of
 from ..issues import DrawingIssues
 from ..options import LayerOptions
 from ..shapes import EXACT_M, distances, nearest_shape
@@ -27,7 +28,7 @@ def attach_supplies(
     """
     if supplies.empty:
         return
-    xy, shapes = supplies[["x", "y"]].to_numpy(float), supplies["shape"].to_numpy()
+    xy, shapes = xy_of(supplies), supplies["shape"].to_numpy()
     rows = np.arange(len(xy))
     node = nodes_under(graph, xy, options.snap_m, rows, named)
     named_at = np.append(greatest_at_nodes(len(graph.xy), graph.ends, np.append(named, -1)[graph.line]), -1)

@@ -8,6 +8,7 @@ import shapely
 
 from ...arrays import Bools, Floats, Ints
 from ...graph import keys, on_loops
+from ..assets.features import xy_of
 from ..issues import FEW, LIKELY, POSSIBLE, DrawingIssues, listed
 from ..model import SERVICE
 from ..options import LayerOptions
@@ -49,7 +50,7 @@ def _bridge(graph: Graph, switches: pd.DataFrame, customer_xy: Floats, options: 
     ends = np.flatnonzero(free_ends(graph, customer_xy, options.snap_m))
     if len(ends) < 2 or switches.empty:
         return
-    xy = switches[["x", "y"]].to_numpy(float)
+    xy = xy_of(switches)
     gaps_m, found = nearest(graph.xy[ends], xy, 2)
     line_m = shapely.STRtree(graph.geometry).query_nearest(shapely.points(xy), None, True, all_matches=False)[1]
     between = (gaps_m[:, 1] <= options.cabinet_m) & (gaps_m[:, 0] <= line_m + SWITCH_M)
@@ -62,7 +63,7 @@ def _bridge(graph: Graph, switches: pd.DataFrame, customer_xy: Floats, options: 
 
 def _nearest_places(graph: Graph, switches: pd.DataFrame, reach_m: float, precision_m: float) -> pd.DataFrame:
     """Each `switch` with the nearest `segment` and the place `at_m` along it; several, where they are equally near."""
-    drawn, points = np.flatnonzero(graph.line >= 0), shapely.points(switches[["x", "y"]].to_numpy(float))
+    drawn, points = np.flatnonzero(graph.line >= 0), shapely.points(xy_of(switches))
     row, found = shapely.STRtree(graph.geometry[drawn]).query(points, "dwithin", distance=reach_m)
     segment = drawn[found]
     shapes = graph.geometry[segment]

@@ -1,12 +1,20 @@
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
 import shapely
 
 from gridlasso.engine.network.build import build_network
+from gridlasso.engine.network.layers.files import as_stored
+from gridlasso.engine.network.layers.gather import Candidate, gather, outline_of
+from gridlasso.engine.network.layers.layer import Layers, home_layer
+from gridlasso.engine.network.layers.mapping import RecordsMapping
 from gridlasso.engine.network.layers.sources import read_layers
 from gridlasso.engine.network.options import LayerOptions
+from gridlasso.engine.network.trace import trace
 
 ORIGIN = np.array([400_000, 5_360_000])
 
@@ -41,7 +49,7 @@ class Sketch:
         return dict(zip(network.meters.ids, network.meters.feeder_id))
 
     def flaws(self, network):
-        return [flaw.key for flaw in network.flaws]
+        return [flaw.key for flaw in network.issues]
 
     def local(self, xy):
         return (np.asarray(xy) - ORIGIN).round(3).tolist()
@@ -81,3 +89,48 @@ class Lengths(list):
 @pytest.fixture
 def sketch():
     return Sketch()
+
+
+class Kept(Sketch):
+    """Records as a utility keeps them: any layers, by their names, in one source."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def frames(self, **layers):
+        return {
+            name: features if isinstance(features, pd.DataFrame) else self.frame("ASSET_ID", features)
+            for name, features in layers.items()
+        }
+
+    def write(self, name="records.gpkg", **layers):
+        path = self.folder / name
+        path.unlink(missing_ok=True)
+        for layer, frame in self.frames(**layers).items():
+            pyogrio.write_dataframe(frame, path, layer=layer)
+        return path
+
+    def __call__(self, options=None, **layers):
+        """The roles are guessed from the names, as from a file, which this is much quicker than."""
+        options = LayerOptions(**options or {})
+        read = [
+            replace(as_stored(frame, "records", options), name=name, source=name)
+            for name, frame in self.frames(**layers).items()
+        ]
+        candidates = [Candidate(outline_of(layer), lambda layer=layer: layer) for layer in read]
+        found = gather([], candidates, "records", options, RecordsMapping())
+        return build_network(Layers.of(replace(layer, crs=home_layer(found).crs) for layer in found), options)
+
+    def loops(self, network):
+        """How many loops and ties between supplies the closed segments make."""
+        traced, segments = trace(network), network.segments
+        return (segments.closed & (traced.supply[segments.ends[:, 0]] >= 0)).sum() - (traced.parent >= 0).sum()
+
+    def switched_lines(self, network):
+        segments = network.segments.take(network.segments.switch >= 0)
+        return dict(zip(network.switches.ids[segments.switch], network.lines.ids[segments.line]))
+
+
+@pytest.fixture
+def kept(tmp_path):
+    return Kept(tmp_path)

@@ -1,18 +1,15 @@
 """What is joined to what in a drawing."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import shapely
+from shapely.ops import substring
 
 from gridlasso.engine.errors import Cancelled
 from gridlasso.engine.network.build import build_network
-from gridlasso.engine.network.edits import Edit
 from gridlasso.engine.network.layers.sources import read_layers
 from gridlasso.engine.network.options import LayerOptions
-from gridlasso.engine.network.snapping.issues import unexplained
-from gridlasso.engine.network.trace import feeder_names, trace
+from gridlasso.engine.network.trace import feeder_names, trace, trace_graph
 from gridlasso.engine.progress import Progress
 
 T1 = {"T1": (0, 0)}
@@ -30,7 +27,7 @@ def test_a_street_is_traced(sketch):
     network = sketch.read(*sketch.street())
     assert sketch.supply(network) == {"007": "T1", "7": "T1", "Müller": "T2"}
     assert sketch.feeders(network) == {"007": "T1/L1", "7": "T1/L1", "Müller": "T2/L5"}
-    assert not network.flaws
+    assert not network.issues
     segments = network.segments
     for side, place in enumerate((0, -1)):
         tips = shapely.get_coordinates(shapely.get_point(segments.geometry, place))
@@ -57,15 +54,15 @@ def test_ends_that_miss_a_little_are_joined(sketch, miss):
     lines = {"a": [(0, 0), (50, 0)], "b": [(50 + miss, 0), (100, 0)], "c": [(70, miss), (70, 10)]}
     network = sketch({"A": (100, 0), "B": (70, 10)}, lines, T1)
     assert sketch.supply(network) == {"A": "T1", "B": "T1"}
-    assert not network.flaws and not shares_circuit(network) and len(network.segments.line) == 4
+    assert not network.issues and not shares_circuit(network) and len(network.segments.line) == 4
 
 
 @pytest.mark.parametrize("second", [[(51, 0), (100, 0)], [(25, 1), (25, 40), (100, 0)]])
 def test_a_near_miss_is_one_finding_until_the_tolerance_is_raised(sketch, second):
     layers = {"A": (100, 0), "B": (48, 2)}, {"a": [(0, 0), (50, 0)], "b": second}, T1
     network = sketch(*layers)
-    (flaw,) = network.flaws
-    assert (flaw.kind, flaw.key, flaw.confidence) == ("drawing", "gap:a|b", 0.9)
+    (flaw,) = network.issues
+    assert (flaw.key, flaw.confidence) == ("gap:a|b", 0.9)
     assert "A" in flaw.meter_ids and "1.00 m" in flaw.explanation and flaw.edits[0].geometry.length == pytest.approx(1)
     assert sketch.supply(network)["A"] == ""
     assert sketch.supply(sketch(*layers, snap_m=1.2))["A"] == "T1"
@@ -81,7 +78,7 @@ def test_a_chain_of_short_pieces_keeps_every_piece(sketch):
     lines = {f"p{k}": [(a, 0), (b, 0)] for k, (a, b) in enumerate(zip(x, x[1:]))}
     network = sketch({"A": (100, 0), "B": (50.09, 8)}, lines | {"s": [(50.09, 0), (50.09, 8)]}, T1)
     assert network.segments.length_m == pytest.approx([*np.diff(x), 8])
-    assert len(network.nodes.ids) == 8 and not network.flaws
+    assert len(network.nodes.ids) == 8 and not network.issues
 
 
 @pytest.mark.parametrize("width", [0.05, 0.4, 0.9])
@@ -97,7 +94,7 @@ def test_an_open_point_drawn_as_a_gap_stays_open_while_a_slip_is_closed(sketch):
     lines = {"a": [(0, 0), (50, 0)], "b": [(50.3, 0), (100, 0)], "c": [(100.4, 0), (200, 0)]}
     network = sketch({"A": (90, 0), "B": (110, 0)}, lines, BOTH)
     assert sketch.supply(network) == {"A": "T1", "B": "T2"}
-    assert not shares_circuit(network) and not network.flaws
+    assert not shares_circuit(network) and not network.issues
     assert any("1 narrow gap" in note for note in network.notes)
 
 
@@ -142,7 +139,28 @@ def test_multipart_lines_with_parts_out_of_order(sketch):
     parts = shapely.MultiLineString([[(100, 0), (60, 0)], [(0, 0), (30, 0)], [(60, 0), (30, 0)]])
     network = sketch({"A": shapely.MultiPoint([(100, 0)])}, {"a": parts}, T1)
     assert trace(network).distance_m[network.meters.node] == pytest.approx([100])
-    assert list(network.segments.line) == [0] and not network.flaws
+    assert list(network.segments.line) == [0] and not network.issues
+
+
+@pytest.mark.parametrize("exploded", [False, True])
+def test_a_rough_ring_stays_closed_when_its_lines_are_cut_into_parts(sketch, exploded):
+    rng, corners = np.random.default_rng(0), np.array([(0, 0), (100, 0), (100, 100), (0, 100), (0, 0)])
+    courses = [corners[k : k + 2] for k in range(4)] + [np.array([(x, 0), (x, -10)]) for x in range(10, 100, 10)]
+    lines = [shapely.LineString(course + rng.uniform(-0.05, 0.05, (2, 2))) for course in courses]
+    parts = [
+        [substring(line, a, b, normalized=True) for a, b in ((0.65, 1), (0.35, 0), (0.35, 0.65))] for line in lines
+    ]
+    shapes = [part for each in parts for part in each] if exploded else map(shapely.MultiLineString, parts)
+    network = sketch({f"M{x}": (x, -10) for x in range(10, 100, 10)}, dict(enumerate(shapes)), T1)
+    assert shares_circuit(network) and not network.issues
+
+
+def test_a_long_chain_keeps_its_supply_where_numpy_counts_in_32_bits():
+    count = 131_071
+    ends = np.column_stack([np.arange(count - 1), np.arange(1, count)]).astype(np.int32)
+    yes = np.ones(count - 1, bool)
+    traced = trace_graph(ends, np.full(count - 1, 10.0), yes, ~yes, np.zeros(count, bool), np.zeros(1, np.int32))
+    assert (traced.supply == 0).all() and traced.distance_m[-1] == 10 * (count - 1)
 
 
 def test_meters_at_one_point_share_a_node(sketch):
@@ -186,7 +204,7 @@ def test_cables_that_stop_at_a_substations_wall_are_each_a_feeder(sketch):
     }
     network = sketch({"A": (80, 0), "B": (40, 50), "C": (-60, 1), "S": (7, -5)}, lines, T1)
     assert sketch.feeders(network) == {"A": "T1/a", "B": "T1/b", "C": "T1/c", "S": "T1/a"}
-    assert not shares_circuit(network) and not network.flaws
+    assert not shares_circuit(network) and not network.issues
 
 
 def test_another_transformers_cable_that_ends_by_a_substation_is_left_alone(sketch):
@@ -229,23 +247,21 @@ def test_an_island_is_kept_and_reported_at_its_end_nearest_to_a_supply(sketch):
     meters = {"A": (40, 0), "B": ((120, 0), {"transformer_id": "T1"}), "C": (100, 5)}
     network = sketch(meters, {"a": [(0, 0), (50, 0)], "b": [(80, 0), (120, 0)]}, T1)
     assert sketch.supply(network) == {"A": "T1", "B": "", "C": ""}
-    (flaw,) = network.flaws
+    (flaw,) = network.issues
     assert (flaw.key, flaw.meter_ids, sketch.local(flaw.xy)) == ("island:B", ("B", "C"), [80, 0])
-    cable = replace(flaw, kind="missing_cable", meter_ids=("B",), edits=(Edit("add_line"),))
-    assert unexplained([flaw], [cable]) == [] and unexplained([flaw], [replace(cable, meter_ids=("A",))]) == [flaw]
 
 
 def test_things_near_nothing_are_findings(sketch):
     lines = {"a": [(0, 0), (50, 0)], "stub": [(25, 0), (25, 90)], "spare": [(0, 0), (-90, 0)]}
     network = sketch({"A": (50, 0), "B": (500, 0), "C": (520, 0)}, lines, T1 | {"T9": (0, -300)})
     assert sketch.flaws(network) == ["dead end:stub", "lone meter:B", "lone transformer:T9"]
-    assert network.flaws[1].meter_ids == ("B", "C")
+    assert network.issues[1].meter_ids == ("B", "C")
 
 
 def test_with_no_lines_the_supply_comes_from_the_meters_fields(sketch):
     network = sketch({"A": ((5, 5), {"transformer_id": "T1", "feeder_id": "F1"}), "B": (5, 5)}, None, T1)
     assert (sketch.supply(network), sketch.feeders(network)) == ({"A": "T1", "B": ""}, {"A": "F1", "B": ""})
-    assert list(network.nodes.ids) == ["A", "B", "T1"] and not network.is_drawn and not network.flaws
+    assert list(network.nodes.ids) == ["A", "B", "T1"] and not network.is_drawn and not network.issues
 
 
 def test_with_no_transformers_the_fields_of_meters_and_lines_stand(sketch):

@@ -72,6 +72,44 @@ def test_the_plane_is_true_to_the_ellipsoid_and_goes_both_ways(latitude):
     assert plane.shapes_to_crs(metres).equals_exact(line, 1e-12)
 
 
+@pytest.mark.parametrize(
+    ("crs", "place"), [(27561, (2.5, 49.5)), (4807, (2.5, 49.5)), (4087, (12, 55)), (3857, (12, 55)), (3035, (30, 68))]
+)
+@pytest.mark.parametrize("azimuth", [0, 90])
+def test_a_hundred_metres_measure_so_in_grads_and_on_stretched_maps(sketch, crs, place, azimuth):
+    far = pyproj.Geod(ellps="WGS84").fwd(*place, azimuth, 100)[:2]
+    meters = gpd.GeoDataFrame({"id": ["A", "B"]}, geometry=shapely.points([place, far]), crs=4326).to_crs(crs)
+    assert np.hypot(*np.diff(sketch.read(meters).meters.xy, axis=0)[0]) == pytest.approx(100, abs=1)
+
+
+@pytest.mark.parametrize("wrong", [(0, 1, 2), (0,), (1,)])
+def test_degrees_labelled_as_metres_are_refused(sketch, street, wrong):
+    for row in wrong:
+        street[row] = street[row].to_crs(4326).set_crs(25832, allow_override=True)
+    with pytest.raises(InputError, match=rf"{ROLES[wrong[0]]} has coordinates that look like degrees.*EPSG:4326"):
+        sketch.read(*street)
+
+
+@pytest.mark.parametrize(
+    ("crs", "nowhere"), [(4326, (0, 0)), (25832, (0, 0)), (25832, (-9999, -9999)), (4326, (48.4, 7.6))]
+)
+@pytest.mark.parametrize("count", [1, 9])
+def test_meters_at_a_place_that_stands_for_none_are_left_out(sketch, street, clean, crs, nowhere, count):
+    lost = gpd.GeoDataFrame(
+        {"meter_id": [f"X{k}" for k in range(count)]}, geometry=[shapely.Point(nowhere)] * count, crs=crs
+    )
+    network = sketch.read(pd.concat([street[0].to_crs(crs), lost]), *street[1:])
+    assert sketch.outline(network) == clean and f"no position, left out ({count}): X0" in " ".join(network.notes)
+
+
+def test_a_line_or_a_transformer_that_reaches_zero_zero_is_left_out(sketch, street, clean):
+    line = gpd.GeoDataFrame(
+        {"line_id": ["X"]}, geometry=[shapely.LineString([(400_050, 5_360_000), (0, 0)])], crs=25832
+    )
+    point = gpd.GeoDataFrame({"transformer_id": ["TX"]}, geometry=[shapely.Point(0, 0)], crs=25832)
+    assert sketch.outline(sketch.read(street[0], pd.concat([street[1], line]), pd.concat([street[2], point]))) == clean
+
+
 def test_layers_of_one_geopackage_are_guessed_or_named(sketch, street, clean, tmp_path):
     path = tmp_path / "grid.gpkg"
     for name, frame in zip(("Smart meters", "lv_cables", "Substations"), street):

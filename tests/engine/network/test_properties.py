@@ -38,7 +38,7 @@ def district(sketch, seed):
 def test_every_meter_gets_its_true_feeder_and_no_flaw_is_found(sketch, seed):
     frames, truth = district(sketch, seed)
     network = sketch.read(*frames)
-    assert sketch.feeders(network) == truth and not network.flaws
+    assert sketch.feeders(network) == truth and not network.issues
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -41,6 +41,13 @@ def test_a_guessed_field_is_reported_and_a_missing_id_is_asked_for(sketch):
         sketch.read(sketch.frame("street", {"A": (0, 0)}))
 
 
+def test_an_empty_id_field_is_named_or_passed_over(sketch):
+    meters = sketch.frame("Tag", {"A": (0, 0)}).assign(ID=None)
+    with pytest.raises(InputError, match=r"nothing in 'ID'.*Tag, ID.*--meter-id-field"):
+        sketch.read(meters)
+    assert list(sketch.read(meters.rename(columns={"Tag": "Name"})).meters.ids) == ["A"]
+
+
 def test_ids_are_text():
     assert list(as_texts(pd.Series([123.0, None, 7.5]))) == ["123", "", "7.5"]
     assert list(as_texts(pd.Series([" 007 ", "7", None, 2**63 + 1]))) == ["007", "7", "", "9223372036854775809"]
