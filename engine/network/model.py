@@ -208,12 +208,6 @@ class Network:
         metered = Loads(meters.ids, meters.xy, meters.node, meters.phase, rows, meters.layer, meters.feature)
         return Loads.stacked([metered, self.unmetered])
 
-    @property
-    def flaws(self) -> tuple[Any, ...]:
-        from ..findings.finding import Finding
-
-        return tuple(Finding("drawing", **vars(issue)) for issue in self.issues)
-
     def by_segment(self, of_lines: Any, otherwise: Any) -> Any:
         """A column of `Lines` with a value for each segment, and `otherwise` where that is not drawn."""
         return np.append(of_lines, otherwise)[self.segments.line]

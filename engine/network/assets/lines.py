@@ -62,7 +62,7 @@ def _layer_lines(layer: Layer, reader: FeatureReader, services_apart: bool) -> p
     phase = read_phases(layer, options)
     table = pd.DataFrame(
         {
-            "id": line_ids(layer, options),
+            "id": _line_ids(layer, options),
             "layer": layer.name,
             "feature": np.arange(len(kv), dtype=np.int64),
             "shape": reader.plane.shapes_to_metres(layer.geometry),
@@ -100,7 +100,7 @@ def _kinds(layer: Layer, values: Texts, services_apart: bool) -> Texts:
     return np.array([*map(kind, distinct)], object)[codes]
 
 
-def line_ids(layer: Layer, options: LayerOptions) -> Texts:
+def _line_ids(layer: Layer, options: LayerOptions) -> Texts:
     """Each row's id: unique in the layer, and the same whatever the order of the rows.
 
     A line with no id is named from its position. A repeated id gets #2, #3 and so on.

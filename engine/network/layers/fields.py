@@ -20,12 +20,6 @@ from .vocabulary import FIELD_KEYS, FIELD_NAMES
 
 _SHAPEFILE_LETTERS = 10
 _SHORT_WORD = 4  # letters; so short a word turns up by chance inside others, as "line" in "offline"
-LAYER_WORDS = {
-    "meters": ("meter", "customer", "servicepoint", "zaehler", "zähler", "compteur"),
-    "feeders": ("feeder", "cable", "line", "conductor", "kabel", "leitung"),
-    "transformers": ("transformer", "trafo", "station"),
-    "roads": ("road", "street", "highway"),
-}
 
 
 def plain_name(name: Any) -> str:

@@ -23,10 +23,10 @@ from ..ids import numbered
 from ..issues import listed
 from ..options import LayerOptions
 from .crs import describe, reprojected
-from .fields import LAYER_WORDS, flag, plain_name
+from .fields import flag, plain_name
 from .gather import is_table_file
 from .guess_crs import UNKNOWN, WGS84, assumed, middle
-from .layer import Crs, Layer, Layers, Stored
+from .layer import Crs, Layer, Stored
 from .limits import check_size
 from .roles import Outline, Shape, guess_roles
 from .tables import no_coordinates, read_table, table_geometry
@@ -35,6 +35,12 @@ LayerSource = Union[str, "os.PathLike[str]", pd.DataFrame]
 
 LAYER_NAME = "|layername="
 _DEFAULTS = LayerOptions()
+_LAYER_WORDS = {
+    "meters": ("meter", "customer", "servicepoint", "zaehler", "zähler", "compteur"),
+    "feeders": ("feeder", "cable", "line", "conductor", "kabel", "leitung"),
+    "transformers": ("transformer", "trafo", "station"),
+    "roads": ("road", "street", "highway"),
+}
 _CONNECTION = re.compile(r"[A-Za-z][\w+]+:|/vsi")  # as PG:dbname=grid; a drive's letter is one character
 _PASSWORD = re.compile(r"(?i)((?:password|pwd)\s*=\s*)(?:'[^']*'|[^\s;&]+)|(://[^:/@]+:)[^@]+(?=@)")
 
@@ -54,14 +60,8 @@ def read_layer(
     return reprojected(layer, crs) if crs else layer
 
 
-def read_layers(*sources: Any, **details: Any) -> Layers:
-    from .sources import read_layers
-
-    return read_layers(*sources, **details)
-
-
-def as_stored(source: LayerSource, holds: str, options: LayerOptions) -> Layer:
-    """One layer in its own CRS, which may be unknown."""
+def as_stored(source: LayerSource, holds: str, options: LayerOptions, tables: bool = False) -> Layer:
+    """One layer in its own CRS, which may be unknown. With `tables`, the guess may fall on one with no geometry."""
     words = holds.replace("_", " ")
     if isinstance(source, pd.DataFrame):
         return _from_frame(f"The table of {words}", source, options, [])
@@ -70,12 +70,12 @@ def as_stored(source: LayerSource, holds: str, options: LayerOptions) -> Layer:
     location, _, wanted = os.fspath(source).partition(LAYER_NAME)
     wanted = getattr(options, f"{holds}_layer", None) or wanted
     if is_connection(location):
-        return _from_gdal(without_password(location), location, wanted, holds, options)
+        return _from_gdal(without_password(location), location, wanted, holds, options, tables)
     path = Path(location).expanduser()
     if not location or not os.path.exists(path):
         raise InputError(f"The file of {words}, '{location}', does not exist. Check the path.")
     if not is_table_file(path):
-        return _from_gdal(path.name, str(path), wanted, holds, options)
+        return _from_gdal(path.name, str(path), wanted, holds, options, tables)
     notes: list[str] = []
     try:
         is_parquet = path.suffix.lower().endswith("parquet")
@@ -145,13 +145,14 @@ def _layer(
     return Layer(name, table, shapes, crs, tuple(notes))
 
 
-def _from_gdal(name: str, location: str, wanted: str, holds: str, options: LayerOptions) -> Layer:
+def _from_gdal(name: str, location: str, wanted: str, holds: str, options: LayerOptions, tables: bool) -> Layer:
     notes: list[str] = []
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of M values and the like, which are dropped anyway
             available = {str(title): kind for title, kind in pyogrio.list_layers(location)}
-            chosen = _choose_layer(name, available, wanted, holds, notes)
+            offered = {title: kind for title, kind in available.items() if kind or tables or wanted} or available
+            chosen = _choose_layer(name, offered, wanted, holds, notes)
             name += f", layer {chosen}" if len(available) > 1 else ""
             info = pyogrio.read_info(location, layer=chosen)
             check_size(name, info["features"])
@@ -185,25 +186,24 @@ def _whole_numbers(column: pd.Series, keys: Ints, location: str, layer: str) -> 
 def _choose_layer(name: str, available: dict[str, str | None], wanted: str, holds: str, notes: list[str]) -> str:
     """The layer asked for, else the only one whose name, or else geometry, suits the holds."""
     how = flag(f"{holds}_layer") if hasattr(_DEFAULTS, f"{holds}_layer") else f"'FILE{LAYER_NAME}NAME'"
-    spatial = [title for title, kind in available.items() if kind] or list(available)
+    titles = [title for title in available if title != "layer_styles"]
     if wanted:
-        tiers = [[wanted] * (wanted in available), [title for title in available if title.lower() == wanted.lower()]]
+        tiers = [[wanted] * (wanted in available), [title for title in titles if title.lower() == wanted.lower()]]
         problem = f"has no layer '{wanted}'"
     else:
-        named = [title for title in spatial if any(word in plain_name(title) for word in LAYER_WORDS.get(holds, ()))]
+        exact = [title for title in titles if title.lower() == holds]
+        named = [title for title in titles if any(word in plain_name(title) for word in _LAYER_WORDS.get(holds, ()))]
         lines = holds in ("feeders", "roads")
-        shaped = [title for title in spatial if (shape_of(available[title]) == "line") == lines]
-        exact = [title for title in spatial if title.lower() == holds]
-        guesses = guess_roles([Outline(title, shape_of(kind)) for title, kind in available.items()])
-        in_role = [title for title, guess in zip(available, guesses) if guess.role == holds]
-        only_shaped = shaped if holds in ("meters", "feeders", "roads") else []
-        by_name_and_shape = [title for title in named if title in shaped]
-        tiers = [list(available), exact, in_role, spatial, named, by_name_and_shape, only_shaped]
+        shaped = [title for title in titles if (shape_of(available[title]) == "line") == lines]
+        guesses = guess_roles([Outline(title, shape_of(available[title])) for title in titles])
+        in_role = [title for title, guess in zip(titles, guesses) if guess.role == holds]
+        tiers = [titles, exact, named, in_role, [title for title in named if title in shaped]]
+        tiers.append(shaped if holds in ("meters", "feeders", "roads") else [])
         problem = f"has no one layer that clearly holds the {holds.replace('_', ' ')}"
     chosen = next((tier[0] for tier in tiers if len(tier) == 1), None)
     if chosen is None:
         raise InputError(f"{name} {problem}. Its layers are: {listed(available)}. Name one with {how}.")
-    if not wanted and len(spatial) > 1:
+    if not wanted and len(titles) > 1:
         notes.append(f"{name}: took the layer '{chosen}' for the {holds.replace('_', ' ')}.")
     return chosen
 

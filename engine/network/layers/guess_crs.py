@@ -25,15 +25,13 @@ WGS84 = Crs(
 _TRUE_SCALE = 0.01  # a projection that stretches less than this is taken at its word, as surveyors' maps are
 
 
-def ground_scale(measured: float, nominal: float) -> float:
-    """`Crs.metres_per_unit`, from the metres that a unit spans on the ground and those that it stands for."""
-    return measured if 0 < measured < np.inf and abs(measured / nominal - 1) > _TRUE_SCALE else nominal
-
-
 def ground_scales(east: float, north: float, nominal: float) -> tuple[float, float | None]:
     """`Crs.metres_per_unit` and `Crs.north_metres_per_unit`, from the metres that a unit spans each way."""
-    unequal = 0 < north < np.inf and 0 < east < np.inf and abs(north / east - 1) > _TRUE_SCALE
-    return (east, north) if unequal else (ground_scale(east, nominal), None)
+    if not (0 < east < np.inf and 0 < north < np.inf):
+        return nominal, None
+    if abs(north / east - 1) > _TRUE_SCALE:
+        return east, north
+    return (east if abs(east / nominal - 1) > _TRUE_SCALE else nominal), None
 
 
 def middle(geometry: Shapes) -> Floats:

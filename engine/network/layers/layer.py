@@ -76,10 +76,6 @@ class Layers:
     transformers: Layer | None = None
     others: tuple[Layer, ...] = ()
 
-    def __post_init__(self) -> None:
-        if not self.others:
-            del self.__dict__["others"]
-
     @classmethod
     def of(cls, layers: Iterable[Layer]) -> Layers:
         """From layers that each have their role. With no meters among them, the service points stand for those."""

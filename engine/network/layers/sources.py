@@ -66,8 +66,11 @@ def read_layers(
         ("service_points", "service_points", service_points),
         ("cable_types", "cable_types", cable_types),
     ]
+    tables = {"meters": service_points is not None or records is not None, "cable_types": True}
     given = [
-        replace(as_stored(source, holds, options), role=role) for holds, role, each in named for source in _listed(each)
+        replace(as_stored(source, holds, options, tables.get(holds, False)), role=role)
+        for holds, role, sources in named
+        for source in _listed(sources)
     ]
     location = "" if records is None else os.fspath(records)
     title = without_password(location) if is_connection(location) else Path(location).resolve().name

@@ -7,9 +7,6 @@ import shapely
 from gridlasso.engine.errors import InputError
 from gridlasso.engine.network.layers import limits
 from gridlasso.engine.network.layers.fields import as_texts, guess_field
-from gridlasso.engine.network.layers.records import line_ids
-from gridlasso.engine.network.layers.sources import read_layers
-from gridlasso.engine.network.options import LayerOptions
 
 
 @pytest.mark.parametrize(
@@ -169,7 +166,8 @@ def test_damaged_lines_are_listed_in_one_note_and_the_rest_go_on(sketch):
     (note,) = network.notes
     assert all(f"(1): {name}" in note for name in ("copy", "dot", "empty", "a."))
     assert sketch.flaws(network) == ["copy:copy", "no length:dot"]
-    assert list(line_ids(read_layers(frames[0], frames[1][::-1]).feeders, LayerOptions()))[::4] == ["a#2", "a"]
+    lines = sketch.read(frames[0], frames[1][::-1]).lines
+    assert list(zip(lines.ids, lines.feature))[:2] == [("a", 4), ("a#2", 0)]
 
 
 def test_a_drawing_with_no_line_of_any_length(sketch):
