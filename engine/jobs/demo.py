@@ -18,11 +18,11 @@ from ..network.layers.layer import Layer, Layers, Stored
 from ..progress import SILENT, Progress
 from ..review.result import Result
 from ..simulation.america import DEMO_MISTAKES, make_american_scenario
-from ..simulation.as_kept import with_addresses, with_plain_meters, with_switchgear
 from ..simulation.files import VOLTAGES_FILE, write_layer, write_voltages
 from ..simulation.options import MeterQuality
 from ..simulation.scenario import Scenario, make_scenario
 from ..simulation.score import Score, score_result
+from .demo_records import with_addresses, with_plain_meters, with_switchgear
 from .estimate import EstimateOptions, estimate_topology
 
 _SEED = 0

@@ -1,4 +1,4 @@
-"""What a utility keeps beside its cables: switches, cabinets and addresses. Some customers have no smart meter."""
+"""What the demo adds to a simulated district: switches, cabinets, addresses, and meters that are not smart."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ import shapely
 from ..arrays import Shapes, Texts
 from ..network.layers.layer import Layer, Layers, Role
 from ..network.shapes import centres, nearest_shape, outer_ends
-from .district import serial_ids
-from .scenario import Scenario
+from ..simulation.district import serial_ids
+from ..simulation.scenario import Scenario
 
 _SWITCH_AT_M = 1.5  # along its cable, from the cabinet or substation
 _NAMES = ("Mill", "Church", "Harbour", "Orchard", "Meadow", "Ferry", "Beacon", "School", "Willow", "Market", "Heath")
