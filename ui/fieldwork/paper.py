@@ -140,7 +140,7 @@ class Paper:
         under.setCrs(item.crs())
         under.setExtent(item.extent())
         under.setItemOpacity(_UNDERLAY_OPACITY)
-        self.layout.moveItemToBottom(under)
+        self.layout.moveItemToBottom(under)  # noqa: QGS202 - it fails only for an item of another layout
         item.setBackgroundEnabled(False)
         if credit:
             bottom, self.y = self.y, self.y - 0.5 - self.height_of(credit, _CREDIT, WIDTH - 55)

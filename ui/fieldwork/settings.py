@@ -11,7 +11,7 @@ _IN_FEET = (Qgis.DistanceUnit.Feet, Qgis.DistanceUnit.Yards, Qgis.DistanceUnit.M
 
 
 def remember_plan(folder: Path) -> None:
-    QgsSettings().setValue(_LAST_PLAN, str(folder.resolve()))
+    QgsSettings().setValue(_LAST_PLAN, str(folder.resolve()))  # noqa: QGS202 - not a raster
 
 
 def last_plan() -> str | None:
