@@ -70,9 +70,6 @@ def choose_method(network: Network, readings: Readings, asked: str) -> tuple[str
 def why_customers_only(network: Network, readings: Readings) -> str:
     """The first sign of ordinary meters, as the start of a sentence; "" if there is none."""
     meters, channels = network.meters, pd.Series(readings.meter_ids).value_counts()
-    is_exact = np.median(np.maximum(readings.noise_pu, readings.step_pu)) < EXACT_PU
-    if not is_exact and (reason := _why_another_level(network, readings)):
-        return reason
     forks = np.flatnonzero(np.bincount(network.segments.ends.ravel(), minlength=1) >= 3)
     if len(forks) and np.isin(forks, np.r_[meters.node, network.supplies.node]).mean() < 0.5:
         return "Most junctions in the drawing have no meter"
@@ -81,6 +78,9 @@ def why_customers_only(network: Network, readings: Readings) -> str:
     is_mixed = STRAY_SHARE < (channels > 1).mean() < 1 - STRAY_SHARE
     if is_mixed or off_commonest_phase > max(STRAY_METERS, STRAY_SHARE * len(meters.ids)):
         return "The meters are on different phases"
+    is_exact = np.median(np.maximum(readings.noise_pu, readings.step_pu)) < EXACT_PU
+    if not is_exact and (reason := _why_another_level(network, readings)):
+        return reason
     if is_exact or len(forks):
         return ""
     if (channels > 1).mean() > 0.5:

@@ -13,7 +13,7 @@ from .estimated import EstimatedNetwork
 def notes_on(estimate: EstimatedNetwork, readings: Readings, verdict: Texts) -> tuple[str, ...]:
     network, channels, topology = estimate.network, estimate.channels, estimate.topology
     accounted = np.concatenate([channels.meter, *(misfit.meters for misfit in topology.misfits)])
-    unread = len(network.meters.ids) - len(np.unique(accounted))
+    unread = len(set(np.delete(network.meters.ids, accounted)) - readings.absent.keys())  # those have their own note
     regrouped = (estimate.wiring.is_guess & estimate.is_changed).sum() * network.is_drawn
     is_mostly_unverified = len(verdict) and (verdict == "unverified").mean() > 0.5 and not topology.misfits
     notes = {
