@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from itertools import count
 from pathlib import Path
 
@@ -41,10 +42,16 @@ def name_in_source(layer: QgsMapLayer) -> str:
         return str(name)
     if file is None:
         return str(layer.name())
-    if layer.providerType() != "ogr":
+    if layer.providerType() != "ogr" or file.suffix.lower() in (".shp", ".csv"):
         return file.stem
+    return _name_by_gdal(file, file.stat().st_mtime, parts.get("layerId") or 0)
+
+
+@lru_cache
+def _name_by_gdal(file: Path, modified: float, number: int) -> str:
+    """Kept until the file changes, since opening a GeoJSON file reads all of it."""
     dataset = gdal.OpenEx(str(file), gdal.OF_VECTOR)
-    return str(dataset.GetLayer(parts.get("layerId") or 0).GetName()) if dataset else file.stem
+    return str(dataset.GetLayer(number).GetName()) if dataset else file.stem
 
 
 def origin_of(layer: QgsMapLayer) -> str:
@@ -56,7 +63,7 @@ def origin_of(layer: QgsMapLayer) -> str:
 
 
 def find_layer(origin: str) -> QgsVectorLayer | None:
-    """The project's layer of this origin. The command line gives a file's name alone."""
+    """The project's layer of this origin. A result of format 1 may give a file's name alone."""
     layers = [layer for layer in QgsProject.instance().mapLayers().values() if isinstance(layer, QgsVectorLayer)]
     for spelling in (origin_of, _short_origin):
         if found := [layer for layer in layers if layer.isValid() and spelling(layer) == origin]:

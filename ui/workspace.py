@@ -16,7 +16,7 @@ from ..engine.results.store import read_run
 from .demo import DemoAlgorithm, add_demo_layers, demo_folder
 from .estimate.again import EarlierRun
 from .estimate.dialog import EstimateDialog
-from .estimate.records import record_parameters
+from .estimate.main_layers import record_parameters
 from .messages import complain, errors_shown, tell, tell_meanwhile
 from .origins import find_layer, free_path
 from .processing.base import geopackage_filter

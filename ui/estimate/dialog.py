@@ -32,9 +32,9 @@ from ..task import BackgroundRun
 from ..text import tr
 from .again import PERIOD_OPTIONS, EarlierRun
 from .forms import Options
-from .mapping import LayersTab
+from .layers_tab import LayersTab
+from .main_layers import MainLayers
 from .pickers import VoltagePicker
-from .records import MainLayers
 from .roles import ProjectRoles
 
 
@@ -68,16 +68,18 @@ class EstimateDialog(QDialog):
         self._settle("")
 
     def offer(self) -> None:
-        """Open, with a guess for the layers that have no role yet."""
+        """Open, with a guess for the layers that have no role yet. A Run again that was not started is dropped."""
         if self.run is None and self._earlier is not None and not self.isVisible():
             self._earlier = None
+            self.all_layers.own_fields = {}
             self._settle("")
         self._open()
 
     def offer_again(self, result: Path) -> None:
         """Open as the run that made `result` was set up, with the corrected copies of its layers if there are any."""
         if self.run is None:
-            self._earlier, earlier = None, EarlierRun(result, corrected=True)
+            self._earlier = None  # while the widgets change one by one
+            earlier = EarlierRun(result, corrected=True)
             self.roles.choose_only(earlier.roles)
             self.all_layers.own_fields = earlier.own_fields
             self.voltages.set_origin(earlier.voltages)
@@ -152,9 +154,9 @@ class EstimateDialog(QDialog):
             return problem
         if not any(self.voltages.values().values()):
             return tr("Choose the voltages.")
-        return (
-            "" if Path(self.output.filePath()).is_absolute() else tr("Choose a file for the result, with its folder.")
-        )
+        if not Path(self.output.filePath()).is_absolute():
+            return tr("Choose a file for the result, with its folder.")
+        return ""
 
     def _advance(self, percent: float) -> None:
         self.progress.setValue(round(percent))  # noqa: QGS202 - not a raster
@@ -174,7 +176,7 @@ class EstimateDialog(QDialog):
     def _fail(self, message: str) -> None:
         self._settle("")
         self._complain(message)
-        self.show()
+        self._open()
 
     def _stop(self) -> None:
         self._settle(tr("Cancelled. Nothing was written."))
