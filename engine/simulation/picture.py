@@ -86,7 +86,7 @@ def _network(axes: Axes, result: Contents) -> None:
             shapely.centroid(wrong["geometry"].to_numpy(object)), "Switch in the wrong state", "D", 9, "red", "black"
         )
     points(result.table("meters")["geometry"], "Meter", "o", 4, "black", "white")
-    points(supplies["geometry"], "Transformer", "s", 12, "black", "white")
+    points(supplies["geometry"], "Transformer", "s", 12 if len(supplies) < 20 else 6, "black", "white")
 
 
 def _badge(axes: Axes, number: int, kind: str, xy: tuple[float, float], offset: tuple[int, int] = (0, 0)) -> None:

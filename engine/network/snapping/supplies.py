@@ -15,7 +15,7 @@ from ..shapes import EXACT_M, distances, nearest_shape
 from .drawing import Graph
 from .gaps import gaps_within
 from .joints import free_ends
-from .nearby import nearest, stops_at
+from .nearby import clusters, nearest, stops_at
 from .points import BESIDE_M, cut_beside, nearest_line, nodes_under, own_nodes
 
 
@@ -66,7 +66,10 @@ def _wall_ends(
     stops = stops_at(graph, ends, xy[supply]) & (is_free | is_bundle)
     if (stops & ~at_point).any():
         stops &= at_outline | ~_is_otherwise_meant(graph, ends, free, customers, gap_m, snap_m)
-    wall = (at_point | stops) & ((graph.circuits()[ends] != 0) | (at_outline & stops))
+    # A cable at the outline is the substation's even if a tie feeds it too, unless it is a stub from inside.
+    cluster = clusters(graph, options.cabinet_m)
+    is_stub = on_cable[supply] & (cluster[ends] == cluster[graph.supply_node[supply]])
+    wall = (at_point | stops) & ((graph.circuits()[ends] != 0) | (at_outline & stops & ~is_stub))
     return ends[wall], supply[wall]
 
 

@@ -146,6 +146,11 @@ def test_cables_that_stop_at_a_large_substation_are_each_a_feeder_even_in_a_ring
     assert kept.feeders(network) == {"A": "T/a", "B": "T/b", "C": "T/c"}
 
 
+def test_a_spare_way_that_ends_at_the_wall_makes_no_loop(kept):
+    mains = {"a": [(0, 0), (90, 0)], "spare": [(0, 0), (-1, 1), (0, 1.5), (0, 1)]}
+    assert not kept.loops(kept(Meter={"A": (90, 0)}, Main=mains, Substation={"T": shapely.box(-1, -1, 1, 1)}))
+
+
 def test_a_substation_that_holds_transformers_is_their_outline(kept):
     mains = {"a": [(12, 0), (90, 0)], "b": [(-12, 0), (-90, 0)], "c": [(300, 0), (390, 0)]}
     stations = {"S1": shapely.box(-12, -5, 12, 5), "S2": shapely.box(298, -2, 302, 2)}
