@@ -26,7 +26,7 @@ LONGEST_GAP_M = 120.0  # a longer missing cable is looked for where the meters a
 def change_findings(estimate: EstimatedNetwork, evidence: Evidence, times: Times) -> list[Finding]:
     found, explainer = estimate.connections, _Explainer(estimate, evidence)
     changes: dict[int, list[int]] = defaultdict(list)
-    is_change = estimate.is_changed & estimate.network.is_drawn
+    is_change = estimate.is_changed & ~estimate.is_sketched
     on_secondary = is_change & estimate.is_secondary[estimate.wiring.ends].any(axis=1)
     is_change &= ~np.isin(found.cause, found.cause[on_secondary])  # service transformers have findings of their own
     for edge in np.flatnonzero(is_change).tolist():

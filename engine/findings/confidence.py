@@ -38,8 +38,8 @@ def verdicts_on(estimate: EstimatedNetwork, edges: Ints, recorded_closed: Bools)
     """For each edge, the verdict on this recorded state, and the chance that it, or else the record, is right."""
     found = estimate.connections
     log_odds, differs = earned(estimate, found.log_odds[edges], edges), found.closed[edges] != recorded_closed
-    is_contradicted = differs & (log_odds >= CLEAR_NATS)
-    is_confirmed = ~differs & (found.support[edges] >= CONFIRMING_NATS)
+    is_contradicted = differs & (log_odds >= CLEAR_NATS) & ~estimate.is_sketched[edges]
+    is_confirmed = ~differs & ~estimate.is_sketched[edges] & (found.support[edges] >= CONFIRMING_NATS)
     verdict = np.select([is_confirmed, is_contradicted], ["confirmed", "contradicted"], "unverified").astype(object)
     doubted = np.minimum(-log_odds, UNTESTED_NATS)
     return verdict, chance(np.where(differs & ~is_contradicted, doubted, log_odds))
@@ -56,6 +56,6 @@ def supply_log_odds(estimate: EstimatedNetwork) -> Floats:
         found.log_odds > wiring.prior_log_odds + CLEAR_NATS
     )
     by_edge = np.where(has_no_near_rival, found.log_odds, earned(estimate, found.log_odds))
-    if not estimate.network.is_drawn:  # a cable's log odds are about the very joint, its support about the feeder
-        by_edge = np.where(estimate.is_secondary[wiring.ends[:, 1]], by_edge, found.support)
+    # A sketched cable's log odds are about the very joint, and only its support is about the feeder.
+    by_edge = np.where(estimate.is_sketched & ~estimate.is_secondary[wiring.ends[:, 1]], found.support, by_edge)
     return along_paths(np.minimum, np.append(by_edge, np.inf)[tree.edge], tree.parent)

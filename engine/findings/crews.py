@@ -14,7 +14,7 @@ from .estimated import EstimatedNetwork
 def with_seen_supplies(estimate: EstimatedNetwork) -> EstimatedNetwork:
     """A meter whose cable feeds no other is hung straight on that supply. For others, only the table can say so."""
     network, topology, found = estimate.network, estimate.topology, estimate.connections
-    if network.is_drawn or not network.verified or topology.branches is not None:
+    if estimate.is_drawn or not network.verified or topology.branches is not None:
         return estimate
     supplies, tree = network.supplies, estimate.tree
     transformer, feeder = (seen_by_crews(network, field) for field in ("transformer_id", "feeder_id"))

@@ -41,7 +41,8 @@ def supply_edits(estimate: EstimatedNetwork, meters: Ints) -> list[Edit]:
     """New transformers, and new feeders if the records name any."""
     recorded, leaf = estimate.network.meters, estimate.leaf
     fields = {"transformer_id": estimate.transformer_ids}
-    if (recorded.feeder_id != "").any():
+    names_mv_feeders = estimate.network.is_drawn and not estimate.is_drawn
+    if (recorded.feeder_id != "").any() and not names_mv_feeders:
         fields["feeder_id"] = estimate.feeder_ids
     return [
         Edit("set_field", meter_id=recorded.ids[meter], field=field, value=found[leaf[meter]])

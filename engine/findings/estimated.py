@@ -47,6 +47,18 @@ class EstimatedNetwork:
         """For each meter, its node."""
         return self.topology.layout.leaf
 
+    @property
+    def is_drawn(self) -> bool:
+        """Whether the records show how the meters are fed: by LV lines, or by service transformers on a primary."""
+        on_primary = self.network.is_drawn and self.topology.service_transformers is not None
+        return self.network.has_lv_lines or on_primary
+
+    @cached_property
+    def is_sketched(self) -> Bools:
+        """For each edge: it is on a level that the records do not draw, and so can contradict nothing."""
+        is_mv = np.isin(self.wiring.ends[:, 0], np.flatnonzero(self.network.nodes.is_mv))
+        return ~is_mv & (not self.is_drawn)
+
     def by_edge(self, of_segments: np.ndarray, otherwise: object) -> np.ndarray:
         """A column of `Network.segments` with a value for each edge."""
         return np.append(of_segments, np.array(otherwise, of_segments.dtype))[self.topology.segment]
@@ -103,7 +115,7 @@ class EstimatedNetwork:
         if not len(supplies.ids):
             return recorded
         names = supplies.ids.copy()
-        if self.network.is_drawn:
+        if self.is_drawn:
             return np.append(names, "")[supply]
         names[supplies.is_head] = ""
         if supplies.is_head.any() and not supplies.is_head.all():
@@ -120,9 +132,11 @@ class EstimatedNetwork:
             return self._commonest(self.tree.root, self.network.meters.feeder_id)
         names = np.append(feeder_names(self.network)[self.topology.segment], "")[head]
         supply_ids = np.append(supplies.ids, "")[supply]
-        if not self.network.is_drawn:
+        if not self.is_drawn:
             is_head = np.append(supplies.is_head, False)[supply]
-            names = np.where(is_head, supply_ids, self._commonest(head, self.network.meters.feeder_id))
+            # Where only MV is drawn, the meters' feeders are MV feeders, and name no LV feeder.
+            recorded = "" if self.network.is_drawn else self._commonest(head, self.network.meters.feeder_id)
+            names = np.where(is_head, supply_ids, np.where(names == "", recorded, names))
         unnamed = (names == "") & np.append(self.is_cable, False)[head]
         first = self._commonest(head, self.network.meters.ids)  # on a tie the first, and so the lowest id
         names = np.where(unnamed, supply_ids + "/" + first, names)

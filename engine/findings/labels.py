@@ -53,11 +53,13 @@ def wrong_phase(estimate: EstimatedNetwork, evidence: Evidence, channel: int) ->
 def wrong_supplies(estimate: EstimatedNetwork, evidence: Evidence) -> list[Finding]:
     """With no drawing: the meters of one estimated feeder that share one wrong label are one finding."""
     network, leaf, tree = estimate.network, estimate.leaf, estimate.tree
-    if network.is_drawn:
+    if estimate.is_drawn:
         return []
     meters = network.meters
     labels = np.c_[meters.transformer_id, meters.feeder_id]
     found = np.c_[estimate.transformer_ids[leaf], estimate.feeder_ids[leaf]]
+    if network.segments.is_mv.any():  # the recorded feeder is then an MV feeder
+        labels[:, 1] = ""
     differs = (labels != found) & (labels != "") & (found != "") & _is_open_to_doubt(estimate)
     # Feeders that were split or joined wrongly would also disagree with the records; transformers hardly ever are.
     of_feeder = supply_log_odds(estimate)[leaf] - RECORD_NATS * ~differs[:, 0]

@@ -21,14 +21,14 @@ def without_misfits(estimate: EstimatedNetwork) -> EstimatedNetwork:
     is_blind |= estimate.is_changed & np.isin(found.cause, found.cause[is_blind & estimate.is_changed])
 
     # Branches that a method was asked for, or that have no drawing to go back to, stay with no confidence.
-    stays = topology.branches is not None or not estimate.network.is_drawn
+    stays = estimate.is_sketched | (topology.branches is not None)
     is_undone = is_blind & estimate.is_changed
     log_odds = np.where(is_blind, wiring.prior_log_odds, found.log_odds)
     log_odds[is_undone & stays] = -np.inf
     is_timely = ~is_blind[found.switchings[:, 0]] & ~is_blind[found.switchings[:, 1]]
     found = replace(
         found,
-        closed=found.closed if stays else np.where(is_undone, wiring.recorded_closed, found.closed),
+        closed=np.where(is_undone & ~stays, wiring.recorded_closed, found.closed),
         support=np.where(is_undone & stays, -np.inf, np.where(is_blind, 0, found.support)),
         log_odds=log_odds,
         phase=found.phase[is_kept],

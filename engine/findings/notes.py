@@ -14,8 +14,10 @@ def notes_on(estimate: EstimatedNetwork, readings: Readings, verdict: Texts) -> 
     network, channels, topology = estimate.network, estimate.channels, estimate.topology
     accounted = np.concatenate([channels.meter, *(misfit.meters for misfit in topology.misfits)])
     unread = len(set(np.delete(network.meters.ids, accounted)) - readings.absent.keys())  # those have their own note
-    regrouped = (estimate.wiring.is_guess & estimate.is_changed).sum() * network.is_drawn
-    is_mostly_unverified = len(verdict) and (verdict == "unverified").mean() > 0.5 and not topology.misfits
+    regrouped = (estimate.wiring.is_guess & estimate.is_changed).sum() * estimate.is_drawn
+    is_mostly_unverified = (
+        len(verdict) and (verdict == "unverified").mean() > 0.5 and not topology.misfits and estimate.is_drawn
+    )
     notes = {
         f"{counted(unread, 'meter')} had no usable readings, or lay outside the selection or the voltage level. "
         "The records stand for them.": unread,
@@ -35,11 +37,11 @@ def notes_on(estimate: EstimatedNetwork, readings: Readings, verdict: Texts) -> 
 def _on_voltage_drop(estimate: EstimatedNetwork, readings: Readings) -> dict[str, object]:
     network, channels = estimate.network, estimate.channels
     return {
-        "The recorded cables were the starting point, and were changed only on clear evidence.": network.is_drawn,
-        "No cables were given: the junctions come from the voltages; their places are a sketch.": not network.is_drawn,
+        "The recorded cables were the starting point, and were changed only on clear evidence.": estimate.is_drawn,
+        "No LV cables were given: junctions come from the voltages; their places are a sketch.": not estimate.is_drawn,
         "No transformers were given, so meters that share a supply may be split into several groups. "
         "A transformer layer makes the result much better.": not len(network.supplies.ids),
-        "The meters' power was used as further evidence.": readings.p_kw is not None and network.is_drawn,
+        "The meters' power was used as further evidence.": readings.p_kw is not None and estimate.is_drawn,
         "The voltages show no phases, so none are given.": not channels.has_phases,
         "No phase is on record, so the letters only say which meters of a transformer share one.": (
             channels.has_phases and (channels.recorded_phase < 0).all()

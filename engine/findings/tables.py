@@ -48,7 +48,7 @@ def branches(estimate: EstimatedNetwork, listed: BranchList) -> pd.DataFrame:
     replaces_record = np.isin(
         found.cause[edge], found.cause[estimate.is_changed & ~found.closed & ~estimate.wiring.is_guess]
     )
-    is_sketch = is_new & estimate.is_secondary[ends[:, 1]] & ~replaces_record
+    is_sketch = estimate.is_sketched[edge] | (is_new & estimate.is_secondary[ends[:, 1]] & ~replaces_record)
     status = np.select([is_sketch, is_new, is_confirmed], ["estimated", "new", "confirmed"], "unverified").astype(
         object
     )
@@ -59,7 +59,7 @@ def branches(estimate: EstimatedNetwork, listed: BranchList) -> pd.DataFrame:
         {
             "from_id": from_ids.to_numpy(),
             "to_id": estimate.node_ids[ends[:, 1]],
-            "status": status if estimate.network.is_drawn else "estimated",
+            "status": status,
             "confidence": np.where(is_certain, 1, chance(earned(estimate, listed.log_odds, edge))),
             "line_id": estimate.line_ids[edge],
             "transformer_id": estimate.transformer_ids[ends[:, 1]],
@@ -87,7 +87,7 @@ def supply(estimate: EstimatedNetwork, readings: Readings) -> pd.DataFrame:
     meters, untested = network.meters, untested_log_odds(estimate)
     names = {"transformer_id": estimate.transformer_ids[leaf], "feeder_id": estimate.feeder_ids[leaf]}
     log_odds = supply_log_odds(estimate)[leaf]
-    if not network.is_drawn:
+    if not estimate.is_drawn:
         is_studied = np.isin(np.arange(len(leaf)), channels.meter)
         by_record = ~is_studied | (names["transformer_id"] + names["feeder_id"] == "")
         names = {field: np.where(by_record, getattr(meters, field), found) for field, found in names.items()}

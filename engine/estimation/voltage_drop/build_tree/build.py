@@ -86,7 +86,7 @@ def _joined(wiring: Wiring, trees: list[Cables]) -> Wiring:
     roots = wiring.roots if len(wiring.roots) else offsets[1:] - 1
     is_main = np.arange(len(grown.xy)) >= len(wiring.xy)
     is_main[roots] = True
-    grown = replace(grown, closed=np.ones(len(grown.ends), bool), roots=roots, is_main=is_main)
+    grown = replace(grown, closed=np.r_[wiring.closed, np.ones(len(ends), bool)], roots=roots, is_main=is_main)
     # Each cable is as long as its impedance needs, whatever the sketch shows.
     ohm_per_m = np.where(grown.joins_mains, MAIN_OHM_PER_M, SERVICE_OHM_PER_M)[len(wiring.ends) :]
     length_m = np.concatenate([tree.ohm for tree in trees]) / ohm_per_m

@@ -27,7 +27,7 @@ READINGS_PER_SAMPLE = 4.0  # loads have heavy tails and share habits, so a readi
 def with_heads_named(network: Network, readings: Readings, topology: Topology) -> Topology:
     """Move each feeder's first cable from its station to the likeliest head, and cap its odds at those of the name."""
     supplies, found, tree = network.supplies, topology.connections, topology.tree
-    if network.is_drawn or not supplies.is_head.any():
+    if network.has_lv_lines or not supplies.is_head.any():
         return topology
     cables, closed, support, log_odds = (
         part.copy() for part in (found.cables, found.closed, found.support, found.log_odds)
@@ -35,7 +35,7 @@ def with_heads_named(network: Network, readings: Readings, topology: Topology) -
     leaf, recorded_edges, station = topology.layout.leaf, len(topology.layout.wiring.ends), stations_of(network)
     meters_below = tree.count_below(leaf)
     unsure: list[str] = []
-    for first in np.unique(station[supplies.is_head]):
+    for first in np.unique(station[supplies.is_head & ~network.nodes.is_mv[supplies.node]]):
         heads = np.flatnonzero(supplies.is_head & (station == first))
         tops, dissolved = _feeder_tops(topology, meters_below, int(supplies.node[first]), len(heads))
         if not tops:

@@ -35,7 +35,8 @@ class Seeds:
 def stations_of(network: Network) -> Ints:
     """For each supply, the row of the one that stands for its busbar: a transformer, else the first head there."""
     supplies, station = network.supplies, np.arange(len(network.supplies.ids))
-    heads, transformers = np.flatnonzero(supplies.is_head), np.flatnonzero(~supplies.is_head)
+    is_lv = ~network.nodes.is_mv[supplies.node]
+    heads, transformers = np.flatnonzero(supplies.is_head & is_lv), np.flatnonzero(~supplies.is_head & is_lv)
     site = components(len(heads), close_pairs(supplies.xy[heads], SITE_M))
     station[heads] = heads[np.unique(site, return_index=True)[1]][site]
     if len(heads) and len(transformers):
@@ -46,15 +47,16 @@ def stations_of(network: Network) -> Ints:
 
 def seeds_of(network: Network, nodes: int) -> Seeds:
     meters, supplies, station_of = network.meters, network.supplies, np.arange(nodes)
-    if not len(supplies.ids):
+    on_lv = np.flatnonzero(~network.nodes.is_mv[supplies.node])
+    if not len(on_lv):
         return Seeds(meters.node, np.ones(len(meters.ids), bool), station_of)
     station = stations_of(network)
-    stations = np.unique(station)
-    supply = station[cKDTree(supplies.xy).query(meters.xy)[1]]
+    stations = np.unique(station[on_lv])
+    supply = station[on_lv[cKDTree(supplies.xy[on_lv]).query(meters.xy)[1]]]
     is_sure = ~np.isin(supply, stations[close_pairs(supplies.xy[stations], SITE_M)])
     fields = ("transformer_id", "feeder_id")
     for names in (*(getattr(meters, name) for name in fields), *(seen_by_crews(network, name) for name in fields)):
-        named = pd.Index(supplies.ids).get_indexer(names)
+        named = np.append(on_lv, -1)[pd.Index(supplies.ids[on_lv]).get_indexer(names)]
         supply, is_sure = np.where(named >= 0, named, supply), is_sure | (named >= 0)
     station_of[supplies.node] = supplies.node[station]
     return Seeds(supplies.node[supply], is_sure, station_of)
