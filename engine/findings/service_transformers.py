@@ -18,6 +18,7 @@ from .edits import line_edits, supply_edits
 from .estimated import EstimatedNetwork
 from .evidence import Evidence
 from .finding import Finding
+from .labels import has_wrong_phase, wrong_phase
 
 FAR_M = 300.0  # no secondary is longer
 
@@ -34,7 +35,7 @@ def service_transformer_findings(estimate: EstimatedNetwork, evidence: Evidence)
     return [
         *map(writer.wrong_transformer, moved.tolist()),
         *map(writer.wrong_transformer_phase, rephased),
-        *map(writer.wrong_meter_phase, writer.mislabelled_channels(is_explained).tolist()),
+        *(wrong_phase(estimate, evidence, channel) for channel in writer.mislabelled_channels(is_explained).tolist()),
     ]
 
 
@@ -73,10 +74,9 @@ class _Writer:
         return found
 
     def mislabelled_channels(self, is_explained: Bools) -> Ints:
-        channels, found = self._estimate.channels, self._estimate.connections
-        differs = channels.is_single & (channels.recorded_phase >= 0) & (channels.recorded_phase != found.phase)
+        """Those whose meter's own field alone is wrong."""
         is_open = (self._channel >= 0) & ~is_explained
-        return np.flatnonzero(differs & is_open[channels.meter] & (found.phase_log_odds >= CLEAR_NATS))
+        return np.flatnonzero(has_wrong_phase(self._estimate) & is_open[self._estimate.channels.meter])
 
     def wrong_transformer(self, meter: int) -> Finding:
         estimate, name, supply = self._estimate, self._meters.ids[meter], self.supply[meter]
@@ -141,23 +141,6 @@ class _Writer:
             explanation=f"The lateral that starts here is recorded on phase {old}, and the homes of its {len(ids)} "
             f"transformers {listed(ids)} follow phase {new}.{figures}",
             suggestion=f"Check the lateral's tap. If it is on phase {new}, record that for all that it feeds.",
-        )
-
-    def wrong_meter_phase(self, channel: int) -> Finding:
-        channels, found = self._estimate.channels, self._estimate.connections
-        meter = channels.meter[channel]
-        name, old, new = self._meters.ids[meter], PHASES[channels.recorded_phase[channel]], PHASES[found.phase[channel]]
-        traces, figures = self._evidence.of_phase(channel, f"on phase {new}", f"on phase {old}")
-        return Finding(
-            "wrong_phase",
-            key=name,
-            confidence=float(chance(found.phase_log_odds[channel])),
-            xy=tuple(self._meters.xy[meter]),
-            meter_ids=(name,),
-            explanation=f"Meter {name} is recorded on phase {old}, and its voltage follows phase {new}.{figures}",
-            suggestion=f"Record phase {new}.",
-            edits=tuple(self._phase_edits(np.array([meter]), found.phase[channel])),
-            traces=traces,
         )
 
     def _read_supplies(self) -> Ints:

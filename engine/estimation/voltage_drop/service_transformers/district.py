@@ -15,7 +15,7 @@ NEAREST = 8  # transformers that may feed a meter: the poles on both sides of it
 
 
 @dataclass(frozen=True)
-class District:
+class ServiceDistrict:
     """What the records do not say is -1."""
 
     # For each transformer.
@@ -46,18 +46,18 @@ class District:
         """For each meter, its transformer on record, or else the nearest."""
         return np.where(self.recorded >= 0, self.recorded, self.nearest[:, 0])
 
-    def around(self, transformers: Ints) -> Ints:
-        """These transformers, and all others that could feed one of their meters."""
-        return np.union1d(transformers, self.nearest[np.isin(self.home, transformers)])
+    def around(self, transformers: Ints, count: int = NEAREST) -> Ints:
+        """These transformers, and the `count` nearest to each of their meters."""
+        return np.union1d(transformers, self.nearest[np.isin(self.home, transformers), :count])
 
-    def part(self, transformers: Ints) -> tuple[District, Ints, Ints]:
+    def part(self, transformers: Ints) -> tuple[ServiceDistrict, Ints, Ints]:
         """These sorted transformers and their meters, renumbered; and the meters and the rows that it keeps."""
         meters = np.flatnonzero(np.isin(self.home, transformers))
         rows = np.flatnonzero(np.isin(self.meter, meters))
         order = np.sort(self.place[transformers])
         spans = np.unique(np.searchsorted(order, self.spans), axis=0)
         recorded = self.recorded[meters]
-        part = District(
+        part = ServiceDistrict(
             self.xy[transformers],
             self.recorded_phase[transformers],
             self.phase_known[transformers],

@@ -18,11 +18,12 @@ from ...plausibility import Doubt
 from ...topology import ServiceTransformers, Topology
 from ..joining import with_cables, with_channels, with_edges
 from ..low_voltage import misfits_of
-from .district import POLYPHASE, District
+from .district import POLYPHASE, ServiceDistrict
 from .records import Laterals, district_of
 from .solve import solve_district
 
 CORE_ROWS = 450  # with its overlap, an area then has some 80 transformers a phase to tell the primary's voltage
+RIVALS = 3  # for a meter in the overlap, the nearest transformers: a wrong record of it must not push the core's about
 FEWEST_METERS = 12  # fewer cannot tell the primary's three voltages from their own drops
 
 
@@ -80,14 +81,14 @@ def with_service_transformers(
 
 
 def _solved(
-    district: District, readings: Readings, rows: Ints, wanted: Bools, runner: Runner, progress: Progress
+    district: ServiceDistrict, readings: Readings, rows: Ints, wanted: Bools, runner: Runner, progress: Progress
 ) -> Found:
     """A core is a stretch of the primary. Its overlap is its meters' other transformers, and their meters' too."""
     home, walk = district.home[district.meter], np.argsort(district.place, kind="stable")
     passed = np.cumsum(np.bincount(home, minlength=len(walk))[walk])
     cuts = np.searchsorted(passed, np.linspace(0, len(rows), max(round(len(rows) / CORE_ROWS), 1) + 1)[1:-1])
     cores = [np.sort(core) for core in np.split(walk, cuts) if np.isin(home[wanted], core).any()]
-    members = [district.around(district.around(core)) for core in cores]
+    members = [district.around(district.around(core), RIVALS) for core in cores]
     is_enough = [np.isin(district.home, transformers).sum() >= FEWEST_METERS for transformers in members]
     cores, members = list(compress(cores, is_enough)), list(compress(members, is_enough))
     parts = [district.part(transformers) for transformers in members]
@@ -127,7 +128,7 @@ def _channels(
     topology: Topology,
     network: Network,
     readings: Readings,
-    district: District,
+    district: ServiceDistrict,
     found: Found,
     rows: Ints,
     meters: Ints,
@@ -141,14 +142,14 @@ def _channels(
     return Channels(rows, meter, topology.layout.leaf[meter], recorded_phase, is_known, has_letters)
 
 
-def _is_own_channel(district: District, found: Found) -> Bools:
+def _is_own_channel(district: ServiceDistrict, found: Found) -> Bools:
     """For each row: it is its meter's first on its phase. A split-phase meter's two legs are one channel."""
     first = np.unique(3 * district.meter + found.row_phase, return_index=True)[1]
     return np.isin(np.arange(len(district.meter)), first)
 
 
 def _with_secondaries(
-    topology: Topology, network: Network, district: District, found: Found, transformers: Ints, meters: Ints
+    topology: Topology, network: Network, district: ServiceDistrict, found: Found, transformers: Ints, meters: Ints
 ) -> Topology:
     """A meter that stays lends its evidence to all the way up. One that moves is cut loose and gets a cable."""
     wiring, leaves = topology.layout.wiring, topology.layout.leaf[meters]
@@ -176,7 +177,7 @@ def _with_secondaries(
     return with_edges(topology, every, support=found.support[speakers], log_odds=found.log_odds[speakers])
 
 
-def _phases(is_service: Bools, district: District, found: Found, laterals: Laterals) -> ServiceTransformers:
+def _phases(is_service: Bools, district: ServiceDistrict, found: Found, laterals: Laterals) -> ServiceTransformers:
     def by_supply(values: np.ndarray, otherwise: float) -> np.ndarray:
         whole = np.full(len(is_service), otherwise, values.dtype)
         whole[is_service] = values

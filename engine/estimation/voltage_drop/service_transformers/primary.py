@@ -17,7 +17,7 @@ from ....graph import groups
 from ....progress import Progress
 from ..model.variances import refine_variances
 
-ROUNDS = 8  # a regulator's span starts a thousand times too quiet, and has its size after so many
+ROUNDS = 6  # a span that starts a thousand times too quiet has its size after so many
 MOST_WIDESPREAD = 12
 # A row on the other side of a regulator or an open point than the map has it fits none of the phases at its place. So
 # it may follow a phase elsewhere, if that fits better by so many nats a reading: more than chance or a neighbour gives.
@@ -97,9 +97,9 @@ def fit_primary(
     variances = np.r_[
         np.ones(widespread.shape[1]), _first_variances(on_primary[:, distinct], in_transformers, sample_cov)
     ]
-    for done in range(0, ROUNDS, 4):
+    for done in range(0, ROUNDS, 3):
         progress(done / ROUNDS)
-        variances, precision = refine_variances(causes, sample_cov, variances, 4)
+        variances, precision = refine_variances(causes, sample_cov, variances, 3)
     counted = np.cumsum([widespread.shape[1], len(distinct), in_transformers.shape[1]])
     _, of_spans, of_transformers, of_rows = np.split(variances, counted)
     span_variance = np.zeros(on_primary.shape[1])

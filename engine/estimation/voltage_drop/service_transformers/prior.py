@@ -10,7 +10,7 @@ from scipy.special import gammaln
 
 from ....arrays import Floats, Ints
 from ...priors import CERTAIN_NATS, CLEAR_NATS
-from .district import POLYPHASE, District
+from .district import POLYPHASE, ServiceDistrict
 
 # Each rate starts as one case in so many, and that start counts as so many cases.
 WRONG_TRANSFORMER_ONE_IN = 20
@@ -35,7 +35,9 @@ class Prior:
     is_right: float  # the log odds that a recorded transformer is the true one
 
 
-def measure_prior(district: District, transformer: Ints, doubt: Floats, phase: Ints, phase_nats: Floats) -> Prior:
+def measure_prior(
+    district: ServiceDistrict, transformer: Ints, doubt: Floats, phase: Ints, phase_nats: Floats
+) -> Prior:
     """From an estimate: each meter's transformer and the chance that it is wrong, and each transformer's phase and its
     meters' nats for each of the three."""
     is_wrong = np.where(transformer == district.recorded, doubt, 1)
@@ -62,7 +64,7 @@ def _by_distance(apart_m: Floats, transformer: Ints) -> Floats:
     return np.interp(log_m, (edges[1:] + edges[:-1]) / 2, np.log(share)) - 2 * log_m
 
 
-def _by_record(district: District, apart_m: Floats, wrong: float) -> Floats:
+def _by_record(district: ServiceDistrict, apart_m: Floats, wrong: float) -> Floats:
     """A wrong record mostly names one of the nearest other transformers: the k-th, one time in k (k + 1)."""
     meters = np.flatnonzero(district.recorded >= 0)
     recorded = district.recorded[meters]
@@ -84,7 +86,7 @@ def _by_count(counts: Ints) -> Floats:
     return chance + gammaln(count + 1)  # the orders in which the same customers could have been drawn
 
 
-def _by_recorded_phase(district: District, phase: Ints, phase_nats: Floats) -> Floats:
+def _by_recorded_phase(district: ServiceDistrict, phase: Ints, phase_nats: Floats) -> Floats:
     recorded = district.recorded_phase
     is_single = (recorded >= 0) & (recorded != POLYPHASE)
     wrong = _rate((phase != recorded)[is_single & (np.ptp(phase_nats, axis=1) > CLEAR_NATS)], WRONG_PHASE_ONE_IN)
@@ -95,7 +97,7 @@ def _by_recorded_phase(district: District, phase: Ints, phase_nats: Floats) -> F
     return chances
 
 
-def _by_lateral(district: District, phase: Ints, phase_nats: Floats) -> Floats:
+def _by_lateral(district: ServiceDistrict, phase: Ints, phase_nats: Floats) -> Floats:
     """A single-phase lateral has the phase that its other transformers follow."""
     chances = np.zeros((len(phase), 4))
     on = np.flatnonzero((district.lateral >= 0) & (phase != POLYPHASE))

@@ -14,12 +14,12 @@ from ....network.model import GUESS, Network
 from ...channels import PHASES
 from ...layout import Layout
 from ...wiring import SupplyTree, Wiring
-from .district import NEAREST, POLYPHASE, District
+from .district import NEAREST, POLYPHASE, ServiceDistrict
 
 FEW_CUSTOMERS = 8  # most service transformers have fewer, and hardly any that feeds an LV network
 LARGEST_KVA = 167.0  # of those hung on a pole
 NEAR_M = 100.0  # a service transformer stands among its homes
-MOST_CUSTOMERS = 60  # three phases with more are an LV network, whatever stands around them
+MOST_CUSTOMERS = 60  # more are an LV network, whatever stands around it
 VOTERS = 11
 SMALLEST_SPAN = 6  # transformers; the drop of a span that feeds fewer is too small to tell from theirs
 
@@ -68,12 +68,12 @@ def service_transformers(network: Network, home: Ints) -> Bools:
     is_small = (customers <= FEW_CUSTOMERS) & is_near & ~is_drawn & ~(supplies.kva > LARGEST_KVA) & (len(voters) > 2)
     near = cKDTree(supplies.xy[voters]).query(supplies.xy, min(VOTERS, len(voters)))[1].reshape(len(customers), -1)
     among_small = (is_single_phase | is_small)[voters][near].mean(axis=1) > 0.5
-    return is_transformer & among_small & (is_single_phase | (customers <= MOST_CUSTOMERS))
+    return is_transformer & among_small & (customers <= MOST_CUSTOMERS)
 
 
 def district_of(
     network: Network, layout: Layout, transformers: Ints, meters: Ints, row_meter: Ints
-) -> tuple[District, Laterals]:
+) -> tuple[ServiceDistrict, Laterals]:
     """Of these rows of the supplies and of the meters. `row_meter` counts among the latter."""
     supplies = network.supplies
     node = np.where(supplies.hv_node >= 0, supplies.hv_node, supplies.node)
@@ -90,7 +90,7 @@ def district_of(
     seen_phase = _seen(network, "phase")
     meter_phase = _phase_numbers(np.where(seen_phase != "", seen_phase, network.meters.phase))
     phase, phase_known = _recorded_phases(network, laterals, transformers, recorded, meter_phase, seen_phase != "")
-    district = District(
+    district = ServiceDistrict(
         xy=supplies.xy[transformers],
         recorded_phase=phase,
         phase_known=phase_known,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import dataclass
 from itertools import chain
 
@@ -15,7 +14,7 @@ from ....graph import groups
 from ....progress import Progress
 from ...priors import CERTAIN_NATS
 from ...topology import UNTESTED_NATS
-from .district import POLYPHASE, District
+from .district import POLYPHASE, ServiceDistrict
 from .prior import WRONG_TRANSFORMER_ONE_IN, Prior, measure_prior
 from .secondary import Rows, Windings
 
@@ -26,7 +25,8 @@ Change = tuple[int, Meters, int, Meters]  # two transformers, each with the mete
 PASSES = 3  # each measures the prior again, from the last one's estimate
 MOST_ROUNDS = 30  # a round makes one change at each transformer
 SETTLED_NATS = 0.1  # keeps a change from going to and fro
-HOPELESS_NATS = 40.0  # a change that the phases alone speak against so plainly is not fitted
+PLAIN_NATS = 40.0  # against some rows' being on one phase
+ALIKE = 0.35  # a correlation of two drops that chance hardly gives
 UNMAPPED_NATS = 12.0  # against a meter's being on a transformer that the map lacks, beyond a wrong record's own odds
 
 
@@ -43,9 +43,11 @@ class Pairing:
 class Search:
     """The chance of an assignment is a product over the transformers, so that a change concerns only two."""
 
-    def __init__(self, district: District, windings: Windings, phase_nats: Floats, partner: Ints) -> None:
-        """`phase_nats` is rows x 3, and `partner` the meter that each meter's drop is most like."""
-        self._district, self._windings, self._partner = district, windings, partner
+    def __init__(self, district: ServiceDistrict, windings: Windings, phase_nats: Floats, likeness: Floats) -> None:
+        """`phase_nats` is rows x 3, and `likeness` meters x meters: the correlation of their drops."""
+        self._district, self._windings = district, windings
+        self._partner = likeness.argmax(axis=1)  # however far off, since a meter may be mapped wrongly
+        self._alike = [frozenset(np.flatnonzero(row > ALIKE).tolist()) for row in likeness]
         self._rows = [rows.tolist() for rows in groups(district.meter)]
         self._row_phase = phase_nats.argmax(axis=1).tolist()
         self._phase_nats = np.zeros((len(self._rows), 4))
@@ -127,15 +129,16 @@ class Search:
         return -np.diag(onward)
 
     def _changes(self) -> list[Change]:
-        """Move one meter, or all of a transformer's, or let two transformers trade one each."""
+        """Move one meter, or those that move with it, or all of its transformer's; or trade it for another."""
         district, members = self._district, self._members
         offers = np.c_[district.nearest, district.home, self._transformer[self._partner]].tolist()
         found: dict[Change, None] = {}
         for meter, here in enumerate(self._transformer.tolist()):
             own, one = members[here], frozenset([meter])
+            some = own & self._alike[meter] | one
             for there in sorted(set(offers[meter]) - {here}):
                 others = members[there]
-                options: list[tuple[Meters, Meters]] = [(own - one, others | one), (frozenset(), own | others)]
+                options: list[tuple[Meters, Meters]] = [(own - moving, others | moving) for moving in (one, some, own)]
                 for other in others if len(own) + len(others) > 2 else ():
                     if district.home[other] == here or district.home[meter] == there:
                         options.append((own - one | {other}, (others | one) - {other}))
@@ -165,10 +168,10 @@ class Search:
         np.add.at(voltages, feed, self._phase_nats[meter])
         odds = voltages + prior.phase[transformer]
         phase, every = odds.argmax(axis=1), np.arange(len(feeds))
-        is_hopeless = voltages[:, :3].max(axis=1) < -HOPELESS_NATS
+        is_mixed = voltages[every, phase] < -PLAIN_NATS
         windings = [
-            self._windings_of(meters, is_split)
-            for (_, meters), is_split in zip(feeds, is_hopeless | (phase == POLYPHASE))
+            self._windings_of(meters, on, mixed)
+            for (_, meters), on, mixed in zip(feeds, phase.tolist(), is_mixed.tolist())
         ]
         shared = self._windings.of_each(list(chain.from_iterable(windings)))
         heard = voltages[every, phase] + np.bincount(every.repeat(list(map(len, windings))), shared, len(feeds))
@@ -177,12 +180,13 @@ class Search:
         expected += np.bincount(feed, prior.supply[meter, transformer[feed]], len(feeds))
         return np.c_[heard, expected]
 
-    def _windings_of(self, meters: Meters, by_phase: bool) -> list[Rows]:
-        """The rows that would share an impedance: on more than one phase, only those on the same."""
-        windings = defaultdict(list)
-        for row in sorted(row for meter in meters for row in self._rows[meter]):
-            windings[self._row_phase[row] if by_phase else 0].append(row)
-        return [tuple(rows) for rows in windings.values()]
+    def _windings_of(self, meters: Meters, phase: int, is_mixed: bool) -> list[Rows]:
+        """The rows that would share an impedance. Those plainly on other phases share none, and need no fit."""
+        rows = sorted(row for meter in meters for row in self._rows[meter])
+        if phase != POLYPHASE and not is_mixed:
+            return [tuple(rows)]
+        phases = range(3) if phase == POLYPHASE else [phase]
+        return [tuple(row for row in rows if self._row_phase[row] == each) for each in phases]
 
     def _phase_odds(self) -> Floats:
         return np.c_[self._votes(), np.zeros(len(self._members))] + self._prior.phase

@@ -16,7 +16,8 @@ Rows = tuple[int, ...]  # sorted
 
 # A service's impedance over the transformer's: 15 m of triplex on 15 kVA, 50 m on 25 kVA, and 50 m on 100 kVA.
 SERVICE_RATIOS = np.array([0.25, 1.0, 4.0])
-ROUNDS = 10
+ROUNDS = 8
+BATCH_CELLS = 50_000  # of covariance, fitted at once; then the work stays in the processor's cache
 NOISE_RANGE = (0.5, 1.5)  # times the measured variance. Left free, noise could explain any row alone
 # Of pairs that cannot share a transformer, one in a thousand may look this sure to share one: what chance alone gives.
 STRAY_SHARE, STRAY_NATS = 0.001, 4.8
@@ -65,8 +66,9 @@ class Windings:
         """Ask for many at once: sets of one size are fitted together, which is many times quicker."""
         sets = sorted(rows for rows in set(wanted) if len(rows) > 1 and rows not in self._nats)
         for alike in groups(np.array([len(rows) for rows in sets])):
-            batch = [sets[index] for index in alike]
-            self._nats.update(zip(batch, (self._drops.gains(np.array(batch)) @ self._weights).tolist()))
+            for part in np.array_split(alike, 1 + len(alike) * len(sets[alike[0]]) ** 2 // BATCH_CELLS):
+                batch = [sets[index] for index in part]
+                self._nats.update(zip(batch, (self._drops.gains(np.array(batch)) @ self._weights).tolist()))
         return [self._nats.get(rows, 0.0) for rows in wanted]
 
 

@@ -19,7 +19,7 @@ from ...topology import UNTESTED_NATS
 from ..fit_test import WINDOW
 from ..model.phases import choose, stray_correlation, three_clusters
 from ..model.signals import Signals, measure
-from .district import POLYPHASE, District
+from .district import POLYPHASE, ServiceDistrict
 from .fit_test import fits_the_map, fits_the_model, share_a_source
 from .primary import Primary, fit_primary, widespread_causes
 from .search import Pairing, Search
@@ -38,7 +38,7 @@ ROUNDING_SHARE = 0.25  # of the rows' own variance; with less rounding error tha
 
 
 def solve_district(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
-    district = District(**inputs)
+    district = ServiceDistrict(**inputs)
     is_mistimed = readings.timing is not None and np.median(readings.timing.mismatch) >= MISMATCHED
     if is_mistimed:
         readings = averaged(readings, WINDOW)
@@ -58,19 +58,21 @@ def solve_district(readings: Readings, inputs: Arrays, progress: Progress) -> Ar
     drops = _drops(primary, signals, noise, district.meter)
     strangers = _strangers(apart_m, phase_nats.argmax(axis=1), transformer)
     windings = Windings(drops, strangers, float(np.median(signals.samples)))
-    pairs = _partners(drops.cov, district.meter)
+    first = np.unique(district.meter, return_index=True)[1]  # each meter's first row
+    likeness = _likeness(drops.cov[np.ix_(first, first)])
+    pairs = np.c_[first, first[likeness.argmax(axis=1)]]
     partner_nats = np.array(windings.of_each([(min(pair), max(pair)) for pair in pairs.tolist()]))
     is_near = (apart_m[tuple(pairs.T)] <= SECONDARY_M) | (transformer[pairs[:, 0]] == transformer[pairs[:, 1]])
-    if not fits_the_map(partner_nats, is_near, phase_nats[pairs[:, 0]], district.recorded_phase[district.home]):
+    if not fits_the_map(partner_nats, is_near, phase_nats[first], district.recorded_phase[district.home]):
         return {"doubt": np.array(Doubt.UNEXPLAINED if is_mistimed else Doubt.NOT_ON_THE_MAP)}
-    pairing = Search(district, windings, phase_nats, district.meter[pairs[:, 1]]).run(progress.part(0.7, 1))
+    pairing = Search(district, windings, phase_nats, likeness).run(progress.part(0.7, 1))
     if not fits_the_model(pairing.sharing):
         return {"doubt": np.array(Doubt.UNEXPLAINED)}
     return _conclusion(district, pairing, phase_nats)
 
 
 def _fit(
-    district: District, readings: Readings, signals: Signals, is_far: Bools, progress: Progress
+    district: ServiceDistrict, readings: Readings, signals: Signals, is_far: Bools, progress: Progress
 ) -> tuple[Primary, Signals, Floats]:
     """Settle the phases on the trunk's spans alone, and then fit every span. Also returns each row's noise."""
     transformer, units = district.home[district.meter], _units(district)
@@ -95,7 +97,7 @@ def _of_rows(signals: Signals) -> Floats:
     return signals.covariance[: len(signals.samples), : len(signals.samples)]
 
 
-def _units(district: District) -> Ints:
+def _units(district: ServiceDistrict) -> Ints:
     """For each row, a number that it shares with those whose recorded phases may all be wrong together."""
     lateral = district.lateral.copy()
     if (lateral < 0).all():  # any small branch of the primary may then be one
@@ -105,7 +107,7 @@ def _units(district: District) -> Ints:
     return np.where(lateral >= 0, lateral, -1 - np.arange(len(lateral)))[district.home[district.meter]]
 
 
-def _recorded_phases(district: District, readings: Readings) -> Ints:
+def _recorded_phases(district: ServiceDistrict, readings: Readings) -> Ints:
     """For each row: its transformer's phase, else its meter's own, else its place among three channels, else -1."""
     of_transformer, own = district.recorded_phase[district.home[district.meter]], district.meter_phase[district.meter]
     has_three = np.bincount(district.meter)[district.meter] == 3
@@ -138,7 +140,7 @@ def _named(phase_nats: Floats, recorded: Ints, unit: Ints) -> Floats:
     return phase_nats[:, namings[best]]
 
 
-def _conclusion(district: District, pairing: Pairing, phase_nats: Floats) -> Arrays:
+def _conclusion(district: ServiceDistrict, pairing: Pairing, phase_nats: Floats) -> Arrays:
     """A row has its transformer's phase. On more phases than one, it has its own."""
     transformer = pairing.transformer[district.meter]
     row_phase, row_log_odds = pairing.phase[transformer], pairing.phase_log_odds[transformer]
@@ -182,8 +184,7 @@ def _strangers(apart_m: Floats, phase: Ints, transformer: Ints) -> Ints:
     return pairs[is_stranger[tuple(pairs.T)]]
 
 
-def _partners(cov: Floats, meter: Ints) -> Ints:
-    """Meters x 2 rows: its first, and the one most like that, however far off, since a meter may be mapped wrongly."""
-    first = np.unique(meter, return_index=True)[1]
-    likeness = np.where(meter[first, None] == meter, -np.inf, cov[first] / np.sqrt(np.diag(cov)))
-    return np.c_[first, likeness.argmax(axis=1)]
+def _likeness(cov: Floats) -> Floats:
+    """The correlations, with -1 for a row's own."""
+    spread = np.sqrt(np.diag(cov))
+    return cov / spread / spread[:, None] - 2 * np.eye(len(cov))
