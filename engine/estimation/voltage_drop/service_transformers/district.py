@@ -46,6 +46,10 @@ class ServiceDistrict:
         """For each meter, its transformer on record, or else the nearest."""
         return np.where(self.recorded >= 0, self.recorded, self.nearest[:, 0])
 
+    @property
+    def row_home(self) -> Ints:
+        return self.home[self.meter]
+
     def around(self, transformers: Ints, count: int = NEAREST) -> Ints:
         """These transformers, and the `count` nearest to each of their meters."""
         return np.union1d(transformers, self.nearest[np.isin(self.home, transformers), :count])

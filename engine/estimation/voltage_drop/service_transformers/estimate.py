@@ -62,7 +62,7 @@ def with_service_transformers(
     district, laterals = district_of(network, topology.layout, transformers, meters, row_meter)
     found = _solved(district, readings, rows, wanted, runner, progress)
     topology = _with_secondaries(topology, network, district, found, transformers, meters)
-    has_letters = bool((district.recorded_phase >= 0).any() or (district.meter_phase >= 0).any())
+    has_letters = bool(np.isin(np.r_[district.recorded_phase, district.meter_phase], range(3)).any())
     channels = _channels(topology, network, readings, district, found, rows, meters, has_letters)
     misfits = misfits_of(network, channels, np.maximum(found.doubt[row_meter], 0))
     kept = (found.doubt == Doubt.NONE)[row_meter] & _is_own_channel(district, found)
@@ -71,7 +71,7 @@ def with_service_transformers(
         f"{len(transformers):,} transformers were taken as service transformers, each with a few homes of its own."
     ]
     if not has_letters:
-        notes.append("No transformer or meter has a phase on record, so the phases have no letters and are left empty.")
+        notes.append("No transformer or meter has one phase letter on record, so no phase is named.")
     return replace(
         topology,
         misfits=(*topology.misfits, *misfits),
@@ -84,7 +84,7 @@ def _solved(
     district: ServiceDistrict, readings: Readings, rows: Ints, wanted: Bools, runner: Runner, progress: Progress
 ) -> Found:
     """A core is a stretch of the primary. Its overlap is its meters' other transformers, and their meters' too."""
-    home, walk = district.home[district.meter], np.argsort(district.place, kind="stable")
+    home, walk = district.row_home, np.argsort(district.place, kind="stable")
     passed = np.cumsum(np.bincount(home, minlength=len(walk))[walk])
     cuts = np.searchsorted(passed, np.linspace(0, len(rows), max(round(len(rows) / CORE_ROWS), 1) + 1)[1:-1])
     cores = [np.sort(core) for core in np.split(walk, cuts) if np.isin(home[wanted], core).any()]

@@ -23,9 +23,9 @@ def share_a_source(signals: Signals) -> bool:
 
 def fits_the_map(partner_nats: Floats, is_near: Bools, phase_nats: Floats, recorded_phase: Ints) -> bool:
     """For each row: the nats that it shares a winding with its best partner, whether that is a neighbour, its nats for
-    each phase, and its transformer's phase on record."""
+    each phase, and its phase on record."""
     ordered = np.sort(phase_nats, axis=1)
-    is_told = (ordered[:, 2] - ordered[:, 1] > CLEAR_NATS) & np.isin(recorded_phase, range(3))
+    is_told = (ordered[:, 2] - ordered[:, 1] > CLEAR_NATS) & (recorded_phase >= 0)
     agrees = phase_nats.argmax(axis=1) == recorded_phase
     return _reaches(is_near[partner_nats > PLAIN_NATS], LEAST_NEAR_SHARE) and _reaches(
         agrees[is_told], LEAST_PHASE_SHARE

@@ -1,13 +1,14 @@
 """The voltage-drop model of the primary: which phase each row follows, and what is left of it below the primary.
 
 The causes are the drop along each span, on each phase and on all three alike, and the drop in each transformer. A
-span's drop moves all that it feeds by the same amount. So does a regulator's step, and a capacitor bank's shows as
-the drops of the spans above it: neither needs to be on the map.
+span's drop moves all that it feeds by the same amount. That needs no conductor sizes and no source on record, and what
+is left of a regulator's or a capacitor bank's steps fits it too.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import eigh
@@ -18,7 +19,8 @@ from ....progress import Progress
 from ..model.variances import refine_variances
 
 ROUNDS = 6  # a span that starts a thousand times too quiet has its size after so many
-MOST_WIDESPREAD = 12
+MOST_WIDESPREAD = 12  # the sun gives one or two, and coarse rounding two on each phase
+TIE_NATS = 1e-9  # no evidence, but it keeps a row where it is
 # A row on the other side of a regulator or an open point than the map has it fits none of the phases at its place. So
 # it may follow a phase elsewhere, if that fits better by so many nats a reading: more than chance or a neighbour gives.
 ELSEWHERE_NATS = 0.05
@@ -34,38 +36,42 @@ class Primary:
     phase: Ints  # for each row
     span_variance: Floats  # spans x 4: on each phase, and on all three
     precision: Floats  # rows x rows
-    innovations: Floats  # the precision times the sample covariance
+    sample_cov: Floats  # rows x rows: what it was fitted to
     local_cov: Floats  # rows x rows: the model's, of the transformers' drops and the rows' own
+
+    @cached_property
+    def _innovations(self) -> Floats:
+        return self.precision @ self.sample_cov
 
     def below(self) -> Floats:
         """Rows x rows: the weights that take the primary's voltage out of each row."""
         return self.local_cov @ self.precision
 
-    def residual_cov(self, sample_cov: Floats) -> Floats:
+    def residual_cov(self) -> Floats:
         """Rows x rows: the expected covariance of the drops below the primary, given the readings."""
         below = self.below()
-        return below @ sample_cov @ below.T + self.local_cov - below @ self.local_cov
+        return below @ self.sample_cov @ below.T + self.local_cov - below @ self.local_cov
 
-    def phase_misfit(self, sample_cov: Floats, unit: Ints) -> Floats:
+    def phase_misfit(self, unit: Ints) -> Floats:
         """Rows x 3: by how many nats a reading each phase of the primary fits each row worse than its best.
 
         That voltage is estimated without the rows of the same `unit`, so that they cannot vouch for each other.
         """
         on_all = (self.fed * self.span_variance[:, 3]) @ self.fed.T
         on_each = [(self.fed * self.span_variance[:, each]) @ self.fed.T * (self.phase == each) for each in range(3)]
-        misfit = np.column_stack([self._misfit(on_all + on_phase, sample_cov, unit) for on_phase in on_each])
+        misfit = np.column_stack([self._misfit(on_all + on_phase, unit) for on_phase in on_each])
         best = misfit.min(axis=1, keepdims=True)
         # Where no phase fits better than the mean of the three, the quietest would win for no good reason. A true
         # phase is three times as far from another as from that mean.
-        gain = self._misfit(on_all + sum(on_each) / 3, sample_cov, unit)[:, None] - best
+        gain = self._misfit(on_all + sum(on_each) / 3, unit)[:, None] - best
         is_other = self.phase[:, None] != np.arange(3)
-        return np.minimum(misfit - best, 3 * np.maximum(gain, 0)) + 1e-9 * is_other  # a tie changes nothing
+        return np.minimum(misfit - best, 3 * np.maximum(gain, 0)) + TIE_NATS * is_other
 
-    def _misfit(self, with_rows: Floats, sample_cov: Floats, unit: Ints) -> Floats:
+    def _misfit(self, with_rows: Floats, unit: Ints) -> Floats:
         """For each row, against the voltage at its place on the primary that has this covariance with the rows."""
         weights = with_rows @ self.precision
-        with_sample = weights @ sample_cov
-        apart = np.diag(sample_cov) - 2 * with_sample + np.einsum("ij,ij->i", with_sample, weights)[:, None]
+        with_sample = weights @ self.sample_cov
+        apart = np.diag(self.sample_cov) - 2 * with_sample + np.einsum("ij,ij->i", with_sample, weights)[:, None]
         for out in groups(unit):
             apart[np.ix_(np.abs(weights[:, out].sum(axis=1)) > OWN_SHARE, out)] = np.inf
         elsewhere = apart.min(axis=0)
@@ -73,8 +79,8 @@ class Primary:
             block = np.ix_(out, out)
             share = np.linalg.solve(self.precision[block], weights[block].T).T
             weights[out] -= share @ self.precision[out]
-            with_sample[out] -= share @ self.innovations[out]
-        here = np.diag(sample_cov) - 2 * np.diag(with_sample) + np.einsum("ij,ij->i", with_sample, weights)
+            with_sample[out] -= share @ self._innovations[out]
+        here = np.diag(self.sample_cov) - 2 * np.diag(with_sample) + np.einsum("ij,ij->i", with_sample, weights)
         return np.minimum(0.5 * np.log(here), 0.5 * np.log(elsewhere) + ELSEWHERE_NATS)
 
 
@@ -105,7 +111,7 @@ def fit_primary(
     span_variance = np.zeros(on_primary.shape[1])
     span_variance[distinct] = of_spans
     local_cov = (in_transformers * of_transformers) @ in_transformers.T + np.diag(of_rows)
-    return Primary(fed.astype(float), phase, span_variance.reshape(-1, 4), precision, precision @ sample_cov, local_cov)
+    return Primary(fed.astype(float), phase, span_variance.reshape(-1, 4), precision, sample_cov, local_cov)
 
 
 def _first_variances(on_primary: Floats, in_transformers: Floats, sample_cov: Floats) -> Floats:

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....arrays import Floats, Ints
+from ....arrays import Bools, Floats, Ints
 from ....graph import groups
+from ..model.variances import STEP
 
 Rows = tuple[int, ...]  # sorted
 
@@ -19,6 +20,7 @@ SERVICE_RATIOS = np.array([0.25, 1.0, 4.0])
 ROUNDS = 8
 BATCH_CELLS = 50_000  # of covariance, fitted at once; then the work stays in the processor's cache
 NOISE_RANGE = (0.5, 1.5)  # times the measured variance. Left free, noise could explain any row alone
+NEUTRAL_SHARE = 0.9  # of one leg's variance, the most that the shift may be: it is three times the cable's drop
 # Of pairs that cannot share a transformer, one in a thousand may look this sure to share one: what chance alone gives.
 STRAY_SHARE, STRAY_NATS = 0.001, 4.8
 # Nats a reading, from the voltages and from the loads, that may be wrong however many readings there are. Among many
@@ -32,8 +34,14 @@ class Drops:
 
     cov: Floats  # rows x rows
     noise: Floats  # for each row, the variance of its meter's error
+    is_one_leg: Bools  # it reads 120 V, so it also sees the neutral shift, which the model leaves out
     with_loads: Floats | None = None  # rows x rows: the covariance of each row with each row's load
     load_cov: Floats | None = None  # rows x rows; 0 for a row with no load series
+
+    def likeness(self, rows: Ints) -> Floats:
+        """The correlations among these rows, with -1 for a row's own."""
+        spread = np.sqrt(self.cov[rows, rows])
+        return self.cov[np.ix_(rows, rows)] / spread / spread[:, None] - 2 * np.eye(len(rows))
 
     def gains(self, sets: Ints) -> Floats:
         """Sets x 2: nats a reading for one winding against one each, from the voltages and from the loads.
@@ -44,7 +52,7 @@ class Drops:
         size = sets.shape[1]
         impedances = 1 + SERVICE_RATIOS[:, None, None, None] * np.eye(size)  # ratios x 1 x rows x loads
         apart = 0.5 * (np.log(alone) + 1).sum(axis=1)
-        by_voltage = apart - _misfit(impedances, self.cov[block], self.noise[sets]).min(axis=0)
+        by_voltage = apart - _misfit(impedances, self.cov[block], self.noise[sets], self.is_one_leg[sets]).min(axis=0)
         if self.with_loads is None or self.load_cov is None:
             return np.c_[by_voltage, np.zeros(len(sets))]
         with_loads, load_cov = self.with_loads[block], self.load_cov[block]
@@ -72,8 +80,11 @@ class Windings:
         return [self._nats.get(rows, 0.0) for rows in wanted]
 
 
-def _misfit(impedances: Floats, sample_cov: Floats, noise: Floats) -> Floats:
-    """Ratios x sets: minus the log-likelihood of one reading, with the loads' sizes and the noise fitted."""
+def _misfit(impedances: Floats, sample_cov: Floats, noise: Floats, is_one_leg: Bools) -> Floats:
+    """Ratios x sets: minus the log-likelihood of one reading, with the loads' sizes and the noise fitted.
+
+    It is `refine_variances` for thousands of small sets at once, and with bounds on the noise.
+    """
     size = noise.shape[1]
     unit = np.broadcast_to(np.eye(size), impedances.shape)
     # The causes: each row's load, the load of homes with no readings, and each row's noise.
@@ -81,6 +92,7 @@ def _misfit(impedances: Floats, sample_cov: Floats, noise: Floats) -> Floats:
     across = causes.swapaxes(-1, -2)
     own = np.diagonal(sample_cov, axis1=1, axis2=2)
     noise = np.minimum(noise, own)
+    most_noise = np.maximum(NOISE_RANGE[1] * noise, NEUTRAL_SHARE * own * is_one_leg)
     loads = own / (impedances**2).sum(axis=-1)
     noise = np.broadcast_to(noise, loads.shape)
     variances = np.concatenate([loads, loads.min(axis=-1, keepdims=True) / 10, noise], axis=-1)
@@ -88,8 +100,8 @@ def _misfit(impedances: Floats, sample_cov: Floats, noise: Floats) -> Floats:
         precision = np.linalg.inv((causes * variances[..., None, :]) @ across)
         if done < ROUNDS:
             pull = precision @ causes
-            variances = variances * ((sample_cov @ pull * pull).sum(axis=-2) / (causes * pull).sum(axis=-2)) ** 0.8
-            variances[..., -size:] = np.clip(variances[..., -size:], NOISE_RANGE[0] * noise, NOISE_RANGE[1] * noise)
+            variances = variances * ((sample_cov @ pull * pull).sum(axis=-2) / (causes * pull).sum(axis=-2)) ** STEP
+            variances[..., -size:] = np.clip(variances[..., -size:], NOISE_RANGE[0] * noise, most_noise)
     return 0.5 * ((precision * sample_cov).sum(axis=(-1, -2)) - np.linalg.slogdet(precision)[1])
 
 

@@ -156,7 +156,7 @@ def test_voltages_under_mixed_up_ids_claim_nothing(mistaken):
 
 
 def test_meters_that_read_at_their_own_moments_give_no_sure_false_finding(suburb):
-    late = suburb(0, quality={"timing": "own-moments", "days": 14})
+    late = suburb(0, quality={"timing": "own-moments"})
     planted = late.planted("wrong_supply") | late.planted("wrong_phase")
     sure = [each for each in late.assess().findings if each.confidence >= 0.9 and each.kind != "open_point"]
     assert all(any(set(each.meter_ids) <= set(meters) for meters in planted) for each in sure)
@@ -170,9 +170,9 @@ def test_what_a_crew_has_seen_stands(mistaken):
 
 
 def test_areas_agree_with_the_whole_and_a_selection_runs_only_its_own(suburb, monkeypatch):
-    large = suburb(1, blocks=6)
+    large = suburb(1, blocks=5)
     whole = large.assess()
-    monkeypatch.setattr(estimate, "CORE_ROWS", 220)
+    monkeypatch.setattr(estimate, "CORE_ROWS", 180)
     assert found(large.assess(), "wrong_supply") == found(whole, "wrong_supply") == large.planted("wrong_supply")
     assert 0.2 < large.assess(only_meters=large.truth.ids[0]).judged.mean() < 0.8
 
@@ -180,7 +180,13 @@ def test_areas_agree_with_the_whole_and_a_selection_runs_only_its_own(suburb, mo
 def test_two_homes_gain_by_sharing_a_winding_only_if_they_do():
     impedances = np.array([[1.5, 1, 0], [1, 1.5, 0], [0, 0, 1.5]])
     loads = np.diag([1.0, 2.0, 1.5])
-    drops = Drops(impedances @ loads @ impedances + 0.3 * np.eye(3), np.full(3, 0.3), -impedances @ loads, loads)
+    drops = Drops(
+        impedances @ loads @ impedances + 0.3 * np.eye(3),
+        np.full(3, 0.3),
+        np.zeros(3, bool),
+        -impedances @ loads,
+        loads,
+    )
     together, apart = drops.gains(np.array([[0, 1], [0, 2]]))
     assert (together > 0.5).all()
     assert (apart < 0).all()
