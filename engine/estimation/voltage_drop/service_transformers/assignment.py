@@ -9,8 +9,7 @@ from .scores import MeterSet, Scores
 
 Change = tuple[int, MeterSet, int, MeterSet]  # two transformers, each with the meters that it would then feed
 
-# Correlations of two drops. Neighbours on two transformers seldom pass the first, and most on one pass the second.
-SHARING, ALIKE = 0.2, 0.35
+ALIKE = 0.35  # a correlation that the drops of most homes on one transformer pass, and those on two do not
 PARTING_NATS = 10.0  # the least that speaks against parting meters whose drops plainly move together
 
 
@@ -92,4 +91,4 @@ class Assignment:
         if not leaving or not left:
             return False
         likeness = self._likeness[leaving].mean(axis=0)
-        return bool(likeness[left].max() > likeness[joined].max(initial=SHARING))
+        return bool(likeness[left].max() > likeness[joined].max(initial=self.scores.heard.windings.plain_likeness))

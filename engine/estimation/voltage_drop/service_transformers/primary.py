@@ -20,6 +20,7 @@ from ..model.variances import refine_variances
 
 ROUNDS = 6  # a span that starts a thousand times too quiet has its size after so many
 MOST_WIDESPREAD = 12  # the sun gives one or two, and coarse rounding two on each phase
+MISSED_FACTOR = 2.0
 TIE_NATS = 1e-9  # no evidence, but it keeps a row where it is
 # A row on the other side of a regulator or an open point than the map has it fits none of the phases at its place. So
 # it may follow a phase elsewhere, if that fits better by so many nats a reading: more than chance or a neighbour gives.
@@ -33,7 +34,8 @@ class Primary:
     """A fitted model. Covariances are in the units of `Signals.covariance`."""
 
     fed: Floats  # rows x spans: 1 where the span feeds the row
-    phase: Ints  # for each row
+    transformer: Ints  # for each row
+    phase: Ints
     span_variance: Floats  # spans x 4: on each phase, and on all three
     precision: Floats  # rows x rows
     sample_cov: Floats  # rows x rows: what it was fitted to
@@ -47,41 +49,53 @@ class Primary:
         """Rows x rows: the weights that take the primary's voltage out of each row."""
         return self.local_cov @ self.precision
 
+    @cached_property
     def residual_cov(self) -> Floats:
         """Rows x rows: the expected covariance of the drops below the primary, given the readings."""
         below = self.below()
         return below @ self.sample_cov @ below.T + self.local_cov - below @ self.local_cov
 
-    def phase_misfit(self, unit: Ints) -> Floats:
+    @property
+    def largest_drop(self) -> float:
+        """The variance of the liveliest span that feeds only some of the rows."""
+        return float(self.span_variance[~self.fed.all(axis=0)].max(initial=0))
+
+    def phase_misfit(self, unit: Ints, has_steps: bool) -> Floats:
         """Rows x 3: by how many nats a reading each phase of the primary fits each row worse than its best.
 
         That voltage is estimated without the rows of the same `unit`, so that they cannot vouch for each other.
+        `has_steps` says that a regulator's steps are still in the readings.
         """
         on_all = (self.fed * self.span_variance[:, 3]) @ self.fed.T
         on_each = [(self.fed * self.span_variance[:, each]) @ self.fed.T * (self.phase == each) for each in range(3)]
-        misfit = np.column_stack([self._misfit(on_all + on_phase, unit) for on_phase in on_each])
+        misfit, missed = np.stack([self._misfit(on_all + on_phase, unit) for on_phase in on_each], axis=2)
         best = misfit.min(axis=1, keepdims=True)
         # Where no phase fits better than the mean of the three, the quietest would win for no good reason. A true
         # phase is three times as far from another as from that mean.
-        gain = self._misfit(on_all + sum(on_each) / 3, unit)[:, None] - best
-        is_other = self.phase[:, None] != np.arange(3)
-        return np.minimum(misfit - best, 3 * np.maximum(gain, 0)) + TIE_NATS * is_other
+        gain = self._misfit(on_all + sum(on_each) / 3, unit)[0, :, None] - best
+        # Behind a regulator all phases are alike, and the true one may have no witness. A phase must then lead by
+        # more than it misses itself.
+        lead = misfit - best - has_steps * MISSED_FACTOR * np.take_along_axis(missed, misfit.argmin(axis=1)[:, None], axis=1)
+        return np.maximum(np.minimum(lead, 3 * gain), 0) + TIE_NATS * (self.phase[:, None] != np.arange(3))
 
     def _misfit(self, with_rows: Floats, unit: Ints) -> Floats:
-        """For each row, against the voltage at its place on the primary that has this covariance with the rows."""
+        """2 x rows, in nats a reading, against the primary's voltage that has this covariance with the rows: each
+        row's misfit, and the part of it that the other transformers of its unit have too."""
         weights = with_rows @ self.precision
         with_sample = weights @ self.sample_cov
         apart = np.diag(self.sample_cov) - 2 * with_sample + np.einsum("ij,ij->i", with_sample, weights)[:, None]
-        for out in groups(unit):
-            apart[np.ix_(np.abs(weights[:, out].sum(axis=1)) > OWN_SHARE, out)] = np.inf
-        elsewhere = apart.min(axis=0)
+        here, shared = np.zeros((2, len(unit)))
         for out in groups(unit):
             block = np.ix_(out, out)
+            apart[np.ix_(np.abs(weights[:, out].sum(axis=1)) > OWN_SHARE, out)] = np.inf
             share = np.linalg.solve(self.precision[block], weights[block].T).T
-            weights[out] -= share @ self.precision[out]
-            with_sample[out] -= share @ self._innovations[out]
-        here = np.diag(self.sample_cov) - 2 * np.diag(with_sample) + np.einsum("ij,ij->i", with_sample, weights)
-        return np.minimum(0.5 * np.log(here), 0.5 * np.log(elsewhere) + ELSEWHERE_NATS)
+            without = weights[out] - share @ self.precision[out]
+            against = with_sample[out] - share @ self._innovations[out]
+            left = self.sample_cov[block] - against[:, out] - against[:, out].T + against @ without.T
+            is_across = self.transformer[out, None] != self.transformer[out]
+            here[out], shared[out] = np.diag(left), (left * is_across).sum(axis=1) / np.maximum(is_across.sum(axis=1), 1)
+        misfit = np.minimum(0.5 * np.log(here), 0.5 * np.log(apart.min(axis=0)) + ELSEWHERE_NATS)
+        return np.array([misfit, -0.5 * np.log(1 - np.clip(shared / here, 0, 0.99))])
 
 
 def fit_primary(
@@ -111,7 +125,7 @@ def fit_primary(
     span_variance = np.zeros(on_primary.shape[1])
     span_variance[distinct] = of_spans
     local_cov = (in_transformers * of_transformers) @ in_transformers.T + np.diag(of_rows)
-    return Primary(fed.astype(float), phase, span_variance.reshape(-1, 4), precision, sample_cov, local_cov)
+    return Primary(fed.astype(float), transformer, phase, span_variance.reshape(-1, 4), precision, sample_cov, local_cov)
 
 
 def _first_variances(on_primary: Floats, in_transformers: Floats, sample_cov: Floats) -> Floats:

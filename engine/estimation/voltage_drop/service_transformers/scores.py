@@ -24,7 +24,7 @@ class Heard:
 
     def __init__(self, meter: Ints, windings: Windings, phase_nats: Floats) -> None:
         """`meter` and `phase_nats`, which has three columns, are for each row."""
-        self._windings = windings
+        self.windings = windings
         self._rows = [rows.tolist() for rows in groups(meter)]
         self._row_phase = phase_nats.argmax(axis=1).tolist()
         self.phase_nats = np.zeros((len(self._rows), 4))  # for each meter; more phases than one suit any
@@ -39,7 +39,7 @@ class Heard:
     def sharing(self, sets: list[MeterSet], phase: Ints, phase_nats: Floats) -> Floats:
         """Nats that each set shares a transformer on this phase, for which it has these nats."""
         windings = list(map(self._windings_of, sets, phase.tolist(), (phase_nats < -PLAIN_NATS).tolist()))
-        nats = self._windings.of_each(list(chain.from_iterable(windings)))
+        nats = self.windings.of_each(list(chain.from_iterable(windings)))
         return np.bincount(np.repeat(np.arange(len(sets)), list(map(len, windings))), nats, len(sets))
 
     def _windings_of(self, meters: MeterSet, phase: int, is_mixed: bool) -> list[Rows]:

@@ -23,6 +23,7 @@ NOISE_RANGE = (0.5, 1.5)  # times the measured variance. Left free, noise could 
 NEUTRAL_SHARE = 0.9  # of one leg's variance, the most that the shift may be: it is three times the cable's drop
 # Of pairs that cannot share a transformer, one in a thousand may look this sure to share one: what chance alone gives.
 STRAY_SHARE, STRAY_NATS = 0.001, 4.8
+LEAST_PLAIN_LIKENESS = 0.2  # among a few strangers, the most alike may be so by too little
 # Nats a reading, from the voltages and from the loads, that may be wrong however many readings there are. Among many
 # homes, some two keep such like hours that their drops correlate at 0.3, and that must not outweigh the map.
 MODEL_ERRORS = np.array([0.003, 0.001])
@@ -67,6 +68,9 @@ class Windings:
         """`strangers` are pairs of rows that cannot share a transformer. They show how far the model can be trusted."""
         self._drops = drops
         self._nats: dict[Rows, float] = {}
+        alike = drops.cov[strangers[:, 0], strangers[:, 1]] / np.sqrt(np.diag(drops.cov)[strangers].prod(axis=1))
+        # A correlation that strangers hardly ever reach.
+        self.plain_likeness = max(float(np.quantile(np.append(alike, 0), 1 - STRAY_SHARE)), LEAST_PLAIN_LIKENESS)
         stray = np.quantile(drops.gains(strangers), 1 - STRAY_SHARE, axis=0) if len(strangers) else np.zeros(2)
         self._weights = 1 / np.maximum(stray / STRAY_NATS, 1 / samples + MODEL_ERRORS)
 

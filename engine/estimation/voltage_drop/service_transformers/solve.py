@@ -11,12 +11,11 @@ from ....progress import Progress
 from ....readings.table import Readings
 from ....readings.timing.align import MISMATCHED
 from ...plausibility import Doubt
-from ..fit_test import WINDOW
 from ..model.signals import Signals, measure
 from . import phases
 from .district import ServiceDistrict
 from .fit_test import fits_the_map, fits_the_model, share_a_source
-from .primary import Primary, fit_primary, widespread_causes
+from .primary import TIE_NATS, Primary, fit_primary, widespread_causes
 from .scores import Heard
 from .search import pair_meters
 from .secondary import Drops, Windings
@@ -26,6 +25,9 @@ TRUNK_SHARE = 1 / 6  # of the area: a span that feeds less could learn a whole w
 MOST_TRUNK_FITS = 5  # two do where the records give the phases
 SETTLED_SHARE = 0.05  # of the rows; so few on a wrong phase no longer blur the phases' voltages
 SECONDARY_M = 200.0  # homes further apart seldom share a service transformer
+# Homes that read at one moment look more alike than those on one transformer, until so many readings are averaged.
+WINDOW, FEWEST_WINDOWS = 12, 150
+REGULATED_PU = 0.0003  # a step of 0.625 % at one reading in 400; the loads' drop along one span moves less
 ONE_LEG_V = 150.0  # between 120 and 208
 STRANGERS = 4  # for each row, so that an area has some thousands
 ROUNDING_SHARE = 0.25  # of the rows' own variance; with less rounding error than that, neighbours do not round alike
@@ -37,6 +39,8 @@ def solve_district(readings: Readings, inputs: Arrays, progress: Progress) -> Ar
     recorded = phases.recorded_phases(district, readings.channel)
     is_mistimed = readings.timing is not None and np.median(readings.timing.mismatch) >= MISMATCHED
     if is_mistimed:
+        if len(readings.times) < WINDOW * FEWEST_WINDOWS:
+            return {"doubt": np.array(Doubt.UNEXPLAINED)}
         readings = averaged(readings, WINDOW)
     readings = without_jumps(readings, district.place[district.row_home], recorded)
     signals = measure(readings, progress.part(0, 0.1))
@@ -46,10 +50,11 @@ def solve_district(readings: Readings, inputs: Arrays, progress: Progress) -> Ar
     xy = district.meter_xy[district.meter]
     apart_m = cdist(xy, xy)
     is_far = (apart_m > SECONDARY_M) & (district.row_home[:, None] != district.row_home)
-    primary, signals = _fit(district, readings, signals, recorded, is_far, progress.part(0.1, 0.7))
+    primary, signals, has_steps = _fit(district, readings, signals, recorded, is_far, progress.part(0.1, 0.7))
     units = phases.units_of(district)
-    weights = np.array([signals.weight(np.array([row])) for row in range(len(xy))])
-    phase_nats = phases.by_letter(-weights[:, None] * primary.phase_misfit(units), recorded, units)
+    # Averaging hides a regulator's steps, which then pass for phases.
+    weights = np.array([signals.weight(np.array([row])) for row in range(len(xy))]) * (TIE_NATS if is_mistimed else 1)
+    phase_nats = phases.by_letter(-weights[:, None] * primary.phase_misfit(units, has_steps), recorded, units)
 
     drops = _drops(primary, readings, signals, district.meter)
     windings = Windings(drops, _strangers(apart_m, is_far, phase_nats), float(np.median(signals.samples)))
@@ -69,8 +74,11 @@ def solve_district(readings: Readings, inputs: Arrays, progress: Progress) -> Ar
 
 def _fit(
     district: ServiceDistrict, readings: Readings, signals: Signals, recorded: Ints, is_far: Bools, progress: Progress
-) -> tuple[Primary, Signals]:
-    """Settle the phases on the trunk's spans alone, and then fit every span. Coarse signals come back smoothed."""
+) -> tuple[Primary, Signals, bool]:
+    """Settle the phases on the trunk's spans alone, and then fit every span.
+
+    Coarse signals come back smoothed. The last value says that a regulator's steps are still in them.
+    """
     transformer, units, rows = district.row_home, phases.units_of(district), len(recorded)
     place = district.place[transformer, None]
     fed = (district.spans[:, 0] <= place) & (place < district.spans[:, 1])
@@ -82,14 +90,15 @@ def _fit(
         signals = measure(without_shared_rounding(readings, primary.precision), progress.part(0.25, 0.3))
         cov = signals.covariance[:rows, :rows]
         primary = fit_primary(trunk, transformer, primary.phase, none, cov, progress.part(0.3, 0.4))
+    has_steps = primary.largest_drop * signals.scale > (100 * REGULATED_PU) ** 2
     for done in range(MOST_TRUNK_FITS):
-        phase = primary.phase_misfit(units).argmin(axis=1)
+        phase = primary.phase_misfit(units, has_steps).argmin(axis=1)
         if done and (phase != primary.phase).mean() < SETTLED_SHARE:
             break
         step = progress.part(0.7 - 0.3 * 0.5**done, 0.7 - 0.15 * 0.5**done)
         primary = fit_primary(trunk, transformer, phase, none, cov, step)
-    widespread = widespread_causes(primary.residual_cov(), is_far, float(np.median(signals.samples)))
-    return fit_primary(fed, transformer, phase, widespread, cov, progress.part(0.7, 1)), signals
+    widespread = widespread_causes(primary.residual_cov, is_far, float(np.median(signals.samples)))
+    return fit_primary(fed, transformer, phase, widespread, cov, progress.part(0.7, 1)), signals, has_steps
 
 
 def _variance(signals: Signals, error_pu: Floats) -> Floats:
@@ -98,7 +107,7 @@ def _variance(signals: Signals, error_pu: Floats) -> Floats:
 
 
 def _drops(primary: Primary, readings: Readings, signals: Signals, meter: Ints) -> Drops:
-    cov = primary.residual_cov()
+    cov = primary.residual_cov
     # A row with few readings tells no more than a noisier one that has them all.
     blur = np.diag(cov) * np.maximum(np.median(signals.samples) / np.maximum(signals.samples, 1) - 1, 0)
     by_voltages = (cov + np.diag(blur), _variance(signals, readings.noise_pu) + blur, readings.nominal_v < ONE_LEG_V)
