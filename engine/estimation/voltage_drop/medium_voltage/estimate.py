@@ -15,7 +15,6 @@ from ....progress import Progress
 from ....readings.table import Readings
 from ....text import counted
 from ...channels import Channels
-from ...plausibility import EXPLANATIONS, Doubt
 from ...priors import CERTAIN_NATS, MAIN_OHM_PER_M, RECORD_NATS
 from ...topology import Connections, Topology
 from ...wiring import Wiring
@@ -51,12 +50,9 @@ def with_medium_voltage(
     checked = check_wiring(_shrunk(lines), channels, seen, runner, progress.part(0.3, 1))
     found = _without_doubted(checked.connections, lines, leaf[checked.doubt > 0])
     topology = _with_lines(topology, found, nodes, edges, len(lines.ends))
-    if len(doubts := checked.doubt[(checked.doubt > 0) & ~is_leaf]):
-        places = counted(len(doubts), "place")
-        why = EXPLANATIONS[Doubt(doubts.max())]
-        topology = _noted(
-            topology, f"The MV lines to {places} are unverified, since the voltages there do not fit: {why}"
-        )
+    if doubted := int(((checked.doubt > 0) & ~is_leaf).sum()):
+        note = f"The MV lines to {counted(doubted, 'site')} are unverified: their voltages could not test them."
+        topology = _noted(topology, note)
     return _with_monitors(topology, network, readings, monitors, sites, checked.doubt * is_leaf)
 
 
@@ -102,7 +98,9 @@ def _without_doubted(found: Connections, lines: Wiring, doubted: Ints) -> Connec
     """With every circuit that holds one of these nodes as recorded, and with no support."""
     whole = lines.with_cables(found.cables)
     circuit = components(len(whole.xy), whole.ends[whole.closed | found.closed])
-    is_blind = np.isin(circuit[whole.ends], circuit[doubted]).any(axis=1)
+    is_blind = np.isin(circuit[whole.ends[:, 0]], circuit[doubted]) | np.isin(
+        circuit[whole.ends[:, 1]], circuit[doubted]
+    )
     is_timely = ~is_blind[found.switchings[:, 0]] & ~is_blind[found.switchings[:, 1]]
     return replace(
         found,

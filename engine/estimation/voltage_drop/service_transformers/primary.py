@@ -75,7 +75,11 @@ class Primary:
         gain = self._misfit(on_all + sum(on_each) / 3, unit)[0, :, None] - best
         # Behind a regulator all phases are alike, and the true one may have no witness. A phase must then lead by
         # more than it misses itself.
-        lead = misfit - best - has_steps * MISSED_FACTOR * np.take_along_axis(missed, misfit.argmin(axis=1)[:, None], axis=1)
+        lead = (
+            misfit
+            - best
+            - has_steps * MISSED_FACTOR * np.take_along_axis(missed, misfit.argmin(axis=1)[:, None], axis=1)
+        )
         return np.maximum(np.minimum(lead, 3 * gain), 0) + TIE_NATS * (self.phase[:, None] != np.arange(3))
 
     def _misfit(self, with_rows: Floats, unit: Ints) -> Floats:
@@ -93,7 +97,10 @@ class Primary:
             against = with_sample[out] - share @ self._innovations[out]
             left = self.sample_cov[block] - against[:, out] - against[:, out].T + against @ without.T
             is_across = self.transformer[out, None] != self.transformer[out]
-            here[out], shared[out] = np.diag(left), (left * is_across).sum(axis=1) / np.maximum(is_across.sum(axis=1), 1)
+            here[out], shared[out] = (
+                np.diag(left),
+                (left * is_across).sum(axis=1) / np.maximum(is_across.sum(axis=1), 1),
+            )
         misfit = np.minimum(0.5 * np.log(here), 0.5 * np.log(apart.min(axis=0)) + ELSEWHERE_NATS)
         return np.array([misfit, -0.5 * np.log(1 - np.clip(shared / here, 0, 0.99))])
 
@@ -125,7 +132,9 @@ def fit_primary(
     span_variance = np.zeros(on_primary.shape[1])
     span_variance[distinct] = of_spans
     local_cov = (in_transformers * of_transformers) @ in_transformers.T + np.diag(of_rows)
-    return Primary(fed.astype(float), transformer, phase, span_variance.reshape(-1, 4), precision, sample_cov, local_cov)
+    return Primary(
+        fed.astype(float), transformer, phase, span_variance.reshape(-1, 4), precision, sample_cov, local_cov
+    )
 
 
 def _first_variances(on_primary: Floats, in_transformers: Floats, sample_cov: Floats) -> Floats:

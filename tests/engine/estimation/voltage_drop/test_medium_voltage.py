@@ -75,7 +75,7 @@ def test_monitors_that_share_nothing_confirm_no_mv_line():
     _, assessment = assessed(make_ring_scenario(0, RING, QUALITY), change_readings=noise)
     assert not assessment.findings
     assert "confirmed" not in set(assessment.verdict)
-    assert any("do not fit" in note for note in assessment.notes)
+    assert any("could not test" in note for note in assessment.notes)
 
 
 def test_a_transformers_own_drop_is_taken_out_by_its_load():

@@ -155,11 +155,18 @@ def test_voltages_under_mixed_up_ids_claim_nothing(mistaken):
     assert assessment.supply["confidence"].max() < 0.9
 
 
-def test_meters_that_read_at_their_own_moments_give_no_sure_false_finding(suburb):
-    late = suburb(0, quality={"timing": "own-moments"})
-    planted = late.planted("wrong_supply") | late.planted("wrong_phase")
-    sure = [each for each in late.assess().findings if each.confidence >= 0.9 and each.kind != "open_point"]
-    assert all(any(set(each.meter_ids) <= set(meters) for meters in planted) for each in sure)
+def test_meters_that_read_at_their_own_moments_still_tell_their_transformers_but_no_phase(suburb):
+    late = suburb(0, quality={"timing": "own-moments", "days": 21})
+    assessment = late.assess()
+    assert found(assessment, "wrong_supply") == late.planted("wrong_supply")
+    assert not found(assessment, "wrong_phase")
+
+
+@pytest.mark.parametrize("quality", [{"noise_v": 0.38, "days": 14}, {"interval_minutes": 60, "days": 28}])
+def test_a_regulator_whose_steps_cannot_be_cut_out_changes_no_true_phase(suburb, quality):
+    blurred = suburb(1, quality=quality)
+    wrong = {name for meters in blurred.planted("wrong_phase") for name in meters}
+    assert {name for meters in found(blurred.assess(), "wrong_phase") for name in meters} <= wrong
 
 
 def test_what_a_crew_has_seen_stands(mistaken):
