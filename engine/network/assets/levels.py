@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...arrays import Bools, Floats
+from ...arrays import Bools, Floats, Shapes
 from ...graph import components
 from ..issues import DrawingIssues
 from ..layers.fields import flag
@@ -36,6 +36,8 @@ def with_levels(
         return lines
     if live["is_mv"].all() and _are_metered(live, meters, transformers):
         return lines.assign(is_mv=False)
+    if live["is_mv"].any() and not live["is_mv"].all() and _has_meter_at_every_bus(live, meters):
+        return lines.assign(is_mv=False)  # position cannot tell a transformer's two meters apart; their voltages do
     if not live["has_level"].any() and _are_primaries(live, meters, transformers):
         issues.notes.append(
             "Took the lines as MV primaries, since they link many small transformers and reach no meter. "
@@ -45,14 +47,24 @@ def with_levels(
     return lines
 
 
-def _share_near(shapes: np.ndarray, xy: Floats, reach_m: float) -> float:
+def _share_near(shapes: Shapes, xy: Floats, reach_m: float) -> float:
     return float((nearest_shape(shapes, xy, reach_m)[1] >= 0).mean())
+
+
+def _end_points(lines: pd.DataFrame) -> Floats:
+    return outer_ends(texts(lines["shape"])).reshape(-1, 2)
+
+
+def _has_meter_at_every_bus(lines: pd.DataFrame, meters: pd.DataFrame) -> bool:
+    points = shapely.points(xy_of(meters))
+    levels = (lines[lines["is_mv"]], lines[~lines["is_mv"]])
+    return all(_share_near(points, _end_points(level), _AT_POINT_M) >= _MOST for level in levels)
 
 
 def _are_metered(lines: pd.DataFrame, meters: pd.DataFrame, transformers: pd.DataFrame) -> bool:
     """Whether the meters hang on these MV lines themselves, with no transformer between."""
     xy, stations = xy_of(meters), texts(transformers["shape"])
-    at_end = nearest_shape(shapely.points(outer_ends(texts(lines["shape"])).reshape(-1, 2)), xy, _AT_POINT_M)[1] >= 0
+    at_end = nearest_shape(shapely.points(_end_points(lines)), xy, _AT_POINT_M)[1] >= 0
     if (at_end & (nearest_shape(stations, xy, _AT_POINT_M)[1] < 0)).mean() >= 0.5:
         return True
     return not has_service_transformers(meters) and _share_near(stations, xy, _LV_REACH_M) < 0.5
@@ -95,13 +107,14 @@ def feeds_mv(lines: pd.DataFrame, meters: pd.DataFrame, supplies: pd.DataFrame, 
     live, xy = lines[lines["traced"]], xy_of(supplies)
     if not live["is_mv"].any():
         return np.zeros(len(xy), bool)
-    mv, lv = texts(live["shape"][live["is_mv"]]), texts(live["shape"][~live["is_mv"]])
+    mv, lv, shapes = live[live["is_mv"]], live[~live["is_mv"]], texts(supplies["shape"])
     is_head, reach_m = supplies["is_head"].to_numpy(bool), options.substation_m
     stated = np.where(is_head, _nearer_to(live, live["is_mv"], xy, reach_m), supplies["is_primary"])
     # With nothing stated: one of the very few that feed no LV, where more MV cables end than a ring has.
     idle = ~is_head & supplies["kva"].isna().to_numpy() & ~supplies["id"].isin(meters["transformer_id"]).to_numpy()
-    idle &= nearest_shape(lv, xy, reach_m)[1] < 0
-    idle &= nearest_shape(shapely.points(xy_of(meters)), xy, options.service_m)[1] < 0
-    ends_at = nearest_shape(texts(supplies["shape"]), outer_ends(mv).reshape(-1, 2), reach_m)[1]
+    idle &= ~np.isin(np.arange(len(xy)), nearest_shape(shapes, _end_points(lv), reach_m)[1])
+    idle &= nearest_shape(texts(lv["shape"]), xy, _AT_POINT_M)[1] < 0
+    idle &= nearest_shape(shapely.points(xy_of(meters)), xy, _AT_POINT_M if len(lv) else options.service_m)[1] < 0
+    ends_at = nearest_shape(shapes, _end_points(mv), reach_m)[1]
     cables = np.bincount(ends_at[ends_at >= 0], minlength=len(xy))
     return stated | (idle & (cables > 2) & (idle.sum() <= max(2, len(xy) / 10)))

@@ -71,6 +71,20 @@ def test_meters_on_the_mv_lines_themselves_make_one_level(kept):
     assert kept.supply(network) == {"A": "T1"} and not network.segments.is_mv.any() and network.lines.kv[0] == 20
 
 
+def test_with_a_meter_at_every_bus_the_two_levels_are_one_graph(kept):
+    cables = {"m": ([(-500, 0), (0, 0)], {"kv": 20}), "a": (WEST, {"kv": 0.4})}
+    network = kept(
+        Meter={"Far": (-500, 0), "High": (0, 0), "Low": (0, 0), "A": (80, 0)}, Cable=cables, Substation={"T1": (0, 0)}
+    )
+    assert set(kept.supply(network).values()) == {"T1"} and not network.segments.is_mv.any()
+
+
+def test_a_transformer_with_three_mv_cables_and_no_lv_is_their_source(kept):
+    medium = {name: [(40, 30), end] for name, end in zip("mno", ((0, 0), (200, 0), (40, 900)))}
+    network = kept(Meter=HOMES, LV_Main={"a": WEST, "b": EAST}, MV_Cable=medium, Substation=BOTH | {"P": (40, 30)})
+    assert list(network.nodes.is_mv[network.supplies.node]) == [True, False, False]
+
+
 def test_mv_cables_go_on_through_a_substation_and_are_traced_from_their_source(kept):
     medium = {"m": [(-500, 0), (-3, 2)], "n": [(3, 2), (197, 2)]}
     layers = {"Meter": HOMES | {"Works": (-500, 0)}, "LV_Main": {"a": WEST, "b": EAST}, "Substation": BOTH}
