@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...arrays import Texts
+from ...arrays import Ints, Texts
 from ...errors import InputError
 from ..ids import numbered
 from ..issues import listed
@@ -107,7 +107,7 @@ def _meters(layer: Layer, points: list[Layer], reader: FeatureReader) -> pd.Data
     return table.assign(point=point, installed=installed, removed=removed, is_gone=is_gone, is_dated=is_dated)
 
 
-def _own_points(layer: Layer, table: pd.DataFrame, reader: FeatureReader) -> np.ndarray:
+def _own_points(layer: Layer, table: pd.DataFrame, reader: FeatureReader) -> Ints:
     """With no layer of service points, meters share one if they name the same, or else stand at one place."""
     named = reader.texts(layer, "service_point")
     keys = named if named.any() else xy_of(table) @ np.array([1, 1j])

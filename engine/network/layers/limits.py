@@ -81,10 +81,12 @@ def without_strays(layers: Sequence[Layer]) -> list[Layer]:
 
 
 def _is_stray(xy: Floats) -> Bools:
+    """Places are grouped in regions of touching squares. Positions and squares are complex numbers, east + i north."""
     if not len(xy) or np.ptp(xy, axis=0).max() < _REGION_M:
         return np.zeros(len(xy), bool)
     places, place = np.unique(xy @ [1, 1j], return_inverse=True)
-    cells, cell = np.unique(np.floor(places.real / _REGION_M) + 1j * np.floor(places.imag / _REGION_M), False, True)
+    corners = np.floor(places.real / _REGION_M) + 1j * np.floor(places.imag / _REGION_M)
+    cells, cell = np.unique(corners, return_inverse=True)
     pairs = []
     for step in (1, 1j, 1 + 1j, 1 - 1j):
         beside = np.flatnonzero(np.isin(cells + step, cells))

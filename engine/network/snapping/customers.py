@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ..assets.features import xy_of
 from ..assets.levels import has_service_transformers
 from ..issues import DrawingIssues
@@ -100,7 +100,7 @@ def _to_nearest_transformers(graph: Graph, nodes: Ints, issues: DrawingIssues) -
     issues.note("Guessed the nearest transformer for {} that name none.", near.sum(), "meter")
 
 
-def _to_nearest_cables(graph: Graph, nodes: Ints, wanted: Ints, offered: Ints, options: LayerOptions) -> Ints:
+def _to_nearest_cables(graph: Graph, nodes: Ints, wanted: Ints, offered: Ints, options: LayerOptions) -> Bools:
     """Link each node to a line's end beside it, else to the nearest cable. Returns which have one in reach."""
     xy = graph.xy[nodes]
     joints = np.unique(graph.ends[graph.closed & (graph.kind != NAMED)])

@@ -46,7 +46,8 @@ def _voltage_classes(kv: Floats) -> Ints:
 def join_named_nodes(graph: Graph, snap_m: float) -> None:
     """Join the ends that name one node. Those that lie apart keep their places, and are linked at their middle."""
     named = np.flatnonzero(graph.labels[:, NODE_NAME] >= 0)
-    _, first, name, count = np.unique(graph.labels[named, NODE_NAME], True, True, True)
+    _, first, name = np.unique(graph.labels[named, NODE_NAME], return_index=True, return_inverse=True)
+    count = np.bincount(name)
     middle = np.column_stack([np.bincount(name, axis) for axis in graph.xy[named].T]) / count[:, None]
     is_spread = np.bincount(name, np.hypot(*(graph.xy[named] - middle[name]).T) > snap_m) > 0
     hub = named[first]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, Shapes
 from ...progress import Progress
 from ..assemble import JoinedDrawing
 from ..assets.features import texts, xy_of
@@ -80,7 +80,14 @@ class _Joiner:
         transformers, mv_lines = assets.supplies[~assets.supplies["is_mv"]], assets.lines[assets.lines["is_mv"]]
         on_cable = nearest_shape(texts(mv_lines["shape"]), xy_of(transformers), options.snap_m)[1] >= 0
         reach_m = np.where(on_cable, min(options.cabinet_m, options.substation_m), options.substation_m)
-        graph, misses = self._level(True, nobody, texts(transformers["shape"]), reach_m, np.ones(0, bool), progress)
+        graph, misses = self._level(
+            True,
+            nobody,
+            texts(transformers["shape"]),
+            reach_m,
+            np.zeros(assets.supplies["is_mv"].sum(), bool),
+            progress,
+        )
         circuit = graph.circuits()  # MV cables often end near another of their own circuit, on one pole or in one room
         misses = misses[circuit[misses["node"]] != circuit[misses["other"]]]
         flag_near_misses(graph, texts(assets.lines["id"]), misses, {}, options.snap_m, self._issues)
@@ -92,8 +99,8 @@ class _Joiner:
         customers, supplies = assets.customers.all[on_lv], assets.supplies[~assets.supplies["is_mv"]]
         is_drawn = bool((assets.lines["in_service"] & ~assets.lines["is_mv"]).any())
         by_field = has_mv and (not is_drawn or has_service_transformers(assets.customers.meters))
-        is_named = supplies["id"].isin(customers["transformer_id"]).to_numpy() & by_field
-        graph, misses = self._level(False, xy_of(customers), np.empty(0, object), np.empty(0), is_named, progress)
+        has_own_homes = supplies["id"].isin(customers["transformer_id"]).to_numpy() & by_field
+        graph, misses = self._level(False, xy_of(customers), np.empty(0, object), np.empty(0), has_own_homes, progress)
         if by_field:  # several transformers on one pole each have their own secondary
             shared = (graph.degrees()[graph.supply_node] == 0) & pd.Series(graph.supply_node).duplicated().to_numpy()
             graph.supply_node[shared] = graph.add_nodes(graph.xy[graph.supply_node[shared]])
@@ -109,7 +116,7 @@ class _Joiner:
         return graph, node
 
     def _level(
-        self, is_mv: bool, customer_xy: Floats, boxes: np.ndarray, reach_m: Floats, is_named: Bools, progress: Progress
+        self, is_mv: bool, customer_xy: Floats, boxes: Shapes, reach_m: Floats, has_own_homes: Bools, progress: Progress
     ) -> tuple[Graph, pd.DataFrame]:
         """The level's graph with its supplies, and its near misses. `boxes` join cables as cabinets do."""
         assets, options, issues, snap_m = self._assets, self._options, self._issues, self._options.snap_m
@@ -126,7 +133,7 @@ class _Joiner:
         named = pd.Index(texts(supplies["id"])).get_indexer(texts(lines["transformer_id"]))
         attach_supplies(graph, supplies, np.where(lines["closed"], named, -1), customer_xy, options, issues)
         close_gaps(graph, free_ends(graph, customer_xy, precision_m), precision_m, snap_m, issues)
-        attach_lone_supplies(graph, ~is_named if len(is_named) else np.ones(len(supplies), bool), options, issues)
+        attach_lone_supplies(graph, has_own_homes, options, issues)
         feed_cut_off(graph, free_ends(graph, customer_xy, precision_m), precision_m, snap_m, issues)
         progress(0.65)
         return graph, near_misses(graph, free_ends(graph, customer_xy, snap_m), customer_xy, snap_m)

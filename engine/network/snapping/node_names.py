@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from ...arrays import Floats, Ints, Texts
+from ...arrays import Bools, Floats, Ints, Texts
 from ...graph import components
 from ..issues import DrawingIssues
 from ..shapes import outer_ends
@@ -63,7 +63,7 @@ def named_ends(lines: pd.DataFrame, switches: pd.DataFrame, issues: DrawingIssue
     return NamedEnds(xy, node.reshape(-1, 2)), switches
 
 
-def _usable(names: Texts, traced: Ints) -> Texts:
+def _usable(names: Texts, traced: Bools) -> Texts:
     names = np.where((traced & (names[:, 0] != names[:, 1]))[:, None], names, "")
     for placeholder in ("0", "-1"):
         if (names == placeholder).sum() > _MOST_ENDS:
@@ -75,7 +75,7 @@ def _placed(xy: Floats, name: Ints) -> Floats:
     return np.column_stack([xy, name * _APART])
 
 
-def _is_turned(xy: Floats, name: Ints) -> Floats:
+def _is_turned(xy: Floats, name: Ints) -> Bools:
     """Whether each line's last vertex, and not its first, is the nearer to the other lines of its from node."""
     line, which, end = (axis.ravel() for axis in np.indices((len(xy), 2, 2)))
     stated = name[line, which] >= 0

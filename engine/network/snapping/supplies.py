@@ -101,14 +101,14 @@ def _is_otherwise_meant(
     return (served_m[ends] < np.minimum(gap_m, BESIDE_M)) | np.isin(ends, slips)
 
 
-def attach_lone_supplies(graph: Graph, may_pass: Bools, options: LayerOptions, issues: DrawingIssues) -> None:
+def attach_lone_supplies(graph: Graph, has_own_homes: Bools, options: LayerOptions, issues: DrawingIssues) -> None:
     """Link each supply that has no cable to the one that passes it, as a pole's transformer is drawn.
 
-    Only those that `may_pass` are linked to a cable that another supply feeds.
+    One that `has_own_homes`, on secondaries that are not drawn, is not linked to another transformer's cable.
     """
     lone, first = np.unique(graph.supply_node, return_index=True)
     segment = nearest_line(graph, graph.xy[lone], options.substation_m)[1]
     is_fed = np.append(graph.circuits()[graph.ends[:, 0]] == 0, False)[segment]
-    linked = (graph.degrees()[lone] == 0) & (segment >= 0) & (may_pass[first] | ~is_fed)
+    linked = (graph.degrees()[lone] == 0) & (segment >= 0) & ~(has_own_homes[first] & is_fed)
     graph.link(lone[linked], cut_beside(graph, segment[linked], graph.xy[lone[linked]]))
     issues.note("Joined {} to the cable that passes nearest.", linked.sum(), "transformer")

@@ -12,7 +12,7 @@ from ..assets.features import xy_of
 from ..issues import FEW, LIKELY, POSSIBLE, DrawingIssues, listed
 from ..model import SERVICE
 from ..options import LayerOptions
-from ..shapes import EXACT_M
+from ..shapes import EXACT_M, nearest_shape
 from .drawing import Graph
 from .joints import free_ends
 from .nearby import nearest
@@ -52,7 +52,7 @@ def _bridge(graph: Graph, switches: pd.DataFrame, customer_xy: Floats, options: 
         return
     xy = xy_of(switches)
     gaps_m, found = nearest(graph.xy[ends], xy, 2)
-    line_m = shapely.STRtree(graph.geometry).query_nearest(shapely.points(xy), None, True, all_matches=False)[1]
+    line_m = nearest_shape(graph.geometry, xy, options.cabinet_m)[0]
     between = (gaps_m[:, 1] <= options.cabinet_m) & (gaps_m[:, 0] <= line_m + SWITCH_M)
     pairs = np.unique(np.sort(ends[found[between]]), axis=0)
     pairs = pairs[~np.isin(keys(pairs), keys(graph.ends))]
@@ -101,8 +101,7 @@ def _likeliest(graph: Graph, places: pd.DataFrame, supply_xy: Floats, substation
 def _on_loops(graph: Graph, supply_xy: Floats, substation_m: float) -> Bools:
     """Which segments lie on a ring, or on a way between two supplies, with every switch closed."""
     count = len(graph.xy)
-    is_fed = (graph.degrees() == 1) & (nearest(supply_xy, graph.xy)[0] <= substation_m)
-    is_fed |= nearest(supply_xy, graph.xy)[0] <= SWITCH_M
+    is_fed = nearest(supply_xy, graph.xy)[0] <= np.where(graph.degrees() == 1, substation_m, SWITCH_M)
     feeds = np.column_stack([np.flatnonzero(is_fed), np.full(is_fed.sum(), count)])
     _, first, pair = np.unique(keys(np.vstack([graph.ends, feeds])), return_index=True, return_inverse=True)
     return on_loops(count + 1, np.vstack([graph.ends, feeds])[first])[pair[: len(graph.ends)]]
