@@ -54,6 +54,7 @@ def feed_cut_off(graph: Graph, free: Bools, precision_m: float, snap_m: float, i
         doubted = cut_off & (switched | ~np.isin(labels, labels[~cut_off]))
         graph.labels[doubted, column] = -1
         graph.line_labels[graph.line[doubted[graph.ends].all(axis=1)], column] = -1
+    graph.labels[cut_off & switched & free, NODE_NAME] = -1
     # A name that no other line has says nothing of what the end is joined to, in a cabinet or along a main.
     graph.labels[greatest_at_nodes(len(circuit), graph.ends, graph.line) < 0, NODE_NAME] = -1
     graph.line_labels[:, NODE_NAME] = -1

@@ -27,7 +27,7 @@ from .nearby import nearest
 from .node_names import named_ends
 from .points import cut_beside, nearest_line, nodes_under
 from .supplies import attach_lone_supplies, attach_supplies
-from .switches import place_switches
+from .switches import open_between_circuits, place_switches
 
 _TAP_M = 50.0  # from a primary to a pad-mounted transformer, whose tap is seldom drawn
 
@@ -135,6 +135,7 @@ class _Joiner:
         close_gaps(graph, free_ends(graph, customer_xy, precision_m), precision_m, snap_m, issues)
         attach_lone_supplies(graph, has_own_homes, options, issues)
         feed_cut_off(graph, free_ends(graph, customer_xy, precision_m), precision_m, snap_m, issues)
+        open_between_circuits(graph, free_ends(graph, customer_xy, snap_m), precision_m)
         progress(0.65)
         return graph, near_misses(graph, free_ends(graph, customer_xy, snap_m), customer_xy, snap_m)
 

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import shapely
 
 from ...arrays import Bools, Floats, Ints
-from ...graph import keys, on_loops
+from ...graph import greatest_at_nodes, keys, on_loops
 from ..assets.features import xy_of
 from ..issues import FEW, LIKELY, POSSIBLE, DrawingIssues, listed
 from ..model import SERVICE
 from ..options import LayerOptions
 from ..shapes import EXACT_M, nearest_shape
-from .drawing import Graph
+from .drawing import FEEDER, NODE_NAME, TRANSFORMER, VOLTAGE, Graph, conflict
+from .gaps import gaps_within
 from .joints import free_ends
 from .nearby import nearest
 
@@ -124,6 +127,30 @@ def _insert(graph: Graph, places: pd.DataFrame) -> None:
     piece: Ints = found["index"].to_numpy()
     graph.switch[piece] = found["switch"]
     graph.closed[piece] &= found["closed"].to_numpy(bool)
+
+
+def open_between_circuits(graph: Graph, free: Bools, precision_m: float) -> None:
+    """Where a cable ends on another circuit's, and only their names part them, make its tip an open point.
+
+    The voltages can then show that the open point has moved, as they can for a switch.
+    """
+    if not (graph.labels[:, [TRANSFORMER, FEEDER, NODE_NAME]] >= 0).any():
+        return
+    voltage_only = np.arange(4) == VOLTAGE
+    labels, line_labels = (np.where(voltage_only, each, -1) for each in (graph.labels, graph.line_labels))
+    gaps = gaps_within(replace(graph, labels=labels, line_labels=line_labels), free, precision_m).query("plain")
+    node, other, circuit = gaps["node"].to_numpy(), gaps["other"].to_numpy(), graph.circuits()
+    own = greatest_at_nodes(len(graph.xy), graph.ends, np.arange(len(graph.line)))[node]
+    is_plain_line = (graph.line[own] >= 0) & graph.closed[own] & (graph.switch[own] < 0) & (graph.kind[own] != SERVICE)
+    is_parted = conflict(graph.labels[node], graph.labels[other]) & (circuit[node] == 0) & (circuit[other] == 0)
+    is_long = shapely.length(graph.geometry[own]) > 3 * SWITCH_M
+    gaps = gaps.assign(own=own)[is_plain_line & is_parted & is_long].drop_duplicates("node")
+    node, other, own = (gaps[name].to_numpy(copy=True) for name in ("node", "other", "own"))
+    tee = (gaps["segment"] >= 0).to_numpy()
+    tip_m = np.where(graph.ends[own, 0] == node, SWITCH_M, shapely.length(graph.geometry[own]) - SWITCH_M)
+    other[tee] = graph.cut(np.r_[own, gaps["segment"][tee]], np.r_[tip_m, gaps["at_m"][tee]])[len(own) :]
+    graph.closed[np.isin(graph.ends, node).any(axis=1)] = False
+    graph.merge(node, other)
 
 
 def _report(astray: pd.DataFrame, in_doubt: pd.DataFrame, reach_m: float, issues: DrawingIssues) -> None:

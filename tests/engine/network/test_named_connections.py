@@ -65,10 +65,26 @@ def test_circuits_that_end_on_one_pole_are_apart(kept, field):
     assert not kept.loops(network) and not network.issues
 
 
+@pytest.mark.parametrize("third", [[(100, 90), (100, 0)], [(100, 90), (50, 0)]])
+def test_where_named_circuits_meet_is_an_open_point_that_can_be_closed(kept, third):
+    courses = {"T1": [(0, 0), (100, 0)], "T2": [(100, 0), (200, 0)], "T3": third}
+    mains = {name.lower(): (course, {"transformer": name}) for name, course in courses.items()}
+    network = kept(Meter=HOMES | {"C": (100, 80)}, Main=mains, Substation=BOTH | {"T3": (100, 90)})
+    segments = network.segments
+    assert segments.length_m[~segments.closed] == pytest.approx([0.1, 0.1]) and not kept.loops(network)
+    assert len(segments.line) == len(network.nodes.ids) - 1 and kept.supply(network)["C"] == "T3"
+
+
 def test_a_piece_of_a_circuit_is_not_fed_by_the_one_that_it_touches(kept):
     west, east = {"transformer_id": "T1"}, {"transformer_id": "T2"}
     mains = {"a": ([(0, 0), (100, 0)], west), "b": ([(100, 0), (150, 0)], east), "c": ([(170, 0), (200, 0)], east)}
     assert kept.supply(kept(Meter=HOMES, Main=mains, Substation=BOTH)) == {"A": "T1", "B": ""}
+
+
+def test_a_nodes_name_from_before_a_switching_gives_way(kept):
+    mains = {"a": between("t1", "n1", (0, 0), (100, 0)), "b": between("n2", "t2", (100, 0), (200, 0))}
+    network = kept(Meter=HOMES, Main=mains, Substation=BOTH, Switch={"S": ((150, 0), {"open": True})})
+    assert kept.supply(network) == {"A": "T1", "B": "T1"}
 
 
 def test_a_circuits_name_from_before_a_switching_gives_way(kept):
