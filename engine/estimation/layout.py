@@ -9,8 +9,7 @@ import shapely
 
 from ..arrays import Bools, Floats, Ints
 from ..network.model import GUESS, LINK, SERVICE, Network, Segments
-from .priors import CERTAIN_NATS, REACTIVE_SHARE, RECORD_NATS
-from .priors import GUESS_NATS as GUESS_NATS
+from .priors import CERTAIN_NATS, GUESS_NATS, REACTIVE_SHARE, RECORD_NATS
 from .wiring import Wiring
 
 PIECE_M = 25.0  # so that a service can be moved to any stretch of a main, also where no tee is drawn

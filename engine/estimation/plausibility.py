@@ -60,7 +60,7 @@ def quick_doubt(network: Network, readings: Readings) -> Doubt:
     if len(rows) < 3:
         return Doubt.NONE
     xy = network.meters.xy[meter[rows]]
-    count = min(NEIGHBOURHOODS, -(-len(rows) // NEIGHBOURHOOD_ROWS))
+    count = min(NEIGHBOURHOODS, 1 + len(rows) // NEIGHBOURHOOD_ROWS)
     centres = xy[np.linspace(0, len(rows) - 1, count).astype(np.int64)]
     neighbourhoods = np.sort(cKDTree(xy).query(centres, min(NEIGHBOURHOOD_ROWS, len(rows)))[1], axis=1)
     doubts = [_doubt_among(readings.vm_pu[rows[near]], meter[rows[near]], xy[near]) for near in neighbourhoods]

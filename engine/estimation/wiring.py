@@ -10,8 +10,6 @@ from scipy.sparse import csgraph, csr_matrix
 
 from ..arrays import Bools, Floats, Ints
 from ..graph import keys
-from .priors import CERTAIN_NATS as CERTAIN_NATS
-from .priors import CLEAR_NATS as CLEAR_NATS
 from .priors import MAIN_OHM_PER_M, RECORD_NATS, SERVICE_OHM_PER_M, cable_cost
 
 SHORTEST_M = 0.1  # a sparse matrix takes a length of zero for no edge

@@ -11,6 +11,7 @@ from ..batch.options import BatchOptions
 from ..batch.session import batch_session
 from ..errors import InputError
 from ..estimation.options import MethodOptions
+from ..estimation.selection import meters_to_read
 from ..findings.assess import assess
 from ..network.build import build_network
 from ..network.layers.layer import Layers
@@ -62,7 +63,8 @@ def estimate_topology(
     network = build_network(layers, options.layers, progress.part(0, 0.08, "Tracing the records"))
     with batch_session(options.batch) as session:
         reading = progress.part(0.08, 0.35, "Reading voltages")
-        readings = load_readings(voltages, network, options.readings, session.scratch, reading)
+        needed = meters_to_read(network, options.method)
+        readings = load_readings(voltages, network, options.readings, session.scratch, reading, needed)
         network = with_crew_knowledge(network, earlier, readings.times)
         estimating = progress.part(0.35, 0.92, "Estimating the network")
         assessment = assess(network, readings, options.method, session.run, estimating)

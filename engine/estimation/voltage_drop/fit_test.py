@@ -20,7 +20,7 @@ from .model.goodness import ERROR_PER_EXCESS, Goodness, goodness_of
 HOPELESS_SHARE = 0.6  # before the search, when the records' mistakes are still in
 UNFIT_SHARE = 0.35  # after it
 UNFIT_EXCESS = 0.3  # nats a reading, however much is explained: as much as a wrong service near the busbar gains
-MOST_STRAYS = 0.08  # of the rows; with more, swapped ids nearby would outnumber the real mistakes
+MOST_STRAYS = 0.08  # of a transformer's meters; with more, swapped ids nearby would outnumber the real mistakes
 LEAST_ROWS = (
     20  # on a smaller transformer a few wrong records fit as badly, so before the search it shares the area's fate
 )
@@ -81,12 +81,12 @@ def final_doubt(state: Solution, fleet: Fleet, goodness: Goodness) -> Ints:
     """Each row's `Doubt`, from the models of the network as the search left it."""
     root = state.wiring.tree.root[fleet.leaf]
     doubt = is_stray(state, fleet) * np.int64(Doubt.ELSEWHERE)
-    if (doubt > 0).mean() > MOST_STRAYS:
-        return np.full(len(root), Doubt.UNEXPLAINED, np.int64)
     for name in state.models:
         rows = np.flatnonzero(root == name)
+        strays = len(np.unique(fleet.leaf[rows[doubt[rows] > 0]]))
+        is_mixed_up = strays > max(MOST_STRAYS * len(np.unique(fleet.leaf[rows])), 2)
         is_unfit = goodness.unexplained_share(rows) > UNFIT_SHARE or goodness.excess_quantile(rows, 0.5) > UNFIT_EXCESS
-        if len(rows) >= LEAST_FINAL_ROWS and is_unfit:
+        if is_mixed_up or (is_unfit and len(rows) >= LEAST_FINAL_ROWS):
             doubt[rows] = Doubt.UNEXPLAINED
     return doubt
 

@@ -22,6 +22,7 @@ from ..topology import Misfit, Topology
 from ..wiring import Wiring
 from . import areas
 from .build_tree.heads import with_heads_named
+from .build_tree.start import needs_tree, without_links
 from .build_tree.zones import Seeds, seeds_of
 from .merge import Checked, merge
 from .solve import area_of, solve_area
@@ -41,7 +42,10 @@ def estimate_low_voltage(
     """From these rows of the readings, or from all that `channels_of` takes."""
     layout = lay_out(network)
     channels = channels_of(network, readings, layout, rows)
-    seeds = None if network.is_drawn else seeds_of(network, len(layout.wiring.xy))
+    seeds = None
+    if needs_tree(network):
+        layout = without_links(layout, network, channels)
+        seeds = seeds_of(network, len(layout.wiring.xy))
     zone = None if seeds is None else _undrawn_zones(network, layout, seeds)
     wanted = channels.leaf[selection(readings, options.only_meters)[channels.row]] if options.only_meters else None
     checked = check_wiring(layout.wiring, channels, readings, runner, progress, wanted, seeds, zone)

@@ -10,14 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....arrays import Ints
+from ....arrays import Bools, Ints
 from ....graph import components
 from ....progress import Progress
 from ...priors import CLEAR_NATS, WRONG_SERVICE_SHARE, measured_shift
 from ...topology import Connections
 from ...wiring import Wiring
 from ..model.fleet import Fleet
-from ..model.goodness import ERROR_PER_EXCESS, Goodness
+from ..model.goodness import ERROR_PER_EXCESS, ROUNDING_EXCESS, Goodness
 from .comparison import FIT_ERROR, Comparison
 from .solution import Solution, after_moves
 from .strays import hidden_mix_ups, is_stray, log_odds_against_mix_up
@@ -33,9 +33,7 @@ def with_changes_weighed(
     """With the log odds that each change has earned. One that is not clear is undone, and its edges have no support."""
     hidden = hidden_mix_ups(state, fleet)
     is_elsewhere = is_stray(state, fleet)
-    new_phase = (found.phase != fleet.recorded_phase) & (fleet.recorded_phase >= 0)
-    most = np.where(new_phase, log_odds_against_mix_up((new_phase & ~is_elsewhere).sum(), hidden), np.inf)
-    found = replace(found, phase_log_odds=np.minimum(found.phase_log_odds, most))
+    found = _with_phases_weighed(found, fleet, goodness, is_elsewhere, hidden)
     changes = _changes(found, state)
     if not changes:
         return found
@@ -52,7 +50,8 @@ def with_changes_weighed(
             continue  # live meters must be fed somehow, and the quick score has weighed where
         moved = _rows_below(edges, state, fleet)
         rows = moved if len(moved) else comparison.rows
-        gain = comparison.gains_by_part(on_record, final).min() - chance_gain
+        rivals = [on_record, *_with_bad_joint(on_record, edges, state)]
+        gain = min(comparison.gains_by_part(rival, final).min() for rival in rivals) - chance_gain
         error = FIT_ERROR + ERROR_PER_EXCESS * goodness.mean_excess(rows)
         evidence = gain / (1 / fleet.signals.weight(rows) + error)
         earned = min(evidence - final.prior_log_odds[edges].sum(), found.log_odds[edges].max()) + shift
@@ -60,6 +59,21 @@ def with_changes_weighed(
             earned = min(earned, against_mix_up)
         found = _with_log_odds(found, edges, earned, final)
     return found
+
+
+def _with_phases_weighed(
+    found: Connections, fleet: Fleet, goodness: Goodness, is_elsewhere: Bools, hidden: float
+) -> Connections:
+    """A meter that its new phase explains no better than the fleet's mean does has another fault, as a wrong clock."""
+    is_new = (found.phase != fleet.recorded_phase) & (fleet.recorded_phase >= 0)
+    is_single = np.bincount(fleet.leaf)[fleet.leaf] == 1
+    is_unexplained = is_new & is_single & (goodness.excess > np.maximum(goodness.explainable, ROUNDING_EXCESS))
+    most = np.where(is_new, log_odds_against_mix_up((is_new & ~is_elsewhere).sum(), hidden), np.inf)
+    return replace(
+        found,
+        phase=np.where(is_unexplained, fleet.recorded_phase, found.phase),
+        phase_log_odds=np.where(is_unexplained, 0, np.minimum(found.phase_log_odds, most)),
+    )
 
 
 def _with_log_odds(found: Connections, edges: Ints, earned: float, final: Wiring) -> Connections:
@@ -76,6 +90,25 @@ def _with_log_odds(found: Connections, edges: Ints, earned: float, final: Wiring
     reclosed = edges[on_record.closed[edges]]
     closes_ring[reclosed[:1]] = 2 * len(reclosed) > len(edges)
     return replace(found, closed=on_record.closed, closes_ring=closes_ring, support=support, log_odds=log_odds)
+
+
+def _with_bad_joint(on_record: Wiring, edges: Ints, state: Solution) -> list[Wiring]:
+    """A meter also seems to belong further up its own feeder if the main has a bad joint just beyond it.
+
+    Returns the records with that much more impedance there, if the change is of this kind.
+    """
+    tree, recorded = state.wiring.tree, edges[on_record.closed[edges]]
+    new = np.flatnonzero(np.isin(tree.edge, edges))
+    if len(recorded) != 1 or len(new) != 1 or new[0] not in on_record.ends[recorded[0]]:
+        return []
+    old_joint, new_joint = on_record.ends[recorded[0]].sum() - new[0], tree.parent[new[0]]
+    extra_m = tree.depth_m[old_joint] - tree.depth_m[new_joint]
+    beyond = tree.edge[(tree.parent == old_joint) & on_record.is_main]
+    if tree.feeder[old_joint] != tree.feeder[new_joint] or extra_m <= 0 or not len(beyond):
+        return []
+    length_m = on_record.length_m.copy()
+    length_m[beyond] += extra_m
+    return [replace(on_record, length_m=length_m)]
 
 
 def _undone(wiring: Wiring, edges: Ints) -> Wiring:

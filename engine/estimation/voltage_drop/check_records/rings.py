@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -17,16 +19,15 @@ from .judge import SAME_PLACE_M
 from .solution import Move, Solution
 
 OPEN_ROWS = 30  # five on each phase and side are enough to confirm a plain open point
-MOST_MOVES = 3  # across one tie: the likeliest by the quick score differ by a few meters
+FEW_FEEDERS = 3  # in an area with no more, every tie is tried by the whole model
+MOST_CUTS = 12  # on each side of a tie, spread along the way to its supply
 ALIKE = 0.5  # across an open point the two sides' drops are independent, which gives 1
 
 
-def note_closed_rings(
-    state: Solution, fleet: Fleet, recorded_edges: int, waiting: list[Move], progress: Progress
-) -> None:
+def note_closed_rings(state: Solution, fleet: Fleet, recorded_edges: int, progress: Progress) -> list[Move]:
     """Put in `state.rings` the ties that are plainly closed, be they drawn or only two loose ends.
 
-    A tie is closed too if an open point has moved, so a ring must also beat the `waiting` moves across it.
+    A moved open point closes a tie too, so a ring must also beat each such move. Returns the moves that win.
     """
     first = len(state.wiring.ends)
     state.wiring = wiring = state.wiring.with_cables(_facing_ends(state.wiring))
@@ -34,22 +35,47 @@ def note_closed_rings(
     ties = ties[np.array([_gap_share(state, fleet, wiring.ends[tie]) < ALIKE for tie in ties], bool)]
     log_odds = evidence_closed(state, fleet, ties, progress) - np.maximum(wiring.switch_cost[ties], 0)
     busy: set[int] = set()
+    moves = []
     for tie in ties[np.argsort(-log_odds)][: (log_odds > CLEAR_NATS).sum()].tolist():
         feeders = set(wiring.tree.feeder[wiring.ends[tie]].tolist())
-        if _moves_fit_better(tie, [move for move in waiting if move.tie == tie][:MOST_MOVES], state, fleet):
-            continue
-        if tie < first or not feeders <= busy:  # near a real ring, any guessed cable would fit better than none
+        if tie < first and not feeders & busy and (move := _moved_open_point(tie, state, fleet)):
+            moves.append(move)
+            busy |= feeders
+        elif tie < first or not feeders <= busy:  # near a real ring, any guessed cable would fit better than none
             state.rings.append(tie)
             busy |= feeders
+    if not busy and len(np.unique(wiring.tree.feeder[fleet.leaf])) <= FEW_FEEDERS:
+        tried = (_moved_open_point(tie, state, fleet) for tie in state.ties(recorded_edges).tolist())
+        clear = [move for move in tried if move and move.log_odds > CLEAR_NATS]
+        return sorted(clear, key=lambda move: -move.log_odds)[:1]
+    return moves
 
 
-def _moves_fit_better(tie: int, moves: list[Move], state: Solution, fleet: Fleet) -> bool:
-    if not moves:
-        return False
+def _moved_open_point(tie: int, state: Solution, fleet: Fleet) -> Move | None:
+    """By the whole model. Between just two feeders the quick score is blind: the fleet's mean holds the other one."""
     wiring = state.with_rings(state.wiring)
-    comparison = Comparison.around(wiring.ends[[tie, *(move.cut for move in moves)]].ravel(), state, fleet)
-    as_ring = comparison.fit(wiring.switched([], [tie])).misfit
-    return any(comparison.fit(wiring.switched([move.cut], [tie])).misfit < as_ring for move in moves)
+    comparison = Comparison.around(wiring.ends[tie], state, fleet)
+    as_open = comparison.fit(wiring).misfit
+    gain_as_ring = as_open - comparison.fit(wiring.switched([], [tie])).misfit
+    moves = []
+    for inner, outer in (wiring.ends[tie].tolist(), wiring.ends[tie, ::-1].tolist()):
+        for cut in _cuts_above(inner, outer, state, fleet):
+            gain = as_open - comparison.fit(wiring.switched([cut], [tie])).misfit
+            cost = float(wiring.switch_cost[[tie, cut]].sum())
+            moves.append(Move(inner, outer, tie, cut, cost, gain, comparison.evidence(gain) - cost))
+    best = max(moves, key=lambda move: move.gain, default=None)
+    return best if best and best.gain > gain_as_ring else None
+
+
+def _cuts_above(inner: int, outer: int, state: Solution, fleet: Fleet) -> list[int]:
+    """Edges whose opening would leave other sets of meters to be fed from `outer` through `inner`."""
+    tree = state.wiring.tree
+    fed = tree.count_below(fleet.leaf)
+    path = tree.path_up(inner)
+    path = path[~tree.below(path, outer) & (fed[path] > 0)]
+    cheapest_first = path[np.argsort(state.wiring.switch_cost[tree.edge[path]], kind="stable")]
+    cuts = tree.edge[cheapest_first[np.unique(fed[cheapest_first], return_index=True)[1]]]
+    return cuts[:: max(math.ceil(len(cuts) / MOST_CUTS), 1)].tolist()
 
 
 def evidence_closed(state: Solution, fleet: Fleet, edges: Ints, progress: Progress) -> Floats:

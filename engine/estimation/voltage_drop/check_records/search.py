@@ -41,7 +41,7 @@ def search(state: Solution, fleet: Fleet, progress: Progress) -> None:
         rewired: list[int] = []
         if not rings_known and (not made or done >= MOST_ROUNDS // 2):
             rings_known = True
-            note_closed_rings(state, fleet, edges, [each.move for each in wanted if each.is_faint], step.part(1, 1))
+            made = note_closed_rings(state, fleet, edges, step.part(1, 1)) or made
             rewired = state.wiring.ends[state.rings].ravel().tolist() + rename_feeders(state, fleet, step.part(1, 1))
         stale, unsettled = _affected(state, fleet, made, touched, rewired)
         unsettled[waiting] = True

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,8 @@ from .comparison import FIT_ERROR, Comparison
 from .solution import Move, Solution, Switching
 from .spans import has_hint, leaning, leaning_by_models, settled, sharpened, time_away
 
+LEAST_KEPT = 0.33  # of the period: the evidence of a month or more is limited by the model, and not by its length
+FAR_ROWS = 8  # a few rows of a transformer show whether it was read at all
 GROWTH = 1.7  # groups are first tried in such steps of size: one that is about right shows a hint of the transfer
 
 
@@ -35,31 +38,36 @@ def settle_transfers(state: Solution, fleet: Fleet, ties: Ints, progress: Progre
     Returns the fleet as if the groups had been there all along, so that the transfers spoil nothing.
     """
     tree, signals = state.wiring.tree, fleet.signals
-    found = _distinct(list(_find(state, fleet, ties, progress.part(0, 0.7))), tree)
-    weighed = (_weighed(transfer, state, fleet, progress) for transfer in found)
-    transfers = [transfer for transfer in weighed if transfer.move.log_odds >= CLEAR_NATS]
+    found = sorted(_find(state, fleet, ties, progress.part(0, 0.7)), key=lambda each: -each.move.gain)
+    weighed = (_weighed(each, state, fleet, progress) for each in _distinct(found, _share_meters, tree))
+    clear = sorted((each for each in weighed if each.move.log_odds >= CLEAR_NATS), key=lambda each: -each.move.log_odds)
+    transfers = _distinct(clear, _coincide, tree)
     if not transfers:
         return fleet
 
-    steps, samples, moves = signals.steps.copy(), signals.samples.copy(), []
     for transfer in transfers:
         move, away = transfer.move, transfer.away
         for time in (np.flatnonzero(np.diff(away)) + 1).tolist():
             closed, opened = (move.tie, move.cut) if away[time] else (move.cut, move.tie)
             state.switchings.append(Switching(closed, opened, int(signals.reading[time]), move.log_odds))
-        is_mostly_away = away.mean() > 0.5
-        if is_mostly_away:
-            moves.append(move)
-        # Only these transformers lose the other times. Repeating the usual ones keeps the covariance valid.
-        usual = settled(away == is_mostly_away)
-        involved = np.isin(tree.root[fleet.leaf], tree.root[[move.inner, move.outer]])
-        rows = np.flatnonzero(involved | involved[signals.partners[:, 0]])
-        series = signals.with_loads(rows)
-        steps[np.ix_(series, ~usual)] = steps[np.ix_(series, np.resize(np.flatnonzero(usual), (~usual).sum()))]
-        samples[rows] = samples[rows] * usual.mean()
-    state.make(moves)
-    signals = signals.with_series(signals.series.with_steps(steps), progress.part(0.8, 1))
-    return replace(fleet, signals=replace(signals, samples=samples))
+    is_usual = _usual_times(transfers, tree, fleet)
+    state.make([each.move for each in transfers if each.away.mean() > 0.5])
+    return replace(fleet, signals=signals.only_at(is_usual, progress.part(0.8, 1)))
+
+
+def _usual_times(transfers: list[Transfer], tree: SupplyTree, fleet: Fleet) -> Bools:
+    """Rows x times: when the groups were where they spend most of the time.
+
+    Meters can be compared only if they keep the same times, so the whole area loses the others while enough are left.
+    After that only a transfer's own transformers do.
+    """
+    is_usual = np.ones(fleet.signals.is_read.shape, bool)
+    for transfer in transfers:
+        usual = settled(transfer.away == (transfer.away.mean() > 0.5))
+        involved = np.isin(tree.root[fleet.leaf], tree.root[[transfer.move.inner, transfer.move.outer]])
+        involved |= involved[fleet.signals.partners[:, 0]] | ((is_usual[0] & usual).mean() >= LEAST_KEPT)
+        is_usual[involved & (is_usual & usual).any(axis=1)] &= usual
+    return is_usual
 
 
 def _weighed(transfer: Transfer, state: Solution, fleet: Fleet, progress: Progress) -> Transfer:
@@ -123,14 +131,16 @@ def _find(state: Solution, fleet: Fleet, ties: Ints, progress: Progress) -> Iter
 def _leanings(
     tried: list[Group], outer: int, state: Solution, fleet: Fleet, steps: dict[int, Floats]
 ) -> Iterator[tuple[Floats, Bools]]:
-    """Each group's leaning at the times when it was read, and those times: a filled gap shows no transfer."""
+    """Each group's leaning when it and the far side were read, and those times: a filled gap shows no transfer."""
     if not tried:
         return
     signals = fleet.signals
     heres = _voltages([state.wiring.tree.parent[group.top] for group in tried], tried, state, steps)
     theres = _voltages([outer] * len(tried), tried, state, steps)
+    far_rows = state.models[int(state.wiring.tree.root[outer])].rows
+    is_far_read = signals.is_read[far_rows[:: math.ceil(len(far_rows) / FAR_ROWS)]].any(axis=0)
     for group, here, there in zip(tried, heres, theres):
-        is_read = signals.is_read[group.rows].any(axis=0)
+        is_read = signals.is_read[group.rows].any(axis=0) & is_far_read
         yield leaning(signals.steps[group.rows], state.phase[group.rows], here, there)[is_read], is_read
 
 
@@ -166,17 +176,25 @@ def _voltages(nodes: list[int], without: list[Group], state: Solution, steps: di
     return (weights.astype(np.float32) @ steps[root]).reshape(len(nodes), 3, -1)
 
 
-def _distinct(found: list[Transfer], tree: SupplyTree) -> list[Transfer]:
-    """Of the transfers that share a meter, a tie, or a feeder and their times, the one that explains most."""
+def _distinct(
+    transfers: list[Transfer], are_one: Callable[[Transfer, Transfer, SupplyTree], bool], tree: SupplyTree
+) -> list[Transfer]:
+    """The first of each set that stands for one event."""
     kept: list[Transfer] = []
-    for each in sorted(found, key=lambda transfer: -transfer.move.gain):
-        if not any(_overlap(each, other, tree) for other in kept):
+    for each in transfers:
+        if not any(are_one(each, other, tree) for other in kept):
             kept.append(each)
     return kept
 
 
-def _overlap(first: Transfer, second: Transfer, tree: SupplyTree) -> bool:
-    one, other = (set(tree.feeder[[each.top, each.move.outer]].tolist()) for each in (first, second))
-    same_times = (first.away == second.away).mean() > 1 - 0.5 * min(first.away.mean(), 1 - first.away.mean())
-    nested = tree.below(first.top, second.top) or tree.below(second.top, first.top)
-    return bool(first.move.tie == second.move.tie or nested or (one & other and same_times))
+def _share_meters(first: Transfer, second: Transfer, tree: SupplyTree) -> bool:
+    is_nested = tree.below(first.top, second.top) or tree.below(second.top, first.top)
+    return bool(is_nested or first.move.tie == second.move.tie)
+
+
+def _coincide(first: Transfer, second: Transfer, tree: SupplyTree) -> bool:
+    """A transfer changes how both its transformers' voltages move, and so shows faintly at their other ties too."""
+    one, other = (set(tree.root[[each.top, each.move.outer]].tolist()) for each in (first, second))
+    differ = (first.away != second.away).mean()
+    shorter_state = min(first.away.mean(), 1 - first.away.mean())
+    return bool(one & other) and min(differ, 1 - differ) < shorter_state / 2

@@ -14,20 +14,16 @@ from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import splu
 
 from ....arrays import Floats, Ints
-from ...priors import COUPLING as COUPLING
-from ...priors import MAIN_OHM_PER_M, SERVICE_OHM_PER_M, TRANSFORMER_OHM, TRANSFORMER_RANGE_OHM
+from ...priors import COUPLING, TRANSFORMER_OHM, TRANSFORMER_RANGE_OHM
 from ...wiring import Wiring
 from .circuit import Circuit
-from .variances import first_variances as first_variances
-from .variances import improved, misfit, precision_of, score_and_information
-from .variances import refine_variances as refine_variances
+from .variances import first_variances, improved, misfit, precision_of, score_and_information
 
 ROUNDS = 8  # more change the difference between two wirings' misfits by less than `comparison.FIT_ERROR`
 TRANSFORMER_ROUNDS = (2, 4, 6)  # once the variances are roughly right, and early enough for them to follow
 # Causes above the busbar have no impedance of their own. These only make their first guess about as large as a load's.
 BUSBAR_EFFECT_OHM = 4 * TRANSFORMER_OHM
 SOURCE_EFFECT_OHM = 10 * BUSBAR_EFFECT_OHM
-TRANSFORMER_M = TRANSFORMER_OHM / MAIN_OHM_PER_M
 
 
 @dataclass(frozen=True)
@@ -132,11 +128,6 @@ def causes_of(wiring: Wiring, circuit: Circuit, phase: Ints) -> Causes:
     sites, site = np.unique(np.searchsorted(circuit.nodes, node), return_inverse=True)
     shared_ohm, upstream = _shared_impedance(wiring, circuit, sites)
     return Causes(site, current, shared_ohm, upstream, upstream[sites[site]].T)
-
-
-def thinness(wiring: Wiring) -> Floats:
-    """Each edge's assumed impedance a metre, against a main's."""
-    return np.where(wiring.joins_mains, 1, SERVICE_OHM_PER_M / MAIN_OHM_PER_M)
 
 
 def _shared_impedance(wiring: Wiring, circuit: Circuit, sites: Ints) -> tuple[Floats, Floats]:

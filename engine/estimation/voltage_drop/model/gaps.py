@@ -8,7 +8,7 @@ from ....arrays import Bools, Floats, Ints
 from ....progress import Progress
 
 PARTNERS = 12  # a channel's best partners explain all of it that others can
-RIDGE = 1e-5  # of the partners' total variance: float32 sums are no more exact than that
+RIDGE = 1e-5  # of each variance: float32 sums are no more exact than that
 
 
 def best_partners(gram: Floats) -> Ints:
@@ -22,8 +22,8 @@ def best_partners(gram: Floats) -> Ints:
     return np.take_along_axis(partners, order, 1)
 
 
-def fill_gaps(steps: Floats, is_read: Bools, partners: Ints, progress: Progress) -> None:
-    """Fill `steps` (rows x times) in place, from each row's partners plus noise of the size that they leave.
+def fill_gaps(steps: Floats, common: Floats, is_read: Bools, partners: Ints, progress: Progress) -> None:
+    """Fill `steps` (rows x times, less `common`) from each row's partners plus noise of the size that they leave.
 
     The regression is learned where the row has readings, and the noise keeps the row as loosely tied to its partners
     as it really is.
@@ -38,12 +38,17 @@ def fill_gaps(steps: Floats, is_read: Bools, partners: Ints, progress: Progress)
         steps[row, missing] = steps[best_read, missing] * is_read[best_read, missing]
     for row, missing in gaps.items():
         progress.check()
-        both = steps[np.append(partners[row], row)]
+        # Differences from the best partner: they are small enough for float32, and the fleet's mean drops out of them,
+        # which holds the row itself only where that is read.
+        best = steps[partners[row, 0]]
+        both = steps[np.append(partners[row], row)] - best
+        both[0] = best + common
         absent = both[:count, missing]
         both[:, missing] = 0
         sums = (both @ both.T).astype(float)
         normal, target = sums[:count, :count], sums[count, :count]
-        weights = np.linalg.solve(normal + RIDGE * (np.trace(normal) or 1) * np.eye(count), target)
+        weights = np.linalg.solve(normal + np.diag(RIDGE * normal.diagonal() + np.finfo(np.float32).tiny), target)
         freedom = max(steps.shape[1] - len(missing) - count, 1)
         unexplained = max(sums[count, count] - weights @ target, 0) / freedom
-        steps[row, missing] = weights @ absent + np.sqrt(unexplained) * rng.standard_normal(len(missing))
+        noise = np.sqrt(unexplained) * rng.standard_normal(len(missing))
+        steps[row, missing] = best[missing] + weights @ absent + noise

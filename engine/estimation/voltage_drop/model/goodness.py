@@ -12,8 +12,9 @@ from .gaps import PARTNERS
 from .series import NOISE_FLOOR
 from .signals import LEAST_MODEL_ERROR, Signals
 
+ROUNDING_EXCESS = 0.15  # nats a reading: neighbours that round alike to whole volts give up to this on true records
 # A regression on the best partners explains 1 to 2 nats a reading beyond the fleet's mean, or 0.2 with whole volts.
-# Neighbours that round alike then give an excess of up to 0.15, so a share is never taken of less than this.
+# So that rounding never passes for a misfit, a share is not taken of less than this.
 LEAST_EXPLAINABLE = 0.5
 ERROR_PER_EXCESS = 0.1  # so that a change which leaves as much unexplained as it explains is worth 10 nats at most
 SOUND_SPREAD = 0.03  # between the quartiles of the excess: what chance and cable sizes give on sound data

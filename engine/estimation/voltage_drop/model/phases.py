@@ -8,7 +8,6 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ....arrays import Floats, Ints
-from ...priors import PHASE_RECORD_NATS as PHASE_RECORD_NATS
 from .fleet import Fleet
 from .series import NOISE_FLOOR
 

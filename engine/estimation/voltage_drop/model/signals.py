@@ -13,8 +13,7 @@ from ....readings.table import Readings
 from ....readings.times.timestamps import DAY_S
 from ...priors import REACTIVE_SHARE
 from .gaps import best_partners, fill_gaps
-from .series import BLOCK, Series, gram
-from .series import NOISE_FLOOR as NOISE_FLOOR
+from .series import BLOCK, NOISE_FLOOR, Series, gram
 
 DAYS_FOR_PROFILE = 14  # with fewer, the mean day holds too much of each single day
 LEAST_SHARE_READ = 0.1  # of the rows: a time with fewer readings says more about the filling than about the network
@@ -84,6 +83,22 @@ class Signals:
             self, series=series, covariance=covariance, left_by_partners=left_by_partners, left_by_mean=left_by_mean
         )
 
+    def only_at(self, is_kept: Bools, progress: Progress) -> Signals:
+        """With each row's other times (rows x times) replaced by kept ones, which leaves the covariance valid."""
+        steps = self.steps.copy()
+        patterns = np.packbits(is_kept, axis=1)
+        _, first, pattern = np.unique(patterns, axis=0, return_index=True, return_inverse=True)
+        common = self.common.copy()
+        for number, kept in enumerate(is_kept[first]):
+            series = self.with_loads(np.flatnonzero(pattern.ravel() == number))
+            repeated = np.resize(np.flatnonzero(kept), (~kept).sum())
+            steps[np.ix_(series, ~kept)] = steps[np.ix_(series, repeated)]
+            if len(first) == 1:
+                common[~kept] = common[repeated]
+        changed = self.with_series(replace(self.series, common=common).with_steps(steps), progress)
+        samples = (self.samples * is_kept.mean(axis=1)).astype(np.int64)
+        return replace(changed, samples=samples, is_read=self.is_read & is_kept)
+
     def slowed(self, window: int, unexplained: Floats, progress: Progress) -> Signals:
         """Of the slower changes, which survive bad timing and rounding; see `Series.slowed`."""
         slow = self.with_series(self.series.slowed(window, unexplained), progress)
@@ -104,7 +119,7 @@ def measure(readings: Readings, progress: Progress) -> Signals:
     common = steps.sum(axis=0) / np.maximum(count[reading], 1).astype(np.float32)
     np.subtract(steps, common, out=steps, where=is_read)  # a gap starts from the fleet's movement
     partners = best_partners(gram(steps, progress.part(0, 0.3)))
-    fill_gaps(steps, is_read, partners, progress.part(0.3, 0.6))
+    fill_gaps(steps, common, is_read, partners, progress.part(0.3, 0.6))
     together = np.zeros_like(is_read)
     for partner in partners[:, :CLOSEST_PARTNERS].T:
         together |= is_read[partner]
