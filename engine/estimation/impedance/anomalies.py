@@ -27,7 +27,7 @@ _MOST_ANOMALIES = 60
 
 
 @dataclass(frozen=True)
-class Candidates:
+class Hypotheses:
     """Each is a direction among the unknowns. Its amount is a joint's ohms, or the share by which a value is off."""
 
     directions: sparse.csc_matrix  # unknowns x candidates
@@ -44,7 +44,7 @@ class Candidates:
         return np.asarray(across.multiply(across @ information).sum(axis=1)).ravel()
 
 
-def candidates_of(unknowns: Unknowns) -> Candidates:
+def candidates_of(unknowns: Unknowns) -> Hypotheses:
     parts = [
         *(_joints(unknowns, conductor) for conductor in range(ALL_PHASES + 1)),
         _cables(unknowns),
@@ -52,12 +52,12 @@ def candidates_of(unknowns: Unknowns) -> Candidates:
     ]
     columns = (
         np.concatenate([np.broadcast_to(getattr(part, column.name), len(part.top)) for part in parts])
-        for column in fields(Candidates)[1:]
+        for column in fields(Hypotheses)[1:]
     )
-    return Candidates(sparse.hstack([part.directions for part in parts], "csc"), *columns)
+    return Hypotheses(sparse.hstack([part.directions for part in parts], "csc"), *columns)
 
 
-def _joints(unknowns: Unknowns, conductor: int) -> Candidates:
+def _joints(unknowns: Unknowns, conductor: int) -> Hypotheses:
     """One in this conductor of each section.
 
     The conductors can be told apart only where a section feeds several phases, and only by single-phase meters.
@@ -71,10 +71,10 @@ def _joints(unknowns: Unknowns, conductor: int) -> Candidates:
         at, ohms = np.flatnonzero(several & unknowns.paths[carried].any(axis=0)), np.eye(6)[conductor]
     odds = _JOINTS_A_SECTION / np.where(several[at], ALL_PHASES + 1, 1)
     directions = unknowns.directions(ohms)[:, at]
-    return Candidates(directions, np.array(JOINT), at, at, np.array(conductor), np.log(odds), np.array(np.inf))
+    return Hypotheses(directions, np.array(JOINT), at, at, np.array(conductor), np.log(odds), np.array(np.inf))
 
 
-def _cables(unknowns: Unknowns) -> Candidates:
+def _cables(unknowns: Unknowns) -> Hypotheses:
     """Another cable than recorded or assumed, along each run of sections that leads away from the busbar."""
     sections, count = unknowns.sections, len(unknowns.number)
     above = sparse.csr_matrix(sections.paths(np.arange(count)).astype(float))
@@ -83,20 +83,20 @@ def _cables(unknowns: Unknowns) -> Candidates:
     is_recorded = runs @ (sections.recorded_share * sections.length_m) > runs @ sections.length_m / 2
     odds = np.where(is_recorded, _WRONG_TYPES_A_SECTION, _ODD_CABLES_A_SECTION) / np.bincount(bottom)[bottom]
     most = runs @ sections.thinnest_r_ohm / np.maximum(runs @ sections.loop_r_ohm, 1e-12) - 1
-    return Candidates(unknowns.thinner @ runs.T, np.array(CABLE), top, bottom, np.array(-1), np.log(odds), most)
+    return Hypotheses(unknowns.thinner @ runs.T, np.array(CABLE), top, bottom, np.array(-1), np.log(odds), most)
 
 
-def _loads(unknowns: Unknowns) -> Candidates:
+def _loads(unknowns: Unknowns) -> Hypotheses:
     numbers, rows = np.unique(unknowns.load_number, return_index=True)
     directions = sparse.identity(unknowns.count, format="csc")[:, numbers]
     log_odds = np.log([_WRONG_LOADS_A_METER])
-    return Candidates(directions, np.array(LOAD), rows, rows, np.array(-1), log_odds, np.array(np.inf))
+    return Hypotheses(directions, np.array(LOAD), rows, rows, np.array(-1), log_odds, np.array(np.inf))
 
 
 class AnomalySearch:
     """Stepwise Bayesian selection. `score` and `information` have the ordinary departures integrated out."""
 
-    def __init__(self, candidates: Candidates, score: Floats, information: Floats, precision: Floats) -> None:
+    def __init__(self, candidates: Hypotheses, score: Floats, information: Floats, precision: Floats) -> None:
         self._candidates, self._information = candidates, information
         self._across = candidates.directions.T.tocsr()
         self._score, self._precision = self._across @ score, precision

@@ -17,7 +17,7 @@ from ...progress import Progress
 from ...readings.table import Readings
 from .fit import Changes, Posterior, fit_impedances
 from .model import NEUTRAL, NEUTRAL_X, PHASE_X, PHASES, Unknowns
-from .response import Habits, amps_of, held_out_from, latest, phase_volts, volts_of
+from .response import Conventions, amps_of, held_out_from, latest, phase_volts, volts_of
 from .screening import FEWEST_CHANGES, Obstacle, screen
 from .sections import Sections
 from .suspects import SYSTEMATIC_SHARE, Suspect, find_suspects
@@ -25,7 +25,7 @@ from .suspects import SYSTEMATIC_SHARE, Suspect, find_suspects
 Table = TypeVar("Table", bound=Columns)
 
 _AREA_ROWS = 200  # small transformers are fitted many to an area
-_GROUP_ROWS = 100
+_GROUP_ROWS = 100  # enough to know the busbar's voltage, and few enough to fit in a moment
 _REFERENCE_ROWS = 12  # a feeder with so many has some on each phase
 _LEARNT_SHARE = 0.9  # a value counts as estimated if the voltages leave less than this of its variance
 _WRONG_KW_SHARE = 0.25  # a meter's kW that far from what its neighbours' voltages show is not believed
@@ -68,8 +68,8 @@ class BusbarFit(Columns):
     kvar_per_kw: Floats
     balanced: Bools
 
-    def habits(self, row: int) -> Habits:
-        return Habits(int(self.phase_order[row]), float(self.kvar_per_kw[row]), bool(self.balanced[row]))
+    def conventions(self, row: int) -> Conventions:
+        return Conventions(int(self.phase_order[row]), float(self.kvar_per_kw[row]), bool(self.balanced[row]))
 
 
 @dataclass(frozen=True)
@@ -110,13 +110,16 @@ def fit_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
     for rows in groups(sensors.root):
         own, period = sensors.take(rows), latest(readings.take(rows), sensors.since[rows].max())
         part, _, last = sections.above(own.last)
-        obstacle, habits = screen(period, part, last, own.phase, bool(inputs["has_phases"]))
-        busbar = (own.root[0], int(obstacle), habits.phase_order, habits.kvar_per_kw, habits.balanced)
+        obstacle, conventions = screen(period, part, last, own.phase, bool(inputs["has_phases"]))
+        busbar = (own.root[0], int(obstacle), conventions.phase_order, conventions.kvar_per_kw, conventions.balanced)
         tables.append(BusbarFit(*(np.array([value]) for value in busbar)))
-        for members in _feeder_groups(part, last) if obstacle == Obstacle.NONE else ():
-            step = progress.part(done / len(sensors.row), (done := done + len(members)) / len(sensors.row))
+        if obstacle != Obstacle.NONE:
+            continue
+        for members in _feeder_groups(part, last):
+            step = progress.part(done / len(sensors.row), (done + len(members)) / len(sensors.row))
+            done += len(members)
             feeders, kept, ends = sections.above(own.last[members])
-            unknowns = Unknowns(feeders, ends, own.phase[members], own.meter[members], habits)
+            unknowns = Unknowns(feeders, ends, own.phase[members], own.meter[members], conventions)
             tables += _fit(period.take(members), unknowns, inputs["numbers"][kept], step)
     return _packed(tables)
 
@@ -136,7 +139,7 @@ def _feeder_groups(sections: Sections, last: Ints) -> list[Ints]:
 
 def _fit(readings: Readings, unknowns: Unknowns, numbers: Ints, progress: Progress) -> list[Columns]:
     """`numbers` are the sections' in the whole network."""
-    volts, amps = volts_of(readings), amps_of(readings, unknowns.habits)
+    volts, amps = volts_of(readings), amps_of(readings, unknowns.conventions)
     split = held_out_from(np.isfinite(volts + amps.real))
     fitted, held_out = Changes(volts[:, :split], amps[:, :split]), Changes(volts[:, split:], amps[:, split:])
     posterior = fit_impedances(unknowns, fitted, readings.noise_pu * phase_volts(readings.nominal_v), progress)

@@ -19,8 +19,8 @@ from .anomalies import JOINT
 from .area import BusbarFit, MeterFit, SectionFit, Sensors, areas_of, fit_area, suspects_in, unpacked
 from .cables import EdgeOhms, recorded_or_assumed
 from .levels import node_kv, reads_one_leg, transformer_edges
-from .proof import Customers, Prediction, predict_held_out
-from .response import Habits
+from .proof import LoadRows, Prediction, predict_held_out
+from .response import Conventions
 from .screening import Obstacle
 from .sections import edge_spread, sections_of
 from .suspects import Suspect
@@ -147,8 +147,8 @@ def prove(
     """Predict the held-out days with the records, and with the estimate. A phase that is not on record is estimated."""
     usable, busbars = _usable(network, readings, topology, impedances.kv), impedances.busbars
     channels, phase = topology.channels.take(usable), topology.connections.phase[usable]
-    habits: dict[int, Habits] = {
-        int(busbars.root[row]): busbars.habits(row)
+    conventions: dict[int, Conventions] = {
+        int(busbars.root[row]): busbars.conventions(row)
         for row in np.flatnonzero(busbars.obstacle == Obstacle.NONE).tolist()
     }
     loads = network.loads
@@ -158,7 +158,7 @@ def prove(
     others = np.repeat(unread, [len(each) for each in letters])
     other_phase = np.array([PHASES.index(letter) for each in letters for letter in each], np.int64)
     customer = np.r_[channels.meter, others]
-    estimated = Customers(
+    estimated = LoadRows(
         node[customer],
         np.r_[phase, other_phase],
         1 / np.bincount(customer)[customer],
@@ -170,6 +170,6 @@ def prove(
     recorded_tree = topology.layout.wiring.tree
     return Proof(
         customer,
-        predict_held_out(readings, recorded_tree, impedances.prior, recorded, habits, progress.part(0, 0.5)),
-        predict_held_out(readings, topology.tree, impedances.fitted, estimated, habits, progress.part(0.5, 1)),
+        predict_held_out(readings, recorded_tree, impedances.prior, recorded, conventions, progress.part(0, 0.5)),
+        predict_held_out(readings, topology.tree, impedances.fitted, estimated, conventions, progress.part(0.5, 1)),
     )

@@ -10,7 +10,7 @@ from scipy.linalg import lu_factor, lu_solve
 
 from ...arrays import Bools, Floats
 from ...progress import Progress
-from .anomalies import AnomalySearch, Candidates, candidates_of
+from .anomalies import AnomalySearch, Hypotheses, candidates_of
 from .model import Terms, Unknowns
 from .noise import common_habits, noise_weight, row_variance, unknown_loads
 from .response import busbar_of, drops
@@ -45,7 +45,7 @@ class Posterior:
     prior_cov: Floats
     information: Floats  # about a departure beyond the prior
     weight: Floats  # the noise's inverse covariance
-    candidates: Candidates
+    candidates: Hypotheses
     search: AnomalySearch
     chosen: list[int]
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Bools, Floats, Ints
-from .response import Habits, shared_ohm, turns
+from .response import Conventions, shared_ohm, turns
 from .sections import Sections
 
 PHASES, NEUTRAL, PHASE_X, NEUTRAL_X = slice(0, 3), 3, 4, 5  # the columns of `Unknowns.number`
@@ -35,7 +35,7 @@ class Unknowns:
     last: Ints  # for each row, the section that ends at it; -1 on the busbar
     phase: Ints
     meter: Ints  # the rows of one meter share a number
-    habits: Habits
+    conventions: Conventions
 
     @cached_property
     def paths(self) -> Bools:
@@ -69,7 +69,7 @@ class Unknowns:
     def thinner(self) -> sparse.csc_matrix:
         """The directions that double each section's resistance."""
         phase, neutral = self.sections.phase_ohm.real, self.sections.neutral_ohm.real
-        phase = phase + neutral * ((self.number[:, NEUTRAL] < 0) & (not self.habits.balanced))
+        phase = phase + neutral * ((self.number[:, NEUTRAL] < 0) & (not self.conventions.balanced))
         return self.directions(np.c_[phase, phase, phase, neutral, np.zeros((len(phase), 2))])
 
     @cached_property
@@ -108,7 +108,7 @@ class Unknowns:
         change = self.by_section(values)
         phase_ohm = self.sections.phase_ohm[:, None] + change[:, PHASES] + 1j * change[:, [PHASE_X]]
         neutral_ohm = self.sections.neutral_ohm + change[:, NEUTRAL] + 1j * change[:, NEUTRAL_X]
-        return shared_ohm(self.paths, self.phase, phase_ohm, neutral_ohm, self.habits)
+        return shared_ohm(self.paths, self.phase, phase_ohm, neutral_ohm, self.conventions)
 
     def ohm(self, values: Floats) -> Floats:
         """The same with the loads scaled."""
@@ -124,11 +124,11 @@ class Terms:
     def __init__(self, unknowns: Unknowns, values: Floats) -> None:
         """The loads' scales are linearised at these `values`."""
         paths, phase, number = unknowns.paths, unknowns.phase, unknowns.number
-        turn, ohm, each_row = turns(phase, unknowns.habits), unknowns.cable_ohm(values), np.eye(len(phase))
+        turn, ohm, each_row = turns(phase, unknowns.conventions), unknowns.cable_ohm(values), np.eye(len(phase))
         terms = [(unknowns.load_number, ohm.real, each_row + 0j), (unknowns.load_number, ohm.imag, 1j * each_row)]
         for seen_on in range(3):
             own = paths & (phase == seen_on)[:, None]
-            returning = paths * (turn * turns(np.array(seen_on), unknowns.habits).conj())[:, None]
+            returning = paths * (turn * turns(np.array(seen_on), unknowns.conventions).conj())[:, None]
             for part, amps in ((seen_on, own), (PHASE_X, 1j * own), (NEUTRAL, returning), (NEUTRAL_X, 1j * returning)):
                 kept = (number[:, part] >= 0) & (number[:, seen_on] >= 0)
                 terms.append((number[kept, part], own[:, kept], amps[:, kept]))

@@ -13,13 +13,13 @@ from ...progress import Progress
 from ...readings.table import Readings
 from ..wiring import SupplyTree
 from .cables import EdgeOhms
-from .response import Habits, amps_of, busbar_of, drops, held_out_from, latest, shared_ohm, volts_of
+from .response import Conventions, amps_of, busbar_of, drops, held_out_from, latest, shared_ohm, volts_of
 from .screening import MOST_ROWS
 from .sections import sections_of
 
 
 @dataclass(frozen=True)
-class Customers:
+class LoadRows:
     """A row for each phase of each customer."""
 
     node: Ints
@@ -31,7 +31,7 @@ class Customers:
 
 @dataclass(frozen=True)
 class Prediction:
-    """For each row of `Customers`; NaN where there is no reading or no supply."""
+    """For each row of `LoadRows`; NaN where there is no reading or no supply."""
 
     mean_square_v: Floats  # of the error
     times: Floats  # how many were predicted
@@ -42,11 +42,11 @@ def predict_held_out(
     readings: Readings,
     tree: SupplyTree,
     ohms: EdgeOhms,
-    customers: Customers,
-    habits: Mapping[int, Habits],
+    customers: LoadRows,
+    conventions: Mapping[int, Conventions],
     progress: Progress,
 ) -> Prediction:
-    """For the busbars that `habits` names by their node.
+    """For the busbars that `conventions` names by their node.
 
     The busbar's voltage is not measured, so at each time it is taken from the meters. Each meter's fixed error is
     taken from the other days. A customer with no kW draws the mean of those who have.
@@ -54,10 +54,10 @@ def predict_held_out(
     prediction = Prediction(*np.full((3, len(customers.node)), np.nan))
     sections, section = sections_of(tree, ohms, customers.node)
     root = tree.root[customers.node]
-    by_root = [members for members in groups(root) if root[members[0]] in habits and len(members) <= 3 * MOST_ROWS]
+    by_root = [members for members in groups(root) if root[members[0]] in conventions and len(members) <= 3 * MOST_ROWS]
     for done, members in enumerate(by_root):
         progress(done / len(by_root))
-        is_read, phase, own = customers.row[members] >= 0, customers.phase[members], habits[root[members[0]]]
+        is_read, phase, own = customers.row[members] >= 0, customers.phase[members], conventions[root[members[0]]]
         read = members[is_read]
         measured = latest(readings.take(customers.row[read]), customers.since[read].max(initial=0))
         amps = np.full((len(members), len(measured.times)), np.nan, complex)

@@ -19,7 +19,7 @@ _LOWEST_PU = 0.5  # below this the supply is off
 
 
 @dataclass(frozen=True)
-class Habits:
+class Conventions:
     """What the export does not say about one transformer's loads, and the voltages must."""
 
     phase_order: int = 1  # 1 if B lags A, and -1 if it leads
@@ -37,16 +37,16 @@ def volts_of(readings: Readings) -> Floats:
     return np.where(readings.vm_pu > _LOWEST_PU, readings.vm_pu, np.nan) * phase_volts(readings.nominal_v)[:, None]
 
 
-def kva_of(readings: Readings, habits: Habits) -> Floats:
+def kva_of(readings: Readings, conventions: Conventions) -> Floats:
     """Complex power drawn, rows x times; NaN where there is no kW."""
     kw = np.full(readings.vm_pu.shape, np.nan) if readings.p_kw is None else readings.p_kw
-    kvar = habits.kvar_per_kw * np.maximum(kw, 0)  # an inverter feeds at a power factor of one
+    kvar = conventions.kvar_per_kw * np.maximum(kw, 0)  # an inverter feeds at a power factor of one
     if readings.q_kvar is not None:
         kvar = np.where(np.isnan(readings.q_kvar), kvar, readings.q_kvar)
     return kw + 1j * kvar
 
 
-def amps_of(readings: Readings, habits: Habits) -> Floats:
+def amps_of(readings: Readings, conventions: Conventions) -> Floats:
     """Complex current drawn, against each row's own voltage; rows x times (equation 1).
 
     A meter's rows are given their mean voltage, so that its total, split evenly, puts no current in the neutral.
@@ -56,15 +56,15 @@ def amps_of(readings: Readings, habits: Habits) -> Floats:
     meter = pd.factorize(readings.meter_ids)[0]
     mean = sparse.csr_matrix((1 / np.bincount(meter)[meter], (meter, np.arange(len(meter)))))
     volts = (mean @ volts)[meter]
-    return np.conj(kva_of(readings, habits)) * (1000 / volts / (3 if habits.balanced else 1))
+    return np.conj(kva_of(readings, conventions)) * (1000 / volts / (3 if conventions.balanced else 1))
 
 
-def turns(phase: Ints, habits: Habits) -> Floats:
+def turns(phase: Ints, conventions: Conventions) -> Floats:
     """Each phase's direction, as a complex number of size one."""
-    return np.exp(-2j * np.pi / 3 * habits.phase_order * phase)
+    return np.exp(-2j * np.pi / 3 * conventions.phase_order * phase)
 
 
-def shared_ohm(paths: Bools, phase: Ints, phase_ohm: Floats, neutral_ohm: Floats, habits: Habits) -> Floats:
+def shared_ohm(paths: Bools, phase: Ints, phase_ohm: Floats, neutral_ohm: Floats, conventions: Conventions) -> Floats:
     """The complex matrix Z, rows x rows, for which the drops from the busbar are (Z @ amps).real (equation 2).
 
     `paths` is rows x sections, `phase_ohm` sections x 3 or x 1, and `neutral_ohm` by section.
@@ -74,8 +74,8 @@ def shared_ohm(paths: Bools, phase: Ints, phase_ohm: Floats, neutral_ohm: Floats
     def shared(rows: Floats, ohm: Floats) -> Floats:
         return (rows * ohm.real) @ rows.T + 1j * ((rows * ohm.imag) @ rows.T)
 
-    turn = turns(phase, habits)
-    ohm = shared(on_path, neutral_ohm * (not habits.balanced)) * np.outer(turn.conj(), turn)
+    turn = turns(phase, conventions)
+    ohm = shared(on_path, neutral_ohm * (not conventions.balanced)) * np.outer(turn.conj(), turn)
     for number, conductor in enumerate(np.broadcast_to(phase_ohm, (len(neutral_ohm), 3)).T):
         rows = np.flatnonzero(phase == number)
         ohm[np.ix_(rows, rows)] += shared(on_path[rows], conductor)

@@ -10,13 +10,13 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...readings.table import Readings
-from .response import Habits, amps_of, busbar_of, drops, latest, shared_ohm, volts_of
+from .response import Conventions, amps_of, busbar_of, drops, latest, shared_ohm, volts_of
 from .sections import Sections
 
 FEWEST_CHANGES = 48  # of voltage and power together, for a row to count: a day of half hours
 MOST_ROWS = 1500  # the fit is dense; the largest LV transformers feed some 600 homes
 _ROWS_TO_BLAME = 15  # among fewer, noise or one bad meter could look like any fault of the export
-_SCREENED_TIMES = 700
+_SCREENED_TIMES = 700  # a week of quarter hours
 _KVAR_PER_KW = (0.0, 0.2, 0.45)  # power factors of 1, 0.98 and 0.91
 _OTHER_ORDER_FACTOR = 1.1  # B usually lags A, so the other order must fit plainly better
 _LEAST_CORRELATION = 0.2  # whole volts and half the customers unmetered still give more
@@ -37,17 +37,17 @@ class Obstacle(IntEnum):
 
 def screen(
     readings: Readings, sections: Sections, last: Ints, phase: Ints, has_phases: bool
-) -> tuple[Obstacle, Habits]:
-    """The habits with which the recorded or assumed cables predict the voltages best, and what forbids a fit."""
+) -> tuple[Obstacle, Conventions]:
+    """The conventions with which the recorded or assumed cables predict the voltages best, and what forbids a fit."""
     if len(last) > MOST_ROWS:
-        return Obstacle.TOO_MANY, Habits()
+        return Obstacle.TOO_MANY, Conventions()
     readings = latest(readings, 0, _SCREENED_TIMES)
     change = np.diff(volts_of(readings))
-    has_power = np.isfinite(np.diff(amps_of(readings, Habits()).real))
+    has_power = np.isfinite(np.diff(amps_of(readings, Conventions()).real))
     counts = (has_power & np.isfinite(change)).sum(axis=1) >= FEWEST_CHANGES
     counts &= (np.bincount(phase)[phase] > 1) & (last >= 0)
     if not counts.any():
-        return Obstacle.TOO_FEW, Habits()
+        return Obstacle.TOO_FEW, Conventions()
     paths = sections.paths(last)
 
     def contrast(values: Floats) -> Floats:
@@ -56,26 +56,29 @@ def screen(
         return np.nan_to_num(values - busbar_of(values, phase))[counts]
 
     @cache
-    def predict(habits: Habits) -> Floats:
-        ohm = shared_ohm(paths, phase, sections.phase_ohm[:, None], sections.neutral_ohm, habits)
-        return contrast(-drops(ohm, np.nan_to_num(np.diff(amps_of(readings, habits)))))
+    def predict(conventions: Conventions) -> Floats:
+        ohm = shared_ohm(paths, phase, sections.phase_ohm[:, None], sections.neutral_ohm, conventions)
+        return contrast(-drops(ohm, np.nan_to_num(np.diff(amps_of(readings, conventions)))))
 
     measured = contrast(change)
     orders = (1, -1) if len(np.unique(phase)) > 1 else (1,)
     shares = _KVAR_PER_KW if readings.q_kvar is None else _KVAR_PER_KW[1:2]
 
-    def unexplained(habits: Habits) -> float:
-        return (1 - _correlation(measured, predict(habits)) ** 2) * (
-            1 if habits.phase_order > 0 else _OTHER_ORDER_FACTOR
-        )
+    def unexplained(conventions: Conventions) -> float:
+        share = 1 - _correlation(measured, predict(conventions)) ** 2
+        return share if conventions.phase_order > 0 else share * _OTHER_ORDER_FACTOR
 
-    habits = min((Habits(order, share) for order, share in product(orders, shares)), key=unexplained)
+    conventions = min((Conventions(order, share) for order, share in product(orders, shares)), key=unexplained)
     if not has_phases:  # one phase or three equal ones: their drops differ sixfold
-        options = [Habits(1, habits.kvar_per_kw, balanced) for balanced in (False, True)]
-        habits = min(options, key=lambda habits: abs(np.log(abs(_slope(measured, predict(habits))) + 1e-12)))
+        options = [Conventions(1, conventions.kvar_per_kw, balanced) for balanced in (False, True)]
+        conventions = min(
+            options, key=lambda conventions: abs(np.log(abs(_slope(measured, predict(conventions))) + 1e-12))
+        )
     is_recorded = np.average(sections.recorded_share, weights=sections.length_m + 1e-9) > 0.5
-    obstacle = _obstacle(measured, predict(habits), _RECORDED_FACTOR if is_recorded else _ASSUMED_FACTOR)
-    return Obstacle.TOO_FEW if obstacle and counts.sum() < _ROWS_TO_BLAME else obstacle, habits
+    obstacle = _obstacle(measured, predict(conventions), _RECORDED_FACTOR if is_recorded else _ASSUMED_FACTOR)
+    if obstacle != Obstacle.NONE and counts.sum() < _ROWS_TO_BLAME:
+        obstacle = Obstacle.TOO_FEW
+    return obstacle, conventions
 
 
 def _obstacle(measured: Floats, predicted: Floats, factor: float) -> Obstacle:

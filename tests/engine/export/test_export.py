@@ -8,12 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandapower
 import pandas as pd
 import pytest
 
 from gridlasso.engine.errors import Cancelled, InputError
 from gridlasso.engine.export.model import BASES, safe_names
 from gridlasso.engine.export.options import ExportOptions
+from gridlasso.engine.jobs.demo_records import with_switchgear
 from gridlasso.engine.jobs.estimate import EstimateOptions, estimate_topology
 from gridlasso.engine.jobs.export import export_model
 from gridlasso.engine.network.layers.layer import Layers
@@ -48,11 +50,32 @@ def joints(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def mistakes(tmp_path_factory):
-    """No type is on record, and the records have mistakes."""
+    """No type is on record, and the records, which have switches, have mistakes."""
     planted = {"wrong_supply": 1, "open_point": 1, "missing_cable": 1, "wrong_phase": 2}
     case = make_scenario(2, replace(HABITS, meters=140, meters_per_transformer=70), QUALITY, planted)
     assert len(case.mistakes) == 5
+    case = with_switchgear(case)
     return case, estimated(case, tmp_path_factory.mktemp("mistakes"))
+
+
+@pytest.fixture(scope="module")
+def sound(tmp_path_factory):
+    case = make_cable_scenario(1, HABITS, replace(QUALITY, days=4), typed_share=1)
+    return case, estimated(case, tmp_path_factory.mktemp("sound"))
+
+
+@pytest.fixture(scope="module")
+def american(tmp_path_factory):
+    case = make_american_scenario(0, AmericanHabits(blocks=2), replace(QUALITY, days=5))
+    return case, estimated(case, tmp_path_factory.mktemp("american"))
+
+
+@pytest.fixture(scope="module")
+def undrawn(sound, tmp_path_factory):
+    case = sound[0]
+    return case, estimated(
+        case, tmp_path_factory.mktemp("undrawn"), Layers(case.layers.meters, None, case.layers.transformers)
+    )
 
 
 def accepted(result, folder):
@@ -70,9 +93,8 @@ def error_v(loads, truth, result):
     return (loads.volts - np.abs(flow.solve(source_v, 1000 * loads.kva.to_numpy()[:, None])[:, 0])).abs()
 
 
-def test_sound_records_give_the_simulators_voltages(solved, tmp_path):
-    case = make_cable_scenario(1, HABITS, replace(QUALITY, days=4), typed_share=1)
-    result = estimated(case, tmp_path)
+def test_sound_records_give_the_simulators_voltages(sound, solved):
+    case, result = sound
     loads, _ = solved(result, network="records", load="peak")
     assert set(loads.id) == set(case.truth.meters.ids)
     assert np.ptp(loads.volts) > 5
@@ -90,9 +112,19 @@ def test_the_estimate_and_the_accepted_findings_come_close_and_the_bare_records_
     assert error_v(loads, case.truth, result).max() > 0.7
 
 
-def test_single_phase_transformers_feed_their_homes(solved, tmp_path):
-    case = make_american_scenario(0, AmericanHabits(blocks=2), replace(QUALITY, days=5))
-    loads, exported = solved(estimated(case, tmp_path))
+@pytest.mark.parametrize("network", ["estimate", "records"])
+def test_switches_keep_their_ids_and_those_found_wrong_are_flipped(mistakes, network, tmp_path):
+    switches = read_table(mistakes[1], "switch_points")
+    exported = export_model(accepted(mistakes[1], tmp_path), tmp_path, ExportOptions("pandapower", network))
+    net = pandapower.from_json(str(exported.path))
+    closed = net.switch.closed.set_axis(net.line.utility_id[net.switch.element])[switches.switch_id]
+    assert (closed.to_numpy() != (switches.state == "closed")).tolist() == (switches.verdict == "contradicted").tolist()
+    assert (switches.verdict == "contradicted").sum() == 2
+
+
+def test_single_phase_transformers_feed_their_homes(american, solved):
+    case, result = american
+    loads, exported = solved(result)
     assert set(loads.id) == set(case.truth.meters.ids)
     assert exported.counts["transformer"] >= 10
     on_three_phases = loads.volts.between(114, 126)
@@ -100,9 +132,8 @@ def test_single_phase_transformers_feed_their_homes(solved, tmp_path):
     assert on_three_phases.mean() < 0.1
 
 
-def test_with_no_cables_on_record_only_the_estimate_can_be_exported(joints, solved, tmp_path):
-    case, _ = joints
-    result = estimated(case, tmp_path, Layers(case.layers.meters, None, case.layers.transformers))
+def test_with_no_cables_on_record_only_the_estimate_can_be_exported(undrawn, solved):
+    case, result = undrawn
     loads, _ = solved(result)
     assert set(loads.id) == set(case.truth.meters.ids)
     assert error_v(loads, case.truth, result).median() < 0.3

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gridlasso.engine.estimation.impedance.model import Terms, Unknowns
-from gridlasso.engine.estimation.impedance.response import Habits, drops, shared_ohm
+from gridlasso.engine.estimation.impedance.response import Conventions, drops, shared_ohm
 from gridlasso.engine.estimation.impedance.sections import Sections
 from gridlasso.engine.simulation.flow import ROTATION, PowerFlow, bare_network
 
@@ -18,7 +18,7 @@ def unknowns():
     parent = np.array([rng.integers(max(section - 4, -1), section) for section in range(COUNT)])
     ohm, ones = rng.uniform(0.002, 0.01, COUNT) * (1 + 0.4j), np.ones(COUNT)
     sections = Sections(parent, ohm, 1.3 * ohm, 0.1 * ones, 20 * ones, ones, ones.astype(int), 0.05 * ones)
-    return Unknowns(sections, np.arange(COUNT), rng.integers(3, size=COUNT), np.arange(COUNT), Habits())
+    return Unknowns(sections, np.arange(COUNT), rng.integers(3, size=COUNT), np.arange(COUNT), Conventions())
 
 
 def test_the_drops_are_the_power_flows(unknowns):
@@ -29,12 +29,12 @@ def test_the_drops_are_the_power_flows(unknowns):
     source_v = np.broadcast_to(230 * ROTATION[:, None], (1, 3, 20))
     volts = np.abs(PowerFlow(network, np.arange(COUNT) + 1, phase, np.array([1e-9 + 0j])).solve(source_v, va))
 
-    def error(habits):
-        ohm = shared_ohm(unknowns.paths, phase, sections.phase_ohm[:, None], sections.neutral_ohm, habits)
+    def error(conventions):
+        ohm = shared_ohm(unknowns.paths, phase, sections.phase_ohm[:, None], sections.neutral_ohm, conventions)
         return np.linalg.norm(drops(ohm, va.conj() / volts) - (230 - volts)) / np.linalg.norm(230 - volts)
 
-    assert error(Habits()) < 0.01
-    assert error(Habits(phase_order=-1)) > 0.1
+    assert error(Conventions()) < 0.01
+    assert error(Conventions(phase_order=-1)) > 0.1
 
 
 def test_the_normal_equations_are_those_of_finite_differences(unknowns):
