@@ -51,11 +51,12 @@ class Evidence:
         choices.sort(key=lambda choice: choice[:2])
         return self._first_plain([choice[1:] for choice in choices], there, on_record)
 
-    def of_phase(self, channel: int, there: str, on_record: str) -> Shown:
+    def of_phase(self, channel: int, there: str, on_record: str, without: Ints | None = None) -> Shown:
+        """`without` are meters that the finding is about too, and that so cannot bear it out."""
         apart_m = self._distances_m(self._channels.leaf[channel])
         if len(set(self._phase[np.isfinite(apart_m)])) == 1:  # as on a service transformer
             apart_m = np.linalg.norm(self._xy - self._xy[channel], axis=1)
-        apart_m[channel] = np.inf
+        apart_m[channel] = apart_m[np.isin(self._channels.meter, [] if without is None else without)] = np.inf
         old = _nearest(apart_m, self._phase == self._channels.recorded_phase[channel])
         new = _nearest(apart_m, self._phase == self._phase[channel])
         return self._first_plain([(channel, old, new)], there, on_record)

@@ -15,9 +15,8 @@ def notes_on(estimate: EstimatedNetwork, readings: Readings, verdict: Texts) -> 
     accounted = np.concatenate([channels.meter, *(misfit.meters for misfit in topology.misfits)])
     unread = len(set(np.delete(network.meters.ids, accounted)) - readings.absent.keys())  # those have their own note
     regrouped = (estimate.wiring.is_guess & estimate.is_changed).sum() * estimate.is_drawn
-    is_mostly_unverified = (
-        len(verdict) and (verdict == "unverified").mean() > 0.5 and not topology.misfits and estimate.is_drawn
-    )
+    is_mostly_unverified = len(verdict) and (verdict == "unverified").mean() > 0.5
+    is_mostly_unverified = is_mostly_unverified and _checks_lv_lines(estimate) and not topology.misfits
     notes = {
         f"{counted(unread, 'meter')} had no usable readings, or lay outside the selection or the voltage level. "
         "The records stand for them.": unread,
@@ -35,9 +34,9 @@ def notes_on(estimate: EstimatedNetwork, readings: Readings, verdict: Texts) -> 
 
 
 def _on_voltage_drop(estimate: EstimatedNetwork, readings: Readings) -> dict[str, object]:
-    network, channels = estimate.network, estimate.channels
+    network, channels, checks_lines = estimate.network, estimate.channels, _checks_lv_lines(estimate)
     return {
-        "The recorded cables were the starting point, and were changed only on clear evidence.": estimate.is_drawn,
+        "The recorded cables were the starting point, and were changed only on clear evidence.": checks_lines,
         "No LV cables were given: junctions come from the voltages; their places are a sketch.": not estimate.is_drawn,
         "No transformers were given, so meters that share a supply may be split into several groups. "
         "A transformer layer makes the result much better.": not len(network.supplies.ids),
@@ -47,3 +46,7 @@ def _on_voltage_drop(estimate: EstimatedNetwork, readings: Readings) -> dict[str
             channels.has_phases and (channels.recorded_phase < 0).all()
         ),
     }
+
+
+def _checks_lv_lines(estimate: EstimatedNetwork) -> bool:
+    return estimate.is_drawn and not estimate.is_secondary[estimate.channels.leaf].all()
