@@ -11,8 +11,8 @@ import pandas as pd
 from ..arrays import Bools, Floats, Ints, Texts, Times
 from ..errors import InputError
 from ..readings.table import Readings
+from .flow import NOMINAL_V
 from .options import MeterQuality
-from .sizing import NOMINAL_V
 from .voltages import TrueVoltages
 from .weather import Clock
 

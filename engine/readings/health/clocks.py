@@ -17,7 +17,7 @@ from .fleet import UsableMeters
 
 _GLANCE = 200  # readings at each end; a correlation from these is good to 0.07
 _GLANCE_LAG = 8  # a meter that is further off shows no likeness at all at no lag
-_ALIKE = 0.3  # weaker likeness than this proves nothing about a clock
+_ALIKE = 0.3  # weaker likeness than this proves nothing about a clock, unless no other lag comes near it
 _COMPANION = 0.6  # as alike as meters on one cable and phase are
 _SURE = 6.0  # standard errors: noise passes once in 10**9 tries, which leaves room for 200 lags of 100,000 meters
 _AHEAD = 4.0  # standard errors by which that lag must also beat no lag
@@ -143,7 +143,8 @@ def _verdict(moves: Floats, reference: Floats, longest: int) -> int | None:
     score = max(int(np.count_nonzero(moves)) - 3, 0) ** 0.5 * np.arctanh(np.clip(found, -0.999, 0.999))  # Fisher's z
     best = int(found.argmax())
     rival = np.delete(score, best).max() if best == longest else score[longest]
-    sure = found[best] > _ALIKE and score[best] > _SURE and score[best] - rival > _AHEAD
+    stands_alone = found[best] > _TIMES_NO_LAG * np.delete(found, best).max()
+    sure = (found[best] > _ALIKE or stands_alone) and score[best] > _SURE and score[best] - rival > _AHEAD
     sure = sure and (best == longest or score[best] > _TIMES_NO_LAG * rival)
     return best - longest if sure else None
 

@@ -252,3 +252,10 @@ def test_noise_is_measured_where_there_are_readings(read, make_fleet):
     fleet.volts[:, WEEK:-WEEK] = np.nan
     readings = read(fleet.long(), fleet)
     assert np.median(readings.noise_pu * readings.nominal_v) == pytest.approx(0.4, rel=0.1)
+
+
+def test_the_clock_of_a_meter_whose_own_load_drowns_the_rest(read, make_fleet):
+    fleet = make_fleet(meters=40, times=3 * WEEK)
+    fleet.volts[7] -= np.random.default_rng(0).exponential(3.0, 3 * WEEK).clip(max=12).round(1)  # behind a bad joint
+    export, repaired, faults = shifted(fleet, {7: -1})
+    read.check(read(export, fleet), repaired, faults)
