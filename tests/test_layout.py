@@ -3,12 +3,18 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 QGIS_AND_QT = {"qgis", "processing", "PyQt5", "PyQt6", "PySide2", "PySide6", "sip"}
+ORDER = (
+    *("arrays", "errors", "options", "progress", "text", "units", "graph"),
+    *("io", "network", "readings", "batch", "estimation", "findings", "results", "review"),
+    *("corrections", "export", "reports", "fieldwork", "simulation", "jobs"),
+)
 
 
 def imports(path):
@@ -40,3 +46,27 @@ def test_the_engine_imports_no_front_end():
 def test_importing_the_package_and_its_command_loads_nothing_heavy():
     script = "import sys, gridlasso.ui.cli.main; print(*{'numpy', 'pandas', 'qgis'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
+
+
+def test_a_folder_of_the_engine_imports_only_those_before_it():
+    rank = {name: number for number, name in enumerate(ORDER)}
+    assert {path.stem for path in ROOT.glob("engine/[!_]*.py")} <= set(ORDER)
+    backwards = [
+        f"{path.relative_to(ROOT)}: {name}"
+        for path in ROOT.glob("engine/**/*.py")
+        for name in imports(path)
+        if name.startswith("gridlasso.engine.")
+        and rank[name.split(".")[2]] > rank.get(Path(path.relative_to(ROOT).parts[1]).stem, -1)
+    ]
+    assert backwards == []
+
+
+def test_a_class_name_is_used_once():
+    names = Counter(
+        node.name
+        for folder in ("engine", "ui")
+        for path in (ROOT / folder).rglob("*.py")
+        for node in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []

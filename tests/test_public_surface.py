@@ -1,4 +1,4 @@
-"""Every name that users' scripts rely on is a line of public_surface.txt. Lines are added, never changed."""
+"""Every name that users' scripts rely on is a line of public_surface.txt. No line goes, but for a " required"."""
 
 import inspect
 import sys

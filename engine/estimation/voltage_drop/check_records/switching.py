@@ -87,7 +87,7 @@ def _weighed(transfer: Transfer, state: Solution, fleet: Fleet, progress: Progre
 
     signals = fleet.signals
     rows = np.flatnonzero(state.wiring.tree.below(transfer.top, fleet.leaf))
-    is_read = signals.is_read[rows].any(axis=0)
+    is_read = signals.any_read(rows)
     was_read = signals.is_read[usual.rows]
     if (was_read[:, away].any(axis=1) & was_read[:, ~away].any(axis=1)).mean() < 0.5:
         return transfer  # the meters changed, and not the network
@@ -138,9 +138,9 @@ def _leanings(
     heres = _voltages([state.wiring.tree.parent[group.top] for group in tried], tried, state, steps)
     theres = _voltages([outer] * len(tried), tried, state, steps)
     far_rows = state.models[int(state.wiring.tree.root[outer])].rows
-    is_far_read = signals.is_read[far_rows[:: math.ceil(len(far_rows) / FAR_ROWS)]].any(axis=0)
+    is_far_read = signals.any_read(far_rows[:: math.ceil(len(far_rows) / FAR_ROWS)])
     for group, here, there in zip(tried, heres, theres):
-        is_read = signals.is_read[group.rows].any(axis=0) & is_far_read
+        is_read = signals.any_read(group.rows) & is_far_read
         yield leaning(signals.steps[group.rows], state.phase[group.rows], here, there)[is_read], is_read
 
 

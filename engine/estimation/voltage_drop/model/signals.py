@@ -69,6 +69,10 @@ class Signals:
         """For each time: the test of fit keeps it from the model."""
         return _is_held_out(len(self.reading))
 
+    def any_read(self, rows: Ints) -> Bools:
+        """For each time."""
+        return np.asarray(self.is_read[rows].any(axis=0))
+
     def with_loads(self, rows: Ints) -> Ints:
         loads = self.load[rows]
         return np.concatenate([rows, loads[loads >= 0]])
