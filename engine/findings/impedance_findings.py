@@ -14,6 +14,7 @@ from ..estimation.impedance.estimate import Impedances
 from ..estimation.impedance.model import NEUTRAL
 from ..estimation.impedance.suspects import Suspect
 from ..estimation.topology import Topology
+from ..graph import along_paths
 from ..network.cable_types import loop_ohm, standard_cables
 from ..network.model import Network
 from ..text import counted, some
@@ -23,6 +24,7 @@ from .finding import Finding
 _REPORTED = 0.5  # likelier than not
 _FITTING_SHARE = 0.12  # a type this close to the estimate fits it, beside the estimate's own error
 _MOST_TYPES = 4
+_MANY_METERS = 10  # so many are not all put on the wrong cable
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class _Place:
     length_m: float
     line_ids: tuple[str, ...]
     meter_ids: tuple[str, ...]  # all that are fed through it
+    rests_on_guesses: bool  # most of them hang on it by cables that are not on record, and may hang elsewhere
 
     @property
     def name(self) -> str:
@@ -50,7 +53,13 @@ def impedance_findings(network: Network, topology: Topology, impedances: Impedan
         place = _place(network, topology, impedances, suspect.stretch)
         if suspect.kind == JOINT:
             likeliest = _place(network, topology, impedances, np.array([suspect.section]))
+            is_large = suspect.extra_ohm > impedances.prior.loop_r_ohm[place.edges].sum()
+            stands_anyway = is_large and likeliest.line_ids and len(likeliest.meter_ids) >= _MANY_METERS
+            if likeliest.rests_on_guesses and not stands_anyway:
+                continue
             finding = _high_resistance(suspect, place, likeliest, impedances)
+        elif place.rests_on_guesses:
+            continue
         else:
             finding = _wrong_cable_type(suspect, place, network, topology, impedances)
         found.setdefault((finding.kind, finding.key), (finding, place.edges))
@@ -69,7 +78,11 @@ def _place(network: Network, topology: Topology, impedances: Impedances, section
     middle = edges[np.searchsorted(np.cumsum(length_m[edges]), length_m[edges].sum() / 2)]
     x, y = network.meters.xy[fed[0]] if len(fed) == 1 else _middle(network, topology, middle)
     names = tuple(dict.fromkeys(line_ids[line_ids != ""]))
-    return _Place(edges, (float(x), float(y)), length_m[edges].sum(), names, tuple(network.meters.ids[fed]))
+    is_unrecorded = wiring.is_guess | ((topology.segment < 0) & ~wiring.is_tail)
+    guesses = along_paths(np.add, np.append(is_unrecorded, False)[tree.edge].astype(float), tree.parent)
+    is_guessed = guesses[topology.layout.leaf[fed]] > guesses[tree.parent[lower[0]]]
+    meter_ids = tuple(network.meters.ids[fed])
+    return _Place(edges, (float(x), float(y)), length_m[edges].sum(), names, meter_ids, is_guessed.mean() > 0.5)
 
 
 def _middle(network: Network, topology: Topology, edge: int) -> Floats:

@@ -14,8 +14,6 @@ from ..network.trace import trace
 from .flow import NOMINAL_V, Conductor, conductor_ohms, fed_with, with_conductors
 from .topology import feeder_groups
 
-__all__ = ["NOMINAL_V", "sized"]
-
 _SERVICE_M = 40  # a longer cable is a main, however few it feeds
 _SHORTEST_M = 0.05  # a joint has some resistance, and the matrix needs it
 _STIFF_OHM = 1e-9

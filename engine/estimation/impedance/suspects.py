@@ -22,6 +22,7 @@ _LEAST_MAIN_JOINT_OHM, _LEAST_SERVICE_JOINT_OHM = 0.03, 0.075
 _LEAST_JOINT_SHARE = 0.5  # of the resistance of the cable that it is on
 _LONG_M = 40.0
 _PLAIN_FACTOR = 1.75  # more than a hot cable (1.2), slack in the trench (1.1) and one step of size (1.3) together
+_THICKEST_SHARE = 0.15  # of the recorded resistance; less than that is a tee drawn in the wrong place
 _TYPED_SHARE = 0.8  # of a section's length, for it to have a recorded type
 _SEARCHED_SHARE = 0.98  # the stretch to search holds the joint with this chance
 _SEASON_SHARE = 0.1  # how far a resistance may drift between the fitted and the held-out days
@@ -101,7 +102,8 @@ def _cable(unknowns: Unknowns, posterior: Posterior, chances: Floats, candidate:
     error_ohm = np.hypot(np.sqrt(posterior.variance(adds)[1][0]), SYSTEMATIC_SHARE * (recorded_ohm + extra_ohm))
     plain_ohm = recorded_ohm * (_PLAIN_FACTOR - 1 if extra_ohm > 0 else 1 - 1 / _PLAIN_FACTOR)
     chance = chances[candidates.kind == CABLE].sum() * ndtr((abs(extra_ohm) - plain_ohm) / error_ohm)
-    return _Stretch(np.flatnonzero(on_path), extra_ohm, error_ohm, chance)
+    is_possible = recorded_ohm + extra_ohm > _THICKEST_SHARE * recorded_ohm
+    return _Stretch(np.flatnonzero(on_path), extra_ohm, error_ohm, chance * is_possible)
 
 
 def _chance_that_it_lasts(added_ohm: Floats, held_out: Changes, left: Floats, phase: Ints, weight: Floats) -> float:

@@ -21,8 +21,8 @@ from gridlasso.engine.simulation.options import MeterQuality
 
 
 @cache
-def district(joints=0, wrong_types=0, loops=0):
-    habits = Habits(meters=110, meters_per_transformer=110 // (1 + loops), loops=loops)
+def district(joints=0, wrong_types=0, loops=0, services_drawn=True):
+    habits = Habits(meters=110, meters_per_transformer=110 // (1 + loops), loops=loops, services_drawn=services_drawn)
     case = make_cable_scenario(3, habits, MeterQuality(days=16, interval_minutes=30), joints, wrong_types)
     network, readings = build_network(case.layers, LayerOptions()), case.recording.readings()
     return case, network, readings, run_method(network, readings, MethodOptions(), run_in_turn, SILENT)
@@ -107,6 +107,13 @@ def test_the_other_phase_order_is_recognised():
     impedances = assessed((case, network, readings, replace(topology, connections=swapped)))
     assert impedances.supplies.phase_order.tolist() == ["ACB"]
     assert loop_error(district(), impedances).median() < 0.03
+
+
+def test_a_guessed_service_is_no_evidence_against_itself_or_a_cable_type():
+    made = district(joints=4, wrong_types=1, services_drawn=False)
+    findings = assessed(made).findings
+    assert findings
+    assert all(finding.kind == "high_resistance" and len(finding.meter_ids) >= 10 for finding in findings)
 
 
 def test_a_closed_ring_makes_no_finding():
