@@ -16,7 +16,8 @@ from .confidence import chance
 from .edits import line_edits, supply_edits
 from .estimated import EstimatedNetwork
 from .evidence import Evidence
-from .finding import EvidenceTraces, Finding, Kind
+from .finding import EvidenceTraces, Finding
+from .kinds import Kind
 from .openings import dead_stretch
 from .wording import are_switches, line_at, meters_are, name_of, supply_at, switching_order, when
 

@@ -3,24 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from ..network.edits import Edit
-
-Kind = Literal[
-    "wrong_supply",
-    "open_point",
-    "missing_cable",
-    "extra_cable",
-    "switching",
-    "wrong_phase",
-    "bad_meter",
-    "drawing",
-    "high_resistance",
-    "wrong_cable_type",
-]
+from .kinds import Kind
 
 
 @dataclass(frozen=True)
