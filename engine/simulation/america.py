@@ -21,7 +21,7 @@ from .options import MeterQuality
 from .scenario import Scenario, random_streams
 from .sites import Mistake
 
-DEMO_MISTAKES = {"transformer": 3, "phase": 2, "lateral": 1, "open_point": 1}
+DEMO_MISTAKES = {"transformer": 3, "phase": 2, "lateral": 1}
 _CRS = Crs(
     'PROJCS["WGS 84 / BLM 16N (ftUS)",GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
     'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433]],PROJECTION["Transverse_Mercator"],'
@@ -50,7 +50,7 @@ def make_american_scenario(
     mistakes: Mapping[str, int] | None = None,
     progress: Progress = SILENT,
 ) -> Scenario:
-    """`mistakes` counts the wrong records to plant, under the names of `DEMO_MISTAKES`. There is one open point."""
+    """`mistakes` counts the wrong records to plant, named as in `DEMO_MISTAKES`; "open_point" moves the one there is."""
     habits, quality, counts = habits or AmericanHabits(), quality or MeterQuality(), mistakes or {}
     laying, planting, loading = random_streams(seed, 3)
     suburb = lay_suburb(habits.blocks, habits.most_homes, laying)

@@ -21,6 +21,8 @@ from gridlasso.engine.simulation.america import DEMO_MISTAKES, make_american_sce
 from gridlasso.engine.simulation.america_voltages import AmericanHabits
 from gridlasso.engine.simulation.options import MeterQuality
 
+MISTAKES = DEMO_MISTAKES | {"open_point": 1}  # it puts some laterals behind the regulator, on record only
+
 
 @dataclass(frozen=True)
 class Suburb:
@@ -49,7 +51,7 @@ class Suburb:
 
 @pytest.fixture(scope="module")
 def suburb(tmp_path_factory):
-    def make(seed, mistakes=DEMO_MISTAKES, quality=None, **habits):
+    def make(seed, mistakes=MISTAKES, quality=None, **habits):
         quality = MeterQuality(**{"days": 7} | (quality or {}))
         scenario = make_american_scenario(seed, AmericanHabits(**{"blocks": 3} | habits), quality, mistakes)
         export, scratch = scenario.recording.frame(), tmp_path_factory.mktemp("readings")
