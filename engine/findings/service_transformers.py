@@ -5,11 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Bools, Ints
 from ..estimation.channels import PHASES
 from ..estimation.priors import CLEAR_NATS
 from ..estimation.topology import ServiceTransformers
+from ..estimation.voltage_drop.service_transformers.records import recorded_supply
 from ..graph import groups
 from ..network.edits import Edit
 from ..network.issues import listed
@@ -50,19 +52,20 @@ class _Writer:
         self._row_of = {name: row for row, name in enumerate(self._supplies.ids)}
 
     def moved_meters(self) -> Ints:
-        """Those whose records name another transformer. A guess of the nearest is no record."""
-        is_recorded = np.array([name in self._row_of for name in self._meters.transformer_id], bool)
-        differs = self._meters.transformer_id != self._estimate.transformer_ids[self._estimate.leaf]
-        meters = np.flatnonzero((self._channel >= 0) & is_recorded & differs)
-        return meters[[len(self._changed_edges(meter)) > 0 for meter in meters.tolist()]] if len(meters) else meters
+        """Those that are likelier than not on another transformer than on record. A guess of the nearest is no record."""
+        estimate, recorded = self._estimate, self._meters.transformer_id
+        is_recorded = (recorded_supply(estimate.network) >= 0) & pd.Index(recorded).isin(self._supplies.ids)
+        differs = recorded != estimate.transformer_ids[estimate.leaf]
+        meters = np.flatnonzero((self._channel >= 0) & is_recorded & differs).tolist()
+        log_odds = (estimate.connections.log_odds[self._changed_edges(meter)] for meter in meters)
+        return np.array([meter for meter, odds in zip(meters, log_odds) if (odds > 0).any()], np.int64)
 
     def rephased_transformers(self) -> list[Ints]:
         """A group for each finding: most of a lateral together, and any other transformer alone."""
         service = self._service
         differs = (service.phase >= 0) & (service.recorded_phase >= 0) & (service.phase != service.recorded_phase)
-        is_clear = (
-            differs & (service.phase_log_odds >= CLEAR_NATS) & np.isin(np.arange(len(differs)), self._read_supplies())
-        )
+        is_read = np.isin(np.arange(len(differs)), self.supply[self._channel >= 0])
+        is_clear = differs & is_read & (service.phase_log_odds >= CLEAR_NATS)
         found = []
         for lateral in groups(service.lateral):
             wrong = lateral[differs[lateral]]
@@ -142,9 +145,6 @@ class _Writer:
             f"transformers {listed(ids)} follow phase {new}.{figures}",
             suggestion=f"Check the lateral's tap. If it is on phase {new}, record that for all that it feeds.",
         )
-
-    def _read_supplies(self) -> Ints:
-        return self.supply[self._channel >= 0]
 
     def _changed_edges(self, meter: int) -> Ints:
         """The meter's new cable, and the edge that it replaces."""

@@ -50,7 +50,7 @@ def make_american_scenario(
     mistakes: Mapping[str, int] | None = None,
     progress: Progress = SILENT,
 ) -> Scenario:
-    """`mistakes` counts the wrong records to plant, named as in `DEMO_MISTAKES`; "open_point" moves the one there is."""
+    """`mistakes` counts the wrong records to plant, named as in `DEMO_MISTAKES`, or one "open_point"."""
     habits, quality, counts = habits or AmericanHabits(), quality or MeterQuality(), mistakes or {}
     laying, planting, loading = random_streams(seed, 3)
     suburb = lay_suburb(habits.blocks, habits.most_homes, laying)

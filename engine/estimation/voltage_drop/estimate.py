@@ -27,31 +27,32 @@ def estimate_by_voltage_drop(
     network: Network, readings: Readings, options: MethodOptions, runner: Runner, progress: Progress
 ) -> Topology:
     network, notes = with_mv_recognised(network)
-    meter = pd.Index(network.meters.ids).get_indexer(readings.meter_ids)
     home = home_supply(network)
     is_service = service_transformers(network, home)
-    on_mv = (meter >= 0) & (network.nodes.is_mv[network.meters.node] | busbar_monitors(network, home, is_service))[
-        meter
-    ]
+    is_monitor = network.nodes.is_mv[network.meters.node] | busbar_monitors(network, home, is_service)
+    # Each row of the readings belongs to one level.
+    meter = pd.Index(network.meters.ids).get_indexer(readings.meter_ids)
+    on_mv = (meter >= 0) & is_monitor[meter]
     on_service = (meter >= 0) & np.append(is_service, False)[home[meter]] & ~on_mv
     on_cables = (meter >= 0) & ~on_mv & ~on_service
     wanted = selection(readings, options.only_meters)
 
-    below = progress.part(0, 1 - MV_SHARE * network.segments.is_mv.any() if not on_mv.all() else 0)
-    cable_share = on_cables.sum() / max((on_cables | on_service).sum(), 1)
+    has_mv = bool(network.segments.is_mv.any())
+    mv_start = (1 - MV_SHARE * has_mv) * (1 - on_mv.mean())
+    service_start = mv_start * on_cables.sum() / max((~on_mv).sum(), 1)
     if (on_cables & wanted).any():
-        topology = estimate_low_voltage(network, readings, options, runner, below.part(0, cable_share), on_cables)
+        topology = estimate_low_voltage(network, readings, options, runner, progress.part(0, service_start), on_cables)
     else:
         topology = as_recorded(METHOD, lay_out(network))
     # The other levels are imported when needed: start-up is a large part of a short run.
     if (on_service & wanted).any():
         from .service_transformers.estimate import with_service_transformers
 
-        rows, step = np.flatnonzero(on_service), below.part(cable_share, 1)
+        rows, step = np.flatnonzero(on_service), progress.part(service_start, mv_start)
         topology = with_service_transformers(topology, network, readings, is_service, rows, wanted[rows], runner, step)
-    if network.segments.is_mv.any() and (wanted.all() or (on_mv & wanted).any()):
+    if has_mv and (wanted.all() or (on_mv & wanted).any()):
         from .medium_voltage.estimate import with_medium_voltage
 
-        step = progress.part(0 if on_mv.all() else 1 - MV_SHARE, 1)
-        topology = with_medium_voltage(topology, network, readings, np.flatnonzero(on_mv), runner, step)
+        rows, step = np.flatnonzero(on_mv), progress.part(mv_start, 1)
+        topology = with_medium_voltage(topology, network, readings, rows, runner, step)
     return replace(topology, notes=(*notes, *topology.notes))

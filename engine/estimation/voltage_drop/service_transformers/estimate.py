@@ -13,9 +13,11 @@ from ....batch.area import Area, Runner
 from ....network.model import Network
 from ....progress import Progress
 from ....readings.table import Readings
+from ....text import counted
 from ...channels import Channels
 from ...plausibility import Doubt
 from ...topology import ServiceTransformers, Topology
+from ...wiring import Wiring
 from ..joining import with_cables, with_channels, with_edges
 from ..low_voltage import misfits_of
 from .district import POLYPHASE, ServiceDistrict
@@ -56,9 +58,8 @@ def with_service_transformers(
 ) -> Topology:
     """Add what these rows of the readings say. Only areas with a `wanted` one among them are studied."""
     transformers = np.flatnonzero(is_service)
-    meters, row_meter = np.unique(
-        pd.Index(network.meters.ids).get_indexer(readings.meter_ids[rows]), return_inverse=True
-    )
+    of_rows = pd.Index(network.meters.ids).get_indexer(readings.meter_ids[rows])
+    meters, row_meter = np.unique(of_rows, return_inverse=True)
     district, laterals = district_of(network, topology.layout, transformers, meters, row_meter)
     found = _solved(district, readings, rows, wanted, runner, progress)
     topology = _with_secondaries(topology, network, district, found, transformers, meters)
@@ -67,16 +68,14 @@ def with_service_transformers(
     misfits = misfits_of(network, channels, np.maximum(found.doubt[row_meter], 0))
     kept = (found.doubt == Doubt.NONE)[row_meter] & _is_own_channel(district, found)
     topology = with_channels(topology, channels.take(kept), found.row_phase[kept], found.row_phase_log_odds[kept])
-    notes = [
-        f"{len(transformers):,} transformers were taken as service transformers, each with a few homes of its own."
-    ]
+    notes = [f"Took {counted(len(transformers), 'transformer')} as service transformers, each with a few homes."]
     if not has_letters:
         notes.append("No transformer or meter has one phase letter on record, so no phase is named.")
     return replace(
         topology,
         misfits=(*topology.misfits, *misfits),
         notes=(*topology.notes, *notes),
-        service_transformers=_phases(is_service, district, found, laterals),
+        service_transformers=_phases(is_service, district, found, laterals, has_letters),
     )
 
 
@@ -160,9 +159,7 @@ def _with_secondaries(
     for meter in np.flatnonzero(is_judged)[np.argsort(found.support[is_judged], kind="stable")].tolist():
         path = tree.path_up(leaves[meter])
         if not stays[meter]:
-            tail = path[: np.argmin(np.append(wiring.is_tail[tree.edge[path]] & is_own[path], False))]
-            top = int(tree.parent[tail[-1]]) if len(tail) else leaves[meter]
-            top = top if is_own[top] and top not in wiring.roots else int(tail[-1])
+            top = _house_end(wiring, path, leaves[meter], is_own)
             path = path[tree.below(top, path) & (path != top)]
             ends.append((busbar[meter], top))
             moved.append(meter)
@@ -177,7 +174,18 @@ def _with_secondaries(
     return with_edges(topology, every, support=found.support[speakers], log_odds=found.log_odds[speakers])
 
 
-def _phases(is_service: Bools, district: ServiceDistrict, found: Found, laterals: Laterals) -> ServiceTransformers:
+def _house_end(wiring: Wiring, path: Ints, leaf: int, is_own: Bools) -> int:
+    """The node at which a meter's service arrives: up from its leaf past the tails, but never past another meter's."""
+    tree, node = wiring.tree, int(leaf)
+    for lower in path.tolist():
+        upper = int(tree.parent[lower])
+        if not wiring.is_tail[tree.edge[lower]] or not is_own[upper] or upper in wiring.roots:
+            break
+        node = upper
+    return node
+
+
+def _phases(is_service: Bools, district: ServiceDistrict, found: Found, laterals: Laterals, has_letters: bool) -> ServiceTransformers:
     def by_supply(values: np.ndarray, otherwise: float) -> np.ndarray:
         whole = np.full(len(is_service), otherwise, values.dtype)
         whole[is_service] = values
@@ -186,7 +194,7 @@ def _phases(is_service: Bools, district: ServiceDistrict, found: Found, laterals
     phase, recorded = (np.where(each == POLYPHASE, -1, each) for each in (found.phase, district.recorded_phase))
     return ServiceTransformers(
         is_service,
-        by_supply(phase, -1),
+        by_supply(np.where(has_letters, phase, -1), -1),
         by_supply(recorded, -1),
         by_supply(found.phase_log_odds, 0),
         laterals.first_node,

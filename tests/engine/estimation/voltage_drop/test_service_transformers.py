@@ -109,13 +109,23 @@ def test_regulators_sun_120_volts_and_large_transformers_spoil_no_true_record(su
     assert (assessment.supply["confidence"] >= 0.9).mean() > 0.7
 
 
-def test_with_no_transformer_field_and_no_lines_the_voltages_and_the_map_suffice(mistaken):
+@pytest.mark.parametrize("has_lines", [True, False])
+def test_with_no_transformer_field_the_voltages_and_the_map_suffice(mistaken, has_lines):
     bare = mistaken.edited("meters", lambda fields: fields.drop(columns="transformer_id"))
-    poles = bare.layers.transformers
-    poles = replace(poles, fields=poles.fields[1:].reset_index(drop=True), geometry=poles.geometry[1:])
-    assessment = replace(bare, layers=replace(bare.layers, feeders=None, transformers=poles)).assess()
+    if not has_lines:
+        poles = bare.layers.transformers
+        poles = replace(poles, fields=poles.fields[1:].reset_index(drop=True), geometry=poles.geometry[1:])
+        bare = replace(bare, layers=replace(bare.layers, feeders=None, transformers=poles))
+    assessment = bare.assess()
     assert bare.wrong(assessment, "transformer_id") <= 2
     assert not found(assessment, "wrong_supply")
+
+
+def test_a_large_lv_network_among_service_transformers_is_studied_in_the_same_run(suburb):
+    mixed = suburb(0, most_homes=64)
+    assessment = mixed.assess()
+    assert assessment.judged.mean() > 0.99
+    assert found(assessment, "wrong_supply") <= mixed.planted("wrong_supply")
 
 
 def test_with_no_phase_on_record_no_letter_is_made_up(mistaken):
