@@ -52,7 +52,7 @@ class _Writer:
         self._row_of = {name: row for row, name in enumerate(self._supplies.ids)}
 
     def moved_meters(self) -> Ints:
-        """Those that are likelier than not on another transformer than on record. A guess of the nearest is no record."""
+        """Those likelier than not on another transformer than recorded. A guess of the nearest is no record."""
         estimate, recorded = self._estimate, self._meters.transformer_id
         is_recorded = (recorded_supply(estimate.network) >= 0) & pd.Index(recorded).isin(self._supplies.ids)
         differs = recorded != estimate.transformer_ids[estimate.leaf]
@@ -121,7 +121,7 @@ class _Writer:
         old = " or ".join(PHASES[each] for each in np.unique(service.recorded_phase[transformers]))
         channel = int(self._channel[meters].max())
         traces, figures = self._evidence.of_phase(
-            channel, f"on phase {new}", f"on phase {PHASES[service.recorded_phase[surest]]}"
+            channel, f"on phase {new}", f"on phase {PHASES[service.recorded_phase[surest]]}", without=meters
         )
         edits = [Edit("set_field", transformer_id=name, field="phase", value=new) for name in ids]
         finding = Finding(

@@ -185,7 +185,9 @@ def _house_end(wiring: Wiring, path: Ints, leaf: int, is_own: Bools) -> int:
     return node
 
 
-def _phases(is_service: Bools, district: ServiceDistrict, found: Found, laterals: Laterals, has_letters: bool) -> ServiceTransformers:
+def _phases(
+    is_service: Bools, district: ServiceDistrict, found: Found, laterals: Laterals, has_letters: bool
+) -> ServiceTransformers:
     def by_supply(values: np.ndarray, otherwise: float) -> np.ndarray:
         whole = np.full(len(is_service), otherwise, values.dtype)
         whole[is_service] = values

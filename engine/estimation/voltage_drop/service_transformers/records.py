@@ -19,7 +19,7 @@ from .district import NEAREST, POLYPHASE, ServiceDistrict
 FEW_CUSTOMERS = 8  # most service transformers have fewer, and hardly any that feeds an LV network
 LARGEST_KVA = 167.0  # of those hung on a pole
 NEAR_M = 100.0  # a service transformer stands among its homes
-MOST_CUSTOMERS = 60  # more are an LV network, whatever stands around it
+MOST_CUSTOMERS = 100  # more are an LV network, whatever stands around it
 VOTERS = 11
 SMALLEST_SPAN = 6  # transformers; the drop of a span that feeds fewer is too small to tell from theirs
 

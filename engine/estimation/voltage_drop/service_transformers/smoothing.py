@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -17,18 +16,6 @@ from ..medium_voltage.jumps import jump_sizes, middle, readings_to_drop
 # Transformers in a row on one phase, most of which do not switch on a large load at once. Noisy meters need the more.
 NEIGHBOURS = (5, 15)
 HARMONICS = 2  # of the sawtooth; a home's own drop blurs the higher ones away
-
-
-def averaged(readings: Readings, window: int) -> Readings:
-    """The means of so many readings at a time, in which it matters less at which moment each meter reads."""
-    count = len(readings.times) // window
-
-    def means(values: Floats | None) -> Floats | None:
-        return None if values is None else values[:, : count * window].reshape(-1, count, window).mean(axis=2)
-
-    series: dict[str, Any] = {name: means(getattr(readings, name)) for name in ("vm_pu", "p_kw", "q_kvar")}
-    times = readings.times[: count * window : window]
-    return replace(readings, times=times, step_pu=0 * readings.step_pu, va_deg=None, timing=None, **series)
 
 
 def without_jumps(readings: Readings, place: Ints, phase: Ints) -> Readings:

@@ -15,18 +15,16 @@ from ..model.signals import Signals, measure
 from . import phases
 from .district import ServiceDistrict
 from .fit_test import fits_the_map, fits_the_model, share_a_source
-from .primary import TIE_NATS, Primary, fit_primary, widespread_causes
+from .primary import Primary, fit_primary, widespread_causes
 from .scores import Heard
 from .search import pair_meters
 from .secondary import Drops, Windings
-from .smoothing import averaged, without_jumps, without_shared_rounding
+from .smoothing import without_jumps, without_shared_rounding
 
 TRUNK_SHARE = 1 / 6  # of the area: a span that feeds less could learn a whole wrong lateral as its own drop
 MOST_TRUNK_FITS = 5  # two do where the records give the phases
 SETTLED_SHARE = 0.05  # of the rows; so few on a wrong phase no longer blur the phases' voltages
 SECONDARY_M = 200.0  # homes further apart seldom share a service transformer
-# Homes that read at one moment look more alike than those on one transformer, until so many readings are averaged.
-WINDOW, FEWEST_WINDOWS = 12, 150
 REGULATED_PU = 0.0003  # a step of 0.625 % at one reading in 400; the loads' drop along one span moves less
 ONE_LEG_V = 150.0  # between 120 and 208
 STRANGERS = 4  # for each row, so that an area has some thousands
@@ -37,11 +35,10 @@ def solve_district(readings: Readings, inputs: Arrays, progress: Progress) -> Ar
     """The area's `Doubt` and, if there is none, the fields of `Pairing` and each row's phase with its log odds."""
     district = ServiceDistrict(**inputs)
     recorded = phases.recorded_phases(district, readings.channel)
-    is_mistimed = readings.timing is not None and np.median(readings.timing.mismatch) >= MISMATCHED
-    if is_mistimed:
-        if len(readings.times) < WINDOW * FEWEST_WINDOWS:
-            return {"doubt": np.array(Doubt.UNEXPLAINED)}
-        readings = averaged(readings, WINDOW)
+    if readings.timing is not None and np.median(readings.timing.mismatch) >= MISMATCHED:
+        # Homes that read at one moment look more alike than those on one transformer. Averaging enough readings to
+        # mend that lets a regulator's steps pass for wiring.
+        return {"doubt": np.array(Doubt.UNEXPLAINED)}
     readings = without_jumps(readings, district.place[district.row_home], recorded)
     signals = measure(readings, progress.part(0, 0.1))
     if not share_a_source(signals):
@@ -52,8 +49,7 @@ def solve_district(readings: Readings, inputs: Arrays, progress: Progress) -> Ar
     is_far = (apart_m > SECONDARY_M) & (district.row_home[:, None] != district.row_home)
     primary, signals, has_steps = _fit(district, readings, signals, recorded, is_far, progress.part(0.1, 0.7))
     units = phases.units_of(district)
-    # Averaging hides a regulator's steps, which then pass for phases.
-    weights = np.array([signals.weight(np.array([row])) for row in range(len(xy))]) * (TIE_NATS if is_mistimed else 1)
+    weights = np.array([signals.weight(np.array([row])) for row in range(len(xy))])
     phase_nats = phases.by_letter(-weights[:, None] * primary.phase_misfit(units, has_steps), recorded, units)
 
     drops = _drops(primary, readings, signals, district.meter)
@@ -63,7 +59,7 @@ def solve_district(readings: Readings, inputs: Arrays, progress: Progress) -> Ar
     partner = first[likeness.argmax(axis=1)]
     partner_nats = np.array(windings.of_each(list(map(tuple, np.sort(np.c_[first, partner]).tolist()))))
     if not fits_the_map(partner_nats, ~is_far[first, partner], phase_nats[first], recorded[first]):
-        return {"doubt": np.array(Doubt.UNEXPLAINED if is_mistimed else Doubt.NOT_ON_THE_MAP)}
+        return {"doubt": np.array(Doubt.NOT_ON_THE_MAP)}
 
     pairing = pair_meters(district, Heard(district.meter, windings, phase_nats), likeness, progress.part(0.7, 1))
     if not fits_the_model(pairing.sharing):

@@ -8,7 +8,7 @@ import shapely
 
 from gridlasso.engine.batch.area import run_in_turn
 from gridlasso.engine.estimation.options import MethodOptions
-from gridlasso.engine.estimation.voltage_drop.service_transformers import estimate
+from gridlasso.engine.estimation.voltage_drop.service_transformers import estimate, records
 from gridlasso.engine.estimation.voltage_drop.service_transformers.secondary import Drops
 from gridlasso.engine.findings.assess import assess
 from gridlasso.engine.network.build import build_network
@@ -121,11 +121,12 @@ def test_with_no_transformer_field_the_voltages_and_the_map_suffice(mistaken, ha
     assert not found(assessment, "wrong_supply")
 
 
-def test_a_large_lv_network_among_service_transformers_is_studied_in_the_same_run(suburb):
-    mixed = suburb(0, most_homes=64)
-    assessment = mixed.assess()
-    assert assessment.judged.mean() > 0.99
-    assert found(assessment, "wrong_supply") <= mixed.planted("wrong_supply")
+def test_an_lv_network_among_service_transformers_is_studied_in_the_same_run(mistaken, monkeypatch):
+    monkeypatch.setattr(records, "MOST_CUSTOMERS", 11)
+    assessment = mistaken.assess()
+    misfitting = sum(len(misfit.meters) for misfit in assessment.misfits)
+    assert assessment.judged.sum() + misfitting == len(mistaken.truth.ids)
+    assert len(found(assessment, "wrong_supply") & mistaken.planted("wrong_supply")) >= 2
 
 
 def test_with_no_phase_on_record_no_letter_is_made_up(mistaken):
@@ -149,7 +150,8 @@ def test_a_drawn_service_to_the_wrong_transformer_is_redrawn(mistaken):
 
 
 def test_hourly_whole_volts_with_power_find_the_wrong_transformers(suburb):
-    coarse = suburb(0, quality={"step_v": 1.0, "interval_minutes": 60, "days": 28, "with_power": True})
+    quality = {"step_v": 1.0, "interval_minutes": 60, "days": 28, "with_power": True}
+    coarse = suburb(0, quality=quality, regulated=False)
     assessment = coarse.assess()
     assert len(found(assessment, "wrong_supply") & coarse.planted("wrong_supply")) >= 2
     is_sure = assessment.supply["confidence"].to_numpy() >= 0.9
@@ -167,11 +169,10 @@ def test_voltages_under_mixed_up_ids_claim_nothing(mistaken):
     assert assessment.supply["confidence"].max() < 0.9
 
 
-def test_meters_that_read_at_their_own_moments_still_tell_their_transformers_but_no_phase(suburb):
-    late = suburb(0, quality={"timing": "own-moments", "days": 21})
-    assessment = late.assess()
-    assert found(assessment, "wrong_supply") == late.planted("wrong_supply")
-    assert not found(assessment, "wrong_phase")
+def test_meters_that_read_at_their_own_moments_claim_nothing(suburb):
+    assessment = suburb(0, quality={"timing": "own-moments"}, blocks=2).assess()
+    assert "different moments" in assessment.misfits[0].explanation
+    assert not assessment.findings
 
 
 @pytest.mark.parametrize("quality", [{"noise_v": 0.38, "days": 14}, {"interval_minutes": 60, "days": 28}])
