@@ -2,7 +2,8 @@
 
 A layer's file gives its features' name, its map tip, its labels, and for each view the rules, in drawing order.
 In a tip, `{field}` is a value, and `{Label: field}` a line that is left out if the value is empty. After the field,
-`%` shows a share, and `~` a length in metres, or in feet if the layer's CRS has them.
+`%` shows a share, `#` the title of a kind of finding, and `~` a length in metres, or in feet if the layer's CRS
+has them.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from ..findings.kinds import KINDS
 from ..io import qml
 from ..io.markup import Xml, tag
 
@@ -40,6 +42,7 @@ _SHOWN = {
     # Users' text must stay text in a tip; QGIS replaces in the arrays' order.
     "": "replace(to_string({}), array('&', '<', '>', '\"', '''', '[', '\\n'),"
     " array('&amp;', '&lt;', '&gt;', '&quot;', '&#39;', '&#91;', '<br>'))",
+    "#": "map_get(map(" + ", ".join(f"'{kind}', '{described.title}'" for kind, described in KINDS.items()) + "), {})",
     "%": "floor(100 * {} + 1e-9) || ' %'",  # rounded down, so that 89.6 % does not pass for sure
     "~": "if(layer_property(@layer, 'crs_definition') LIKE '%units=%ft%',"
     " round({0} / 0.3048) || ' ft', round({0}, 1) || ' m')",
@@ -64,7 +67,7 @@ def _resource(name: str) -> dict[str, Any]:
 
 
 def _tip(parts: Sequence[str], chosen_fields: Sequence[str]) -> str:
-    text = re.sub(r"\{(?:([^{}:]+): )?(\w+)([%~]?)\}", lambda match: _tip_value(*match.groups()), "".join(parts))
+    text = re.sub(r"\{(?:([^{}:]+): )?(\w+)([%~#]?)\}", lambda match: _tip_value(*match.groups()), "".join(parts))
     safe = [name for name in chosen_fields if "%]" not in name]  # which would end the expression
     return f"<div style='max-width:360px'>{text}{''.join(_tip_value(name, name, '') for name in safe)}</div>"
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..findings.kinds import kinds_about
 from ..progress import Progress
 from ..results.contents import Contents, in_order
 from ..results.schema import ANSWERS, CORRECTIONS, FINDING_PARTS, FINDINGS, HISTORY, METERS, PRODUCT, REPLACED, SURE
@@ -18,7 +19,7 @@ from .matching import shared_share, with_other_values
 from .merge import Row, merged, of_findings
 
 _RECORDED = ["recorded_transformer_id", "recorded_feeder_id", "recorded_phase"]
-_CABLE_KINDS = ("wrong_supply", "open_point", "missing_cable", "extra_cable")  # one may undo another
+_CABLE_KINDS = kinds_about("cables")  # one may undo another
 
 
 def carry_over(result: Contents, earlier: Contents, progress: Progress) -> Contents:

@@ -25,6 +25,7 @@ from qgis.PyQt.QtCore import QSize
 from qgis.PyQt.QtXml import QDomDocument
 
 from gridlasso import Result
+from gridlasso.engine.findings.kinds import KINDS
 from gridlasso.engine.jobs.compare import compare_results
 from gridlasso.engine.results.schema import TABLES
 from gridlasso.engine.results.store import read_table
@@ -103,6 +104,21 @@ def test_users_text_stays_text_in_map_tips(path, result, name, shown):
     assert unescape(tip).count(TEXT) == len(fields)
     assert "<script" not in tip
     assert "[%" not in tip
+
+
+def test_every_kind_of_finding_has_a_symbol_and_its_title(path):
+    layer, context = opened(path, "findings"), QgsRenderContext()
+    feature, renderer = layer.getFeature(1), layer.renderer().clone()
+    feature["review"], feature["current"] = "pending", True
+    renderer.startRender(context, layer.fields())
+    for kind, described in KINDS.items():
+        feature["kind"] = kind
+        context.expressionContext().setFeature(feature)
+        assert len(renderer.symbolsForFeature(feature, context)) == 1, kind
+        assert described.title in QgsExpression.replaceExpressionText(
+            layer.mapTipTemplate(), context.expressionContext()
+        )
+    renderer.stopRender(context)
 
 
 def test_a_tip_says_how_much_of_a_line_is_contradicted(path, result):
