@@ -15,6 +15,7 @@ from ...readings.table import Readings
 from ...text import counted, some
 from ..channels import Channels, channels_of
 from ..layout import Layout, lay_out
+from ..methods import phases_seen
 from ..options import MethodOptions
 from ..plausibility import EXPLANATIONS, Doubt
 from ..selection import selection
@@ -28,6 +29,10 @@ from .merge import Checked, merge
 from .solve import area_of, solve_area
 
 METHOD = "voltage drop"
+GUESSED_PHASES = (
+    "The phases are only a guess, so no meter is sure: none is on record, and the map does not show whether the groups "
+    "of alike meters are phases or feeders. Give the phases of a few meters, or the cables."
+)
 NAMED = 10  # transformers or meters in one sentence
 
 
@@ -54,7 +59,11 @@ def estimate_low_voltage(
     studied = found.phase >= 0
     found = replace(found, phase=found.phase[studied], phase_log_odds=found.phase_log_odds[studied])
     misfits = misfits_of(network, channels, checked.doubt)
-    topology = Topology(METHOD, layout, channels.take(studied), found, misfits, _notes(checked, channels, readings))
+    notes = _notes(checked, channels, readings)
+    if seeds is not None and _phases_are_guessed(network, readings, channels):
+        found = replace(found, phase_log_odds=np.minimum(found.phase_log_odds, 0))
+        notes += (GUESSED_PHASES,)
+    topology = Topology(METHOD, layout, channels.take(studied), found, misfits, notes)
     return with_heads_named(network, readings, topology)
 
 
@@ -90,6 +99,11 @@ def misfits_of(network: Network, channels: Channels, doubt: Ints) -> tuple[Misfi
         start = f"The voltages of {counted(len(meters), 'meter')}{where} do not fit, so nothing is claimed there: "
         misfits.append(Misfit(meters, start + EXPLANATIONS[Doubt(kind)]))
     return tuple(misfits)
+
+
+def _phases_are_guessed(network: Network, readings: Readings, channels: Channels) -> bool:
+    """With no cables drawn, three feeders on one phase look like three phases, unless next-door meters differ."""
+    return bool(len(channels.row) and (channels.recorded_phase < 0).all() and not phases_seen(network, readings))
 
 
 def _notes(checked: Checked, channels: Channels, readings: Readings) -> tuple[str, ...]:

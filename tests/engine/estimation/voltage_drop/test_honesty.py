@@ -105,6 +105,19 @@ def test_homes_on_one_phase_are_not_split_into_three(study):
     assert phases.nunique() == 1
 
 
+def test_phases_that_neither_records_nor_map_show_are_never_sure(study):
+    case = study(5, habits={"meters": 120, "meters_per_transformer": 120, "three_phase_share": 0}, without=["feeders"])
+    meters = case.network.meters
+    on_a = meters.ids[case.scenario.truth.meters.phase == "A"]
+    case = replace(case, readings=case.readings.take(np.flatnonzero(np.isin(case.readings.meter_ids, on_a))))
+    anywhere = np.random.default_rng(0).permutation(meters.xy)
+    assessment = case.having("meters", phase=np.full(len(meters.ids), "", object), xy=anywhere).assess(
+        method="voltage-drop"
+    )
+    assert assessment.supply["confidence"][np.isin(meters.ids, on_a)].max() <= 0.5
+    assert any("only a guess" in note for note in assessment.notes)
+
+
 def test_meters_that_a_large_supplys_model_leaves_out_are_still_judged(mistaken, monkeypatch):
     monkeypatch.setattr(circuit, "MOST_ROWS", 60)
     score = mistaken.score(mistaken.assess())
