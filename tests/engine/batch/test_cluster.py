@@ -16,10 +16,13 @@ from distributed import Client
 
 from gridlasso.engine.batch import cluster
 from gridlasso.engine.batch.options import BatchOptions
+from gridlasso.engine.batch.processes import allowing_processes
 from gridlasso.engine.batch.session import batch_session
 from gridlasso.engine.errors import Cancelled, GridLassoError, InputError
 from gridlasso.engine.jobs.estimate import EstimateOptions, estimate_topology
 from gridlasso.engine.progress import SILENT, Progress
+from gridlasso.engine.simulation.america import make_american_scenario
+from gridlasso.engine.simulation.america_voltages import AmericanHabits
 from gridlasso.engine.simulation.district import Habits
 from gridlasso.engine.simulation.options import MeterQuality
 from gridlasso.engine.simulation.scenario import make_scenario
@@ -128,6 +131,24 @@ def test_the_main_job_equals_the_local_one(tmp_path, two_workers, monkeypatch, m
 
     remote, local = estimate(Progress(watch), scheduler=address), estimate(threads=2)
     assert most_kept > 1 and not doomed
+    for name in ("branches", "meters", "records", "findings"):
+        pd.testing.assert_frame_equal(remote.table(name), local.table(name))
+
+
+def test_an_american_feeder_is_the_same_wherever_its_areas_run(tmp_path, two_workers, monkeypatch):
+    monkeypatch.setattr("gridlasso.engine.estimation.voltage_drop.service_transformers.estimate.CORE_ROWS", 60)
+    scenario = make_american_scenario(0, AmericanHabits(blocks=3), MeterQuality(days=5))
+    areas = set()
+
+    def estimate(**values):
+        options = EstimateOptions.from_values({"work_dir": str(tmp_path), **values})
+        progress = Progress(lambda share, text: areas.update(tmp_path.glob("*.npz")))
+        return estimate_topology(scenario.layers, scenario.recording.frame(), options, progress=progress)
+
+    remote = estimate(scheduler=two_workers())
+    assert len(areas) > 1
+    with allowing_processes():
+        local = estimate(threads=2)
     for name in ("branches", "meters", "records", "findings"):
         pd.testing.assert_frame_equal(remote.table(name), local.table(name))
 
