@@ -19,7 +19,7 @@ from .drawing import without_slips
 from .estimated import EstimatedNetwork
 from .evidence import Evidence
 from .impedance import assess_impedances
-from .misfits import without_misfits
+from .misfits import without_misfits, without_mistimed_order
 from .notes import notes_on
 from .openings import with_openings_placed
 from .service_transformers import service_transformer_findings
@@ -37,6 +37,7 @@ def set_against_records(
     network: Network, readings: Readings, topology: Topology, runner: Runner, progress: Progress
 ) -> Assessment:
     estimate = without_misfits(EstimatedNetwork(network, topology))
+    estimate = without_mistimed_order(estimate, readings)
     estimate = with_openings_placed(with_seen_supplies(estimate))
     evidence = Evidence(estimate, readings, progress)
     impedances = assess_impedances(network, readings, estimate.topology, runner, progress)
@@ -58,7 +59,7 @@ def set_against_records(
         verdict,
         verdict_confidence,
         tuple(findings),
-        (*misfits, *topology.notes, *notes_on(estimate, readings, verdict), *impedances.notes),
+        (*misfits, *estimate.topology.notes, *notes_on(estimate, readings, verdict), *impedances.notes),
         topology.misfits,
         np.isin(np.arange(len(network.meters.ids)), estimate.channels.meter),
         impedances,

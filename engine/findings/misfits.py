@@ -7,7 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Bools, Ints
+from ..readings.table import Readings
 from .estimated import EstimatedNetwork
+
+MISTIMED_ORDER_NATS = -1.0  # about one such main in four feeds just the meters that it is given, on simulated districts
+MISTIMED_ORDER = (
+    "The meters do not all read alike, so the order of the junctions along each feeder is a guess. Transformers, "
+    "feeders and phases do not rest on it."
+)
 
 
 def without_misfits(estimate: EstimatedNetwork) -> EstimatedNetwork:
@@ -43,6 +50,17 @@ def without_misfits(estimate: EstimatedNetwork) -> EstimatedNetwork:
         )
     topology = replace(topology, channels=topology.channels.take(is_kept), connections=found, branches=branches)
     return replace(estimate, topology=topology)
+
+
+def without_mistimed_order(estimate: EstimatedNetwork, readings: Readings) -> EstimatedNetwork:
+    """With no drawing, meters that read alike seem to share a main, however plainly the voltages show it."""
+    topology, found = estimate.topology, estimate.connections
+    is_main = np.zeros(len(found.closed), bool)
+    is_main[len(topology.layout.wiring.ends) :] = found.cables[:, 1] >= len(topology.layout.wiring.xy)
+    if readings.timing is None or not is_main.any():
+        return estimate
+    found = replace(found, log_odds=np.where(is_main, np.minimum(found.log_odds, MISTIMED_ORDER_NATS), found.log_odds))
+    return replace(estimate, topology=replace(topology, connections=found, notes=(*topology.notes, MISTIMED_ORDER)))
 
 
 def _blind_edges(estimate: EstimatedNetwork, misfitting: Ints, fitting: Ints) -> Bools:

@@ -14,6 +14,7 @@ from gridlasso.engine.network.build import build_network
 from gridlasso.engine.network.edits import Edit
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.network.trace import trace
+from gridlasso.engine.readings.table import Timing
 
 UNDRAWN = ["feeders"]
 
@@ -183,3 +184,13 @@ def test_a_transformer_that_a_crew_has_seen_stands_against_the_voltages(study):
     assert list(assessment.supply["transformer_id"]) == [other, *meters.transformer_id[1:]]
     parent = dict(zip(assessment.branches["to_id"], assessment.branches["from_id"]))
     assert other in paths(parent, meters.ids[:1])[0] and not assessment.findings
+
+
+def test_the_order_of_junctions_is_never_sure_where_meters_read_unlike(study):
+    case = unlabelled(study(21, without=UNDRAWN))
+    rows = len(case.readings.meter_ids)
+    timing = Timing(np.zeros(rows), np.resize(np.array(["mean", "snapshot"], object), rows), np.zeros(rows))
+    alike, unlike = (replace(case, readings=replace(case.readings, timing=each)).assess() for each in (None, timing))
+    mains = [each.branches[~each.branches["to_id"].isin(case.network.meters.ids)] for each in (alike, unlike)]
+    assert mains[0]["confidence"].max() > 0.9 and mains[1]["confidence"].max() < 0.5
+    assert unlike.supply["confidence"].median() > 0.9
