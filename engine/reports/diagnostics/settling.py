@@ -14,6 +14,7 @@ from ...estimation.options import MethodOptions
 from ...findings.assess import assess
 from ...findings.assessment import Assessment
 from ...findings.finding import Finding
+from ...findings.kinds import kinds_about
 from ...findings.naming import best_naming
 from ...progress import Progress
 from ...readings.limits import MIN_READINGS
@@ -21,7 +22,7 @@ from ...results.schema import SURE
 from .excerpt import Excerpt, during, times_with_readings
 
 _SHARES = (1 / 32, 1 / 8, 1 / 2)
-_NOT_COMPARED = ("drawing", "switching")  # they do not come from the voltages, or belong to certain days
+_NOT_COMPARED = kinds_about("drawing", "switching")  # they do not come from the voltages, or belong to certain days
 _METERED_SHARE = 0.8  # of the branches; below it, junctions without a meter shape the network
 
 

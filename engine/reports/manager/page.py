@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ...findings.kinds import KINDS
 from ...io.markup import Xml
 from ...results.contents import Contents
 from ...results.schema import SURE
@@ -18,7 +19,7 @@ from . import tables
 from .crews import crew_records
 from .map import district_map
 from .months import Trend
-from .priorities import KIND_NAMES, most_important
+from .priorities import most_important
 from .units import Units
 from .verified import CABLE_M, METERS, open_findings, places_of_findings
 
@@ -117,7 +118,7 @@ def _work(findings: pd.DataFrame) -> str:
     if findings.empty:
         return ""
     kinds = findings.kind.value_counts()
-    by_kind = ", ".join(f"{name.lower()} {kinds[kind]:,}" for kind, name in KIND_NAMES.items() if kind in kinds)
+    by_kind = ", ".join(f"{KINDS[kind].title.lower()} {kinds[kind]:,}" for kind in KINDS if kind in kinds)
     states = {
         "awaiting review": findings.review == "pending",
         "with a crew": findings.review == "dispatched",

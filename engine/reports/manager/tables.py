@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from ...findings.kinds import KINDS
 from ...io.markup import Xml
 from ...results.schema import VERDICTS
 from ...text import counted
 from ..html import element, joined, percent
 from .crews import CrewRecord
 from .months import Month
-from .priorities import KIND_NAMES
 from .units import Units
 from .verified import CABLE_M, METERS, MV_CABLES, confirmed_share
 
@@ -35,7 +35,7 @@ def findings_table(findings: pd.DataFrame) -> Xml:
         where = element(
             "span", " \u00b7 ".join(filter(None, [finding.address, finding.place, finding.finding_id])), css="aside"
         )
-        words = [element("b", KIND_NAMES.get(finding.kind, finding.kind)), " ", where, element("p", finding.suggestion)]
+        words = [element("b", KINDS[finding.kind].title), " ", where, element("p", finding.suggestion)]
         words += [element("p", finding.conflict, css="conflict")] if finding.conflict else []
         state = "In dispute" if finding.conflict else _STATES[finding.review]
         figures = _numbers(f"{finding.meters:,}", percent(finding.confidence))

@@ -8,6 +8,7 @@ import shapely
 from scipy.sparse.csgraph import dijkstra
 
 from ...arrays import Texts
+from ...findings.kinds import kinds_about
 from ...graph import adjacency
 from ...results.contents import Contents
 from ...results.schema import SURE, VERDICTS
@@ -17,7 +18,7 @@ CABLE_M = [f"{verdict}_m" for verdict in VERDICTS]
 METERS = [f"{verdict}_meters" for verdict in VERDICTS]
 MV_CABLES = "MV cables"
 # Findings that put a meter's recorded supply in doubt. The others are about its cable's state, or the meter itself.
-_CONNECTIONS = ("wrong_supply", "open_point", "missing_cable", "extra_cable", "wrong_phase")
+_CONNECTIONS = kinds_about("cables", "phase")
 
 
 def open_findings(result: Contents) -> pd.DataFrame:
