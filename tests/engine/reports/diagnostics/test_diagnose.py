@@ -43,7 +43,7 @@ def test_solar_on_every_roof_ties_the_loads():
 
 
 def test_noise_unsettles_the_branches_and_calls_for_averaging():
-    found = verdicts(*every_bus(replace(EXACT, noise_v=0.3)))
+    found = verdicts(*every_bus(replace(EXACT, noise_v=0.1)))
     assert [found[topic].rating for topic in ("support", "precision", "days")] == ["poor"] * 3
     assert "--interval-min 60" in found["interval"].headline
 
