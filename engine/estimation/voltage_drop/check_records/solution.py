@@ -29,7 +29,7 @@ class Move:
 
 
 @dataclass(frozen=True)
-class Switching:
+class Changeover:
     closed: int  # edge
     opened: int
     reading: int  # the last one before it
@@ -49,7 +49,7 @@ class Solution:
     phase_record_nats: float = PHASE_RECORD_NATS
     moves: list[Move] = field(default_factory=list)  # as made; `tie` is the edge that closed
     runners_up: dict[int, Move] = field(default_factory=dict)  # by node: the best new service that was not made
-    switchings: list[Switching] = field(default_factory=list)
+    switchings: list[Changeover] = field(default_factory=list)
     rings: list[int] = field(default_factory=list)  # open edges that the models take as closed
     models: dict[int, DropModel] = field(default_factory=dict)  # by root
     unfit_roots: set[int] = field(default_factory=set)  # they have no model, and nothing below them is judged

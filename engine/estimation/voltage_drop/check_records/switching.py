@@ -16,7 +16,7 @@ from ..model.affinity import weights_without
 from ..model.fleet import Fleet
 from ..model.groups import Group, groups
 from .comparison import FIT_ERROR, Comparison
-from .solution import Move, Solution, Switching
+from .solution import Changeover, Move, Solution
 from .spans import has_hint, leaning, leaning_by_models, settled, sharpened, time_away
 
 LEAST_KEPT = 0.33  # of the period: the evidence of a month or more is limited by the model, and not by its length
@@ -49,7 +49,7 @@ def settle_transfers(state: Solution, fleet: Fleet, ties: Ints, progress: Progre
         move, away = transfer.move, transfer.away
         for time in (np.flatnonzero(np.diff(away)) + 1).tolist():
             closed, opened = (move.tie, move.cut) if away[time] else (move.cut, move.tie)
-            state.switchings.append(Switching(closed, opened, int(signals.reading[time]), move.log_odds))
+            state.switchings.append(Changeover(closed, opened, int(signals.reading[time]), move.log_odds))
     is_usual = _usual_times(transfers, tree, fleet)
     state.make([each.move for each in transfers if each.away.mean() > 0.5])
     return replace(fleet, signals=signals.only_at(is_usual, progress.part(0.8, 1)))
