@@ -10,7 +10,7 @@ from ..arrays import Bools, Ints
 from ..readings.table import Readings
 from .estimated import EstimatedNetwork
 
-MISTIMED_ORDER_NATS = -1.0  # about one such main in four feeds just the meters that it is given, on simulated districts
+MISTIMED_ORDER_NATS = -1.0  # on simulated districts, from one to seven in ten such mains were right
 MISTIMED_ORDER = (
     "The meters do not all read alike, so the order of the junctions along each feeder is a guess. Transformers, "
     "feeders and phases do not rest on it."

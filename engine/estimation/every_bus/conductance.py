@@ -71,7 +71,7 @@ def fit_conductances(cov: Floats, pairs: Ints, start: Floats, progress: Progress
     model = _LoadModel(incidence[:-1], incidence[:-1] / np.sqrt(deviation), drops / deviation / deviation[:, None])
     g, cost, caution = start, model.cost(start), 0.3
     converged = False
-    for _ in range(ROUNDS):
+    for _ in range(ROUNDS if np.isfinite(cost) else 0):  # with very few readings, a bus may be left with no load
         progress.check()
         step, caution = _newton_step(model, g, caution)
         for length in 0.5 ** np.arange(14):

@@ -155,6 +155,7 @@ def estimate_exact(problem: BusProblem, outputs: list[Arrays], progress: Progres
     equals = equals[~among(equals, pairs)]
     rejected, chance = np.vstack([rejected, equals]), np.r_[chance, np.full(len(equals), 0.5)]
     unseen_chance = min(0.01 + 10 / float(np.median(choices.samples)), 0.5)  # a day of readings can miss a loop
+    chance = np.maximum(chance, unseen_chance)
     unconverged = np.union1d(unconverged, gathered(areas, outputs, "unconverged"))
     variance = by_row(areas, outputs, "variance")
     return BusEstimate(pairs, confidence, variance, rejected, chance, unseen_chance, fed, unconverged)
