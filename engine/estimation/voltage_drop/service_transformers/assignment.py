@@ -57,6 +57,11 @@ class Assignment:
             first, first_meters, second, second_meters = changes[index]
             if self._parts(first, first_meters, second_meters) or self._parts(second, second_meters, first_meters):
                 gains[index, 0] = -PARTING_NATS
+        has_moved = {int(here) for here in self.transformer[self.transformer != self.scores.district.home]}
+        for index, (first, first_meters, second, second_meters) in enumerate(changes):
+            for here, there, joined in ((first, second, second_meters), (second, first, first_meters)):
+                if here in has_moved and self._reunites(here, there, joined):
+                    gains[index, 0] = max(gains[index, 0], PARTING_NATS)
         return gains
 
     def make(self, change: Change) -> None:
@@ -92,3 +97,12 @@ class Assignment:
             return False
         likeness = self._likeness[leaving].mean(axis=0)
         return bool(likeness[left].max() > likeness[joined].max(initial=self.scores.heard.windings.plain_likeness))
+
+    def _reunites(self, here: int, there: int, joined: MeterSet) -> bool:
+        """Whether meters go back to their transformer on record, plainly move with one there, and with none here."""
+        present = self.members[there]
+        coming, left = list(joined - present), list(self.members[here] - joined)
+        if not coming or not present or not present <= joined or (self.scores.district.home[coming] != there).any():
+            return False
+        likeness, plain = self._likeness[coming].mean(axis=0), self.scores.heard.windings.plain_likeness
+        return bool(likeness[list(present)].max() > plain >= likeness[left].max(initial=plain))

@@ -152,5 +152,5 @@ def widespread_causes(residual_cov: Floats, is_far: Bools, samples: float) -> Fl
     count = len(spread)
     sizes, shapes = eigh(correlation, subset_by_index=(max(count - MOST_WIDESPREAD, 0), count - 1))
     by_chance = (1 + np.sqrt(count / samples)) ** 2  # the largest that independent rows give (Marchenko and Pastur)
-    is_real = sizes > 2 * by_chance
+    is_real = sizes > by_chance  # a margin of one, since the rows' own correlations are left out
     return spread[:, None] * shapes[:, is_real] * np.sqrt(sizes[is_real])

@@ -18,6 +18,7 @@ WRONG_PHASE_ONE_IN = 10
 OFF_LATERAL_ONE_IN = 50  # a lateral drawn with one phase that carries another too
 EMPTY_ONE_IN = 20
 UNNAMED_POLYPHASE_NATS = 3.0  # some one in twenty service transformers is not single-phase
+MISNAMED_POLYPHASE_NATS = 30.0  # more than any move of a meter costs, so that only a three-phase one overrules a letter
 REACH_M = (3.0, 3000.0)  # the distances that are told apart
 BINS = 140
 SMOOTHING_BINS = 2.0  # a tenth of the distance
@@ -91,7 +92,7 @@ def _by_recorded_phase(district: ServiceDistrict, phase: Ints, phase_nats: Float
     is_single = (recorded >= 0) & (recorded != POLYPHASE)
     wrong = _rate((phase != recorded)[is_single & (np.ptp(phase_nats, axis=1) > CLEAR_NATS)], WRONG_PHASE_ONE_IN)
     chances = np.tile([0, 0, 0, -UNNAMED_POLYPHASE_NATS], (len(recorded), 1))
-    chances[is_single] = [np.log(wrong / 2)] * 3 + [-CERTAIN_NATS]
+    chances[is_single] = [np.log(wrong / 2)] * 3 + [-MISNAMED_POLYPHASE_NATS]
     chances[is_single, recorded[is_single]] = np.log(1 - wrong) + CERTAIN_NATS * district.phase_known[is_single]
     chances[recorded == POLYPHASE] = [-CERTAIN_NATS] * 3 + [0]
     return chances

@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 
 from ....arrays import Floats, Ints
 from ....graph import groups
+from ...priors import CERTAIN_NATS
 from .district import POLYPHASE, ServiceDistrict
 from .prior import Prior
 from .secondary import Rows, Windings
@@ -29,6 +30,8 @@ class Heard:
         self._row_phase = phase_nats.argmax(axis=1).tolist()
         self.phase_nats = np.zeros((len(self._rows), 4))  # for each meter; more phases than one suit any
         np.add.at(self.phase_nats[:, :3], meter, phase_nats - phase_nats.max(axis=1, keepdims=True))
+        has_three = [len({self._row_phase[row] for row in rows}) == 3 for rows in self._rows]
+        self.phase_nats[has_three, :3] = -CERTAIN_NATS
 
     def by_transformer(self, transformer: Ints, count: int) -> Floats:
         """Transformers x 4: nats for each phase, with each meter on this transformer."""

@@ -109,6 +109,10 @@ def test_regulators_sun_120_volts_and_large_transformers_spoil_no_true_record(su
     assert (assessment.supply["confidence"] >= 0.9).mean() > 0.7
 
 
+def test_three_phase_meters_are_not_moved_to_a_single_phase_transformer(suburb):
+    assert not suburb(11, mistakes={}, quality={"days": 14}, blocks=4, most_homes=19).assess().findings
+
+
 @pytest.mark.parametrize("has_lines", [True, False])
 def test_with_no_transformer_field_the_voltages_and_the_map_suffice(mistaken, has_lines):
     bare = mistaken.edited("meters", lambda fields: fields.drop(columns="transformer_id"))
