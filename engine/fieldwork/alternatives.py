@@ -19,7 +19,7 @@ def question_for(kind: str, choices: Collection[str]) -> str:
     """A key of `QUESTIONS`, or "" if the finding's correction cannot be changed by naming something."""
     if not set(choices) - {"phase"}:
         return ""
-    return "open_at" if kind in ("open_point", "extra_cable") else "fed_from"
+    return "open_at" if kind in ("open_point", "extra_cable", "switching") else "fed_from"
 
 
 def alternatives(

@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 import shapely
 
+from ..findings.kinds import kinds_about
 from ..results import schema
 from ..results.contents import Contents
 
 METERS, LINES, SWITCHES, SUPPLIES = schema.METERS.name, schema.RECORDS.name, schema.SWITCHES.name, schema.SUPPLIES.name
 ID_FIELDS = {METERS: "meter_id", LINES: "line_id", SWITCHES: "switch_id", SUPPLIES: "supply_id"}
-IMPEDANCE_KINDS = ("high_resistance", "wrong_cable_type")
 # Ids such as 3 cannot be told from counts, so in a sentence an id counts only after one of these words.
 _TABLES_AFTER = {
     **dict.fromkeys(("meter", "meters"), (METERS,)),
@@ -37,7 +37,7 @@ class Asset:
     fields: dict[str, str]  # those of the user's chosen fields that it has
 
 
-class Assets:
+class AssetIndex:
     def __init__(self, result: Contents) -> None:
         self._result = result
         self._rows = {
@@ -88,6 +88,6 @@ def fields_text(fields: dict[str, str]) -> str:
 def stretches_to_inspect(result: Contents, finding_ids: Collection[str]) -> pd.DataFrame:
     """Where a bad joint or another cable type must be, each with its `finding_id`."""
     findings, stretches = result.table("findings"), result.table("stretches")
-    wanted = findings[findings.finding_id.isin(finding_ids) & findings.kind.isin(IMPEDANCE_KINDS)]
+    wanted = findings[findings.finding_id.isin(finding_ids) & findings.kind.isin(kinds_about("impedance"))]
     suspect = stretches[stretches.extra_cause != ""]
     return suspect.merge(wanted[["finding_id", "cause"]], left_on="extra_cause", right_on="cause")

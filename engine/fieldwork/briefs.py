@@ -11,7 +11,7 @@ from ..results.contents import Contents
 from ..review.choices import choices
 from ..units import in_units
 from .alternatives import question_for
-from .assets import METERS, SWITCHES, Asset, Assets, fields_text
+from .assets import METERS, SWITCHES, Asset, AssetIndex, fields_text
 from .wording import TASKS, TITLES, TRANSFORMER_PHASE_TASK, TRANSFORMER_TASK
 
 _VISIT_NAMESPACE = uuid.UUID("6f1d0c52-8a37-4c0e-9b55-3d2a7e41c9b8")
@@ -20,7 +20,7 @@ _METERS_NAMED = 15  # more would crowd out the form
 
 class VisitBriefs:
     def __init__(self, result: Contents, feet: bool) -> None:
-        self._result, self._feet, self._assets = result, feet, Assets(result)
+        self._result, self._feet, self._assets = result, feet, AssetIndex(result)
         self._meters, self._corrections = result.by_finding("finding_meters"), result.by_finding("corrections")
         self._times_answered = Counter(result.table("answers").finding_id)
         # Both by finding, for those that were briefed.

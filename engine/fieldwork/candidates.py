@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ import shapely
 
 from ..arrays import Shapes
 from ..errors import InputError
-from ..findings.finding import Kind
+from ..findings.kinds import KINDS
 from ..options import declared
 from ..results.contents import Contents
 from ..results.schema import REVIEWS
@@ -20,9 +19,6 @@ from ..text import counted, some
 from .options import PlanOptions
 from .skills import able_crews
 
-# Judgements, not measurements. A wrong supply can leave a cable live that a crew takes for dead, and counts 1.
-# A bad joint can start a fire. The other kinds here only spoil studies and maps.
-_WEIGHTS = {"high_resistance": 4, "wrong_phase": 0.25, "wrong_cable_type": 0.25, "bad_meter": 0.25, "drawing": 0.25}
 _LEAST_CONFIDENCE = 0.01  # keeps every worth above 0, so that spare time is always used
 
 
@@ -52,7 +48,11 @@ def candidates(result: Contents, options: PlanOptions, area: Shapes | None) -> t
         wanted &= is_kept
     chosen = findings[wanted]
     chance = chosen.confidence.fillna(0).clip(lower=_LEAST_CONFIDENCE)
-    worth = chosen.kind.map(_WEIGHTS).fillna(1) * chance * chosen.meters.clip(lower=1)
+    worth = (
+        chosen.kind.map({name: kind.weight for name, kind in KINDS.items()}).astype(float)
+        * chance
+        * chosen.meters.clip(lower=1)
+    )
     ranked = chosen.assign(worth=worth).sort_values(["worth", "finding_id"], ascending=[False, True], ignore_index=True)
     return ranked, notes
 
@@ -69,7 +69,7 @@ def _named(findings: pd.DataFrame, options: PlanOptions) -> list[str]:
 
 def _passes_filters(findings: pd.DataFrame, options: PlanOptions) -> pd.Series:
     reviews = _chosen(options, "reviews", [review for review in REVIEWS if review != "resolved"])
-    kinds = _chosen(options, "kinds", get_args(Kind))
+    kinds = _chosen(options, "kinds", list(KINDS))
     is_sure_enough = findings.confidence.fillna(0) >= options.min_confidence
     has_place = shapely.get_num_coordinates(findings.geometry.to_numpy()) > 0
     return findings.review.isin(reviews) & findings.kind.isin(kinds) & is_sure_enough & has_place

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from ..arrays import Bools, Shapes
+from ..findings.kinds import kinds_about
 from ..network.model import MAIN, SERVICE
 from ..results.contents import Contents
 from . import assets
@@ -56,7 +57,7 @@ def _stop_lists(pairs: Iterable[tuple[str, int]]) -> dict[str, str]:
 def _meters(result: Contents, stop_of: pd.DataFrame, places: Shapes) -> pd.DataFrame:
     meters, subjects = result.table("meters"), result.table("finding_meters").merge(stop_of)
     findings = result.table("findings")
-    only_feel_it = findings.finding_id[findings.kind.isin(assets.IMPEDANCE_KINDS) & (findings.meters > 1)]
+    only_feel_it = findings.finding_id[findings.kind.isin(kinds_about("impedance")) & (findings.meters > 1)]
     subjects = subjects[~subjects.finding_id.isin(only_feel_it)]  # the crew is after the cable before them
     stops = _stop_lists(zip(subjects.meter_id, subjects.stop))
     meters = meters[_near(meters.geometry.to_numpy(), places, _AROUND_M) | meters.meter_id.isin(stops)]

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import pandas as pd
 import shapely
 
-from ...engine.fieldwork.assets import IMPEDANCE_KINDS, LINES, Asset, stretches_to_inspect
+from ...engine.fieldwork.assets import LINES, Asset, stretches_to_inspect
+from ...engine.findings.kinds import kinds_about
 from ...engine.results.schema import LOADS
 from .opened import OpenedResult
 from .tracer import Traced
@@ -16,7 +17,7 @@ from .tracer import Traced
 Geometries = Sequence[shapely.Geometry]
 _AROUND_FED_M = 8  # closes over the gaps between neighbours' services
 _CONNECTING = ("close_line", "add_line")
-_WITHOUT_PATHS = ("wrong_phase", "bad_meter", *IMPEDANCE_KINDS)  # their supply is not in doubt
+_WITHOUT_PATHS = kinds_about("phase", "meter", "impedance")  # their supply is not in doubt
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def marks_of_findings(result: OpenedResult, finding_ids: list[str], plotted: str
         if asset.geometry is not None
     ]
     # A joint's stretch is what matters, and not the whole feeder beyond it.
-    if finding.kind not in IMPEDANCE_KINDS:
+    if finding.kind not in kinds_about("impedance"):
         focus += meters.geometry.tolist()
     return Marks((), estimated, recorded, meters.geometry.tolist(), [finding.geometry], focus, labels)
 

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 from qgis.core import QgsProject
 
-from ...engine.fieldwork.assets import Asset, Assets, stretches_to_inspect
+from ...engine.fieldwork.assets import Asset, AssetIndex, stretches_to_inspect
 from ...engine.results.schema import ANSWER_LOG, CORRECTIONS, EVIDENCE, FINDINGS, HISTORY, REPLACED, TABLES
 from ...engine.results.store import read_contents
 from ...engine.results.summary import summary_figures
@@ -49,8 +49,8 @@ class OpenedResult:
         self._addresses = self.findings.address.to_dict()
 
     @cached_property
-    def assets(self) -> Assets:
-        return Assets(self.contents)
+    def assets(self) -> AssetIndex:
+        return AssetIndex(self.contents)
 
     @cached_property
     def tracer(self) -> Tracer:

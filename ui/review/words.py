@@ -4,23 +4,13 @@ from __future__ import annotations
 
 import math
 
+from ...engine.findings.kinds import KINDS
 from ...engine.results.contents import Run
 from ..text import tr
 
 
 def kind_names() -> dict[str, str]:
-    return {
-        "high_resistance": tr("High resistance"),
-        "open_point": tr("Open point"),
-        "missing_cable": tr("Missing cable"),
-        "extra_cable": tr("Extra cable"),
-        "wrong_supply": tr("Wrong supply"),
-        "switching": tr("Switching"),
-        "wrong_phase": tr("Wrong phase"),
-        "wrong_cable_type": tr("Cable type"),
-        "bad_meter": tr("Bad meter"),
-        "drawing": tr("Drawing flaw"),
-    }
+    return {name: tr(kind.title) for name, kind in KINDS.items()}
 
 
 def review_names() -> dict[str, str]:

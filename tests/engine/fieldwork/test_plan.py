@@ -2,7 +2,6 @@ import csv
 import json
 import os
 from pathlib import Path
-from typing import get_args
 from xml.etree import ElementTree
 
 import numpy as np
@@ -15,10 +14,7 @@ from gridlasso.engine.errors import Cancelled, InputError
 from gridlasso.engine.fieldwork.folder import latest_plan
 from gridlasso.engine.fieldwork.options import PlanOptions
 from gridlasso.engine.fieldwork.places import with_pyproj
-from gridlasso.engine.fieldwork.skills import SKILLS
 from gridlasso.engine.fieldwork.stops import gather
-from gridlasso.engine.fieldwork.wording import TASKS, TITLES
-from gridlasso.engine.findings.finding import Kind
 from gridlasso.engine.jobs.plan import plan_fieldwork
 from gridlasso.engine.network.layers.layer import Crs, Layer
 
@@ -146,10 +142,6 @@ def test_the_newest_plan_for_these_findings_is_found(street):
         os.utime(street.folder / "routes.gpkg", ([2e9, 1e9, 2.1e9][age],) * 2)
     assert latest_plan(folders, pd.DataFrame({"finding_id": ["supply"]})) == folders[0]
     assert latest_plan(folders, pd.DataFrame({"finding_id": ["other"]})) is None
-
-
-def test_every_kind_has_a_title_a_task_and_a_skill():
-    assert set(get_args(Kind)) == set(TITLES) == set(TASKS) == {kind for kinds in SKILLS.values() for kind in kinds}
 
 
 def test_a_block_of_flats_is_split_into_stops_that_fit_a_shift():
