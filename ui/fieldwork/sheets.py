@@ -129,8 +129,9 @@ class _Booklet:
             paper.line(_shortened(stop.address), _HEADING, gap=1)
         facts = [self.name, tr("{time} on site").format(time=hours_and_minutes(stop.site_min)), _position(stop)]
         paper.line("  ·  ".join(filter(None, facts)), gap=3)
-        # A few meters are places to visit. A whole feeder's would shrink the map until no cabinet could be found.
-        shown = [*visits.geometry, *connections.geometry, *(meters.geometry if len(meters) <= 2 * len(visits) else [])]
+        # The nearest meters show which way to go. A whole feeder's would shrink the map until no cabinet was seen.
+        nearest = sorted(meters.geometry, key=stop.geometry.distance)[: 2 * len(visits)]
+        shown = [*visits.geometry, *connections.geometry, *nearest]
         item = self._map(_STOP_LAYERS, shown, 110 if len(visits) == 1 else 80, {STOP_VARIABLE: stop.stop})
         listed = tuple(table for table in _STOP_LAYERS[1:] if len(connections) or table is not schema.CONNECTIONS)
         paper.legend(item, self._layers(listed))
