@@ -83,8 +83,6 @@ class OnDrawing:
         links = np.flatnonzero(buses.links)
         support[links] = _link_support(self.network, layout, buses, found, is_unaided)[links]
         log_odds[links] = np.maximum(log_odds[links], support[links])
-        if not found.uses_records:
-            log_odds[closed & ~whole.closed & _joins_the_fed(whole)] -= RECORD_NATS
         log_odds[is_weak & (closed != whole.closed)] = 0
 
         roots = _roots(replace(whole, closed=closed), buses.node[found.roots])
@@ -97,7 +95,9 @@ class OnDrawing:
         branches, nodes = branch_list(self.network, topology, spans + housemates, span_log_odds)
         edges = [span.edges for span in spans + housemates]
         cause = causes_of(topology, nodes, edges, np.isin(nodes, buses.meter_node))
-        connections = replace(topology.connections, cause=cause)
+        is_against_records = _joins_the_fed(whole) | np.isin(cause, cause[whole.closed & ~closed])
+        must_overcome = closed & ~whole.closed & is_against_records & (not found.uses_records)
+        connections = replace(topology.connections, cause=cause, log_odds=log_odds - RECORD_NATS * must_overcome)
         return replace(topology, branches=branches, connections=connections), pairs
 
 
