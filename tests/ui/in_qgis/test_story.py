@@ -45,7 +45,8 @@ def test_demo_review_accept_apply_and_run_again(session, tmp_path):
     assert set(now.note[accepted]) == {"seen on the 1987 plan"}
     assert now.loc[rejected, ["review", "note"]].tolist() == ["rejected", "replaced since"]
     assert f"{len(accepted)} resolved" in panel.summary.waiting.text()
-    assert len(QgsProject.instance().layerTreeRoot().findGroups()) == 1
+    groups = [group.name() for group in QgsProject.instance().layerTreeRoot().findGroups()]
+    assert sorted(groups) == ["Corrected records: corrected-records", "GridLasso: result"]
 
     session.dock.steps["plan"].click()
     assert session.plugin.workspace.step_dialog.createProcessingParameters()["RESULT"] == str(result)
