@@ -11,7 +11,7 @@ from ...graph import components
 from ...network.model import Network
 from ..channels import Channels
 from ..layout import Layout
-from ..priors import CERTAIN_NATS, RECORD_NATS
+from ..priors import CERTAIN_NATS, CLEAR_NATS, RECORD_NATS
 from ..topology import Topology
 from ..wiring import Wiring
 from .buses import Buses
@@ -96,8 +96,14 @@ class OnDrawing:
         edges = [span.edges for span in spans + housemates]
         cause = causes_of(topology, nodes, edges, np.isin(nodes, buses.meter_node))
         is_against_records = _joins_the_fed(whole) | np.isin(cause, cause[whole.closed & ~closed])
-        must_overcome = closed & ~whole.closed & is_against_records & (not found.uses_records)
-        connections = replace(topology.connections, cause=cause, log_odds=log_odds - RECORD_NATS * must_overcome)
+        must_overcome = closed & ~whole.closed & is_against_records
+        log_odds = log_odds - RECORD_NATS * (must_overcome & (not found.uses_records))
+        # A change that none of its new branches shows unaided is taken to be unlikely.
+        shown = [
+            edge for pair, unaided in zip(pairs, is_unaided) if unaided for edge in pair.edges if must_overcome[edge]
+        ]
+        log_odds[np.isin(cause, np.setdiff1d(cause[must_overcome], cause[shown]))] = -CLEAR_NATS
+        connections = replace(topology.connections, cause=cause, log_odds=log_odds)
         return replace(topology, branches=branches, connections=connections), pairs
 
 

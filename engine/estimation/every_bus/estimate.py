@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Bools
+from ...arrays import Bools, Ints
 from ...batch.area import Runner
 from ...graph import among, no_pairs
 from ...network.model import Network
@@ -25,6 +25,8 @@ from .model import Branches, Priors
 from .placing import topology_of
 from .recorded import Recorded, make_priors
 from .undrawn import without_drawing
+
+PLAINLY_FURTHER = 1.2  # a week of readings measures this ratio to about 0.04, and meters' noise differs a little
 
 
 def estimate_every_bus(
@@ -63,8 +65,26 @@ def _branches(
         no_records = replace(priors, xy=None, recorded=no_pairs())
         unaided = estimate_branches(readings, no_records, options, runner, progress.part(0.5, 1))
         is_unaided = among(found.ends, unaided.ends[unaided.confidence >= 0.5])
+        is_unaided = np.where(among(found.ends, priors.recorded), is_unaided, _is_plain(readings, found, priors))
     upwards = buses.steps_down(found.ends[:, ::-1])
     return replace(found, ends=np.where(upwards[:, None], found.ends[:, ::-1], found.ends)), is_unaided
+
+
+def _is_plain(readings: Readings, found: Branches, priors: Priors) -> Bools:
+    """For each branch: its ends keep plainly closer than do those of a recorded branch that gave way at either.
+
+    Near a busbar the noise model's search can settle on a wrong network, and be sure of it. This test needs no model.
+    """
+    dropped = priors.recorded[~among(priors.recorded, found.ends)]
+
+    def apart(pair: Ints) -> float:
+        return float(np.nanstd(np.diff(readings.vm_pu[pair[0]] - readings.vm_pu[pair[1]])))
+
+    is_plain = np.ones(len(found.ends), bool)
+    for branch in np.flatnonzero(~among(found.ends, priors.recorded) & np.isin(found.ends, dropped).any(axis=1)):
+        rivals = dropped[np.isin(dropped, found.ends[branch]).any(axis=1)]
+        is_plain[branch] = PLAINLY_FURTHER * apart(found.ends[branch]) < max(map(apart, rivals))
+    return is_plain
 
 
 def _channels(buses: Buses, is_studied: Bools) -> Channels:

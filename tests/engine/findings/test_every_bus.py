@@ -306,3 +306,9 @@ def test_two_transformers_at_one_point_keep_their_own_feeders(records, monkeypat
     view = assess(records and without(records, "A4-B4"), transformers=both)
     assert list(view.supply["transformer_id"]) == ["T2" if bus[0] in "BD" else "T1" for bus in sorted(XY)]
     assert not view.findings
+
+
+def test_with_noisy_readings_a_plain_mistake_is_still_one_finding():
+    view = assess(without(RECORDS, "B2-D1") | {"C2-D1": {}}, noise_pu=3e-4)
+    assert any("model of the noise" in note for note in view.notes)
+    assert [(finding.kind, finding.meter_ids) for finding in view.findings] == [("wrong_supply", ("D1",))]
