@@ -33,7 +33,7 @@ class Doubt(IntEnum):
 
 EXPLANATIONS = {
     Doubt.NOTHING_SHARED: "they do not rise and fall together, as voltages on one grid do. The column may hold "
-    "something other than measured voltage, or the times may be wrong.",
+    "something other than measured voltage, the times may be wrong, or the meters' noise may drown all else.",
     Doubt.NOT_ON_THE_MAP: "meters with alike voltages are no nearer each other on the map than chance would have it. "
     "The ids in the export were probably mixed up by a bad join, or the meters' positions are wrong.",
     Doubt.UNEXPLAINED: "they follow each other in ways that the cables cannot explain. The meters may read at "
