@@ -12,8 +12,10 @@ import shapely
 from ...errors import InputError
 from ..issues import listed
 from ..options import LayerOptions
-from .fields import plain_name
+from .codes import read_in_service
+from .fields import NO_FIELD, options_for, plain_name
 from .layer import Layer, Role
+from .levels import read_levels
 from .mapping import RecordsMapping
 from .roles import CHOSEN, Outline, Shape, guess_roles, no_meters, settled_roles
 from .tables import TEXT_SUFFIXES
@@ -46,7 +48,21 @@ def gather(
         if candidates:
             raise no_meters(title, [candidate.outline.name for candidate in candidates])
         raise InputError("No meters are given. Give --meters, or --records for a source that holds them.")
-    return [mapping.applied(layer) for layer in layers]
+    layers = [mapping.applied(layer) for layer in layers]
+    return layers if candidates else [_without_unclear_codes(layer, options) for layer in layers]
+
+
+def _without_unclear_codes(layer: Layer, options: LayerOptions) -> Layer:
+    """Scripts that name their layers one by one have never had to explain these fields, so they get only a note."""
+    for key, read in (("level_field", read_levels), ("life_cycle_field", read_in_service)):
+        if getattr(options_for(layer, options), key) or layer.role not in ("meters", "mains", "transformers"):
+            continue
+        try:
+            read(layer, options)
+        except InputError as error:
+            note = f"{error} Until then the field is not used."
+            layer = replace(layer, chosen={**layer.chosen, key: NO_FIELD}, notes=(*layer.notes, note))
+    return layer
 
 
 def _told_apart(layer: Layer, mapping: RecordsMapping, several: bool) -> Layer:

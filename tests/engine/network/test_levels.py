@@ -1,12 +1,17 @@
 """Voltage levels, life cycles, and American records."""
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 from gridlasso.engine.errors import InputError
+from gridlasso.engine.network.build import build_network
+from gridlasso.engine.network.layers.sources import read_layers
 from gridlasso.engine.network.model import GUESS, MAIN, NAMED, SERVICE
 from gridlasso.engine.network.neighbourhood import network_around
+from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.network.trace import trace
 
 BOTH = {"T1": (0, 0), "T2": (200, 0)}
@@ -155,3 +160,14 @@ def test_a_drawn_secondary_takes_its_own_homes_and_not_the_neighbours(kept):
     network = kept(**layers, Secondary={"s": [(0, 0), (10, 16)]})
     assert [kept.supply(network)[name] for name in ("M01", "M02", "M04")] == ["T00", "T02", "T02"]
     assert network.segments.line[trace(network).via[network.meters.node[1]]] == 1 and not network.issues
+
+
+def test_unclear_codes_in_a_layer_given_by_itself_are_noted_and_stop_nothing(tmp_path):
+    fields = {"voltage_level": [7, 7, 5], "LIFECYCLE": [8, 8, 16]}
+    lines = [shapely.LineString([(500_000, 5_000_000 + y), (500_100, 5_000_000 + y)]) for y in (0, 50, 100)]
+    gpd.GeoDataFrame(fields, geometry=lines, crs=25832).to_file(tmp_path / "feeders.gpkg")
+    homes = gpd.GeoDataFrame({"meter_id": ["M1"]}, geometry=[shapely.Point(500_100, 5_000_000)], crs=25832)
+    layers = read_layers(homes, tmp_path / "feeders.gpkg", None, LayerOptions())
+    network = build_network(layers, LayerOptions())
+    assert network.lines.in_service.all() and not network.lines.is_mv.any()
+    assert sum("Until then the field is not used" in note for note in network.notes) == 2
