@@ -57,8 +57,12 @@ class Primary:
 
     @property
     def largest_drop(self) -> float:
-        """The variance of the liveliest span that feeds only some of the rows."""
-        return float(self.span_variance[~self.fed.all(axis=0)].max(initial=0))
+        """The variance of the liveliest span that feeds only some of the rows, on two phases or on all alike.
+
+        On one phase alone it may be a lateral that is recorded on the wrong one.
+        """
+        liveliest = self.span_variance[~self.fed.all(axis=0)].max(axis=0, initial=0)
+        return float(max(np.median(liveliest[:3]), liveliest[3]))
 
     def phase_misfit(self, unit: Ints, has_steps: bool) -> Floats:
         """Rows x 3: by how many nats a reading each phase of the primary fits each row worse than its best.

@@ -77,7 +77,9 @@ class Scores:
         odds = by_phase + self.prior.phase[transformer]
         phase = odds.argmax(axis=1)
         on_phase = by_phase[np.arange(len(feeds)), phase]
-        expected = logsumexp(odds, axis=1) - on_phase
+        # That the meters need more phases than the transformer has on record is the voltages' word.
+        overruled = np.where(phase == POLYPHASE, self.prior.recorded_phase[transformer, POLYPHASE], 0)
+        expected = logsumexp(odds, axis=1) - on_phase - overruled
         expected += self.prior.customers[counts + self.district.unread[transformer]]
         expected += np.bincount(feed, self.prior.supply[meter, transformer[feed]], len(feeds))
-        return np.c_[on_phase + self.heard.sharing(sets, phase, on_phase), expected]
+        return np.c_[on_phase + overruled + self.heard.sharing(sets, phase, on_phase), expected]

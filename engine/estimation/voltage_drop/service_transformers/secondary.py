@@ -17,6 +17,7 @@ Rows = tuple[int, ...]  # sorted
 
 # A service's impedance over the transformer's: 15 m of triplex on 15 kVA, 50 m on 25 kVA, and 50 m on 100 kVA.
 SERVICE_RATIOS = np.array([0.25, 1.0, 4.0])
+RATIO_NATS = np.array([0, 0, 0.008])[:, None]  # a reading: some two nats in all, since the last is one case in ten
 ROUNDS = 8
 BATCH_CELLS = 50_000  # of covariance, fitted at once; then the work stays in the processor's cache
 NOISE_RANGE = (0.5, 1.5)  # times the measured variance. Left free, noise could explain any row alone
@@ -53,7 +54,8 @@ class Drops:
         size = sets.shape[1]
         impedances = 1 + SERVICE_RATIOS[:, None, None, None] * np.eye(size)  # ratios x 1 x rows x loads
         apart = 0.5 * (np.log(alone) + 1).sum(axis=1)
-        by_voltage = apart - _misfit(impedances, self.cov[block], self.noise[sets], self.is_one_leg[sets]).min(axis=0)
+        misfit = _misfit(impedances, self.cov[block], self.noise[sets], self.is_one_leg[sets])
+        by_voltage = apart - (misfit + RATIO_NATS).min(axis=0)
         if self.with_loads is None or self.load_cov is None:
             return np.c_[by_voltage, np.zeros(len(sets))]
         with_loads, load_cov = self.with_loads[block], self.load_cov[block]

@@ -25,6 +25,8 @@ TRUNK_SHARE = 1 / 6  # of the area: a span that feeds less could learn a whole w
 MOST_TRUNK_FITS = 5  # two do where the records give the phases
 SETTLED_SHARE = 0.05  # of the rows; so few on a wrong phase no longer blur the phases' voltages
 SECONDARY_M = 200.0  # homes further apart seldom share a service transformer
+# With more noise a regulator's steps do not stand out, and with a longer interval they fall in too many readings.
+SHARP_NOISE_PU, SHARP_INTERVAL_S = 0.0008, 1800
 REGULATED_PU = 0.0003  # a step of 0.625 % at one reading in 400; the loads' drop along one span moves less
 ONE_LEG_V = 150.0  # between 120 and 208
 STRANGERS = 4  # for each row, so that an area has some thousands
@@ -86,7 +88,8 @@ def _fit(
         signals = measure(without_shared_rounding(readings, primary.precision), progress.part(0.25, 0.3))
         cov = signals.covariance[:rows, :rows]
         primary = fit_primary(trunk, transformer, primary.phase, none, cov, progress.part(0.3, 0.4))
-    has_steps = primary.largest_drop * signals.scale > (100 * REGULATED_PU) ** 2
+    is_blurred = np.median(readings.noise_pu) > SHARP_NOISE_PU or readings.interval_s > SHARP_INTERVAL_S
+    has_steps = bool(is_blurred and primary.largest_drop * signals.scale > (100 * REGULATED_PU) ** 2)
     for done in range(MOST_TRUNK_FITS):
         phase = primary.phase_misfit(units, has_steps).argmin(axis=1)
         if done and (phase != primary.phase).mean() < SETTLED_SHARE:
