@@ -59,4 +59,6 @@ def signs_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays
     least = max(0.2, LEAST_SIGNIFICANCE * error)
     row, other = np.nonzero(partial > least)
     pairs = np.column_stack([core[row], other])
-    return {"pairs": pairs, "partial": partial[row, other] - error, "variance": cov.diagonal()[core]}
+    # With fewer readings than meters the inverse is mere rounding error, and nothing is left of this.
+    beyond_error = np.maximum(np.minimum(partial[row, other], 1) - error, 0)
+    return {"pairs": pairs, "partial": beyond_error, "variance": cov.diagonal()[core]}

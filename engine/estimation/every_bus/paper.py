@@ -28,6 +28,7 @@ from .screening import mutual_information, top_candidates
 
 # The lasso misses a few true branches in a hundred, which is about as often as a record is wrong.
 UNSEEN_CHANCE = 0.3
+SUREST_JOINT = 0.97  # on simulated districts, 2 to 6 in a hundred of the joint problem's plainest branches are false
 
 
 def estimate_by_lasso(problem: BusProblem, options: MethodOptions, candidates: int, progress: Progress) -> BusEstimate:
@@ -51,6 +52,8 @@ def estimate_by_lasso(problem: BusProblem, options: MethodOptions, candidates: i
     both = ends.min(axis=1) >= 0
     kept = apply_rule(options.rule, either, both, problem.priors.certain, problem.sample.mean_pu)
     confidence = _confidence(np.maximum(ends, 0) / term_price(int(np.median(problem.sample.counts))))
+    if settings["paired"]:
+        confidence = np.minimum(confidence, SUREST_JOINT)
     variance = by_row(areas, outputs, "variance")
     found = BusEstimate(
         either[kept], confidence[kept], variance, either[~kept], np.full((~kept).sum(), 0.5), UNSEEN_CHANCE
