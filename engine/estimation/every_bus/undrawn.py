@@ -16,6 +16,7 @@ from ...network.shapes import straight_lines
 from ...network.trace import commonest_names
 from ..channels import Channels
 from ..layout import Layout
+from ..priors import CLEAR_NATS
 from ..seen import seen_by_crews
 from ..topology import UNTESTED_NATS, BranchList, Topology
 from .buses import Buses
@@ -73,6 +74,7 @@ def _island_feeds(
         supply, log_odds = _likeliest_supplies(network, layout, island, tops, spare)
         is_mv = np.isin(island[tops], island[ends[is_step, 0]])  # above the transformers, and so fed by none of them
         supply[is_mv & ~network.supplies.is_head[supply]] = -1
+        log_odds[~np.isin(tops, ends)] = -CLEAR_NATS  # a meter that no branch reaches is seldom a feeder to itself
         return tops, np.append(busbar, -1)[supply], log_odds
     feed, constant = np.full(len(tops), -1), np.unique(buses.own[~found.examined])
     if len(constant) == 1:  # a constant series is a stiff source's or a stuck meter's: even odds
