@@ -47,11 +47,17 @@ class Beliefs:
 
         Long runs of mains do. Where many buses are houses beside the street they do not, and this adds nothing.
         """
-        out_m = self.distance_m[root]
-        outward = np.abs(out_m[:, None] - out_m) / np.where(self.distance_m > 0, self.distance_m, np.nan)
-        detour = np.nan_to_num(1 - outward, nan=RANDOM_DETOUR)
+        # The root may have been taken for the head of a lightly loaded feeder, so its neighbours are tried too.
+        origins = np.union1d(pairs[(pairs == root).any(axis=1)], [root])
+        detour = min(map(self._detour, origins), key=lambda table: np.median(table[tuple(pairs.T)]))
         weight = 1 / (detour[tuple(pairs.T)].mean() + 1e-9) - 1 / (RANDOM_DETOUR / 2)
         return replace(self, directness=-np.clip(weight, 0, MOST_DETOUR_WEIGHT) * detour * bool(self.map_weight))
+
+    def _detour(self, origin: int) -> Floats:
+        """The share of each branch's length that does not lead away from this bus."""
+        out_m = self.distance_m[origin]
+        outward = np.abs(out_m[:, None] - out_m) / np.where(self.distance_m > 0, self.distance_m, np.nan)
+        return np.nan_to_num(1 - outward, nan=RANDOM_DETOUR)
 
     def of_moves(self, moves: list[Rewiring]) -> Floats:
         swap = self.log_odds()
