@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .engine.review.result import Result
     from .ui.api import estimate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Cancelled", "GridLassoError", "InputError", "Result", "TopologyEstimator", "__version__", "estimate"]
 
 _HOMES = {

@@ -19,7 +19,7 @@ from .cabling import Cabling, Plot, lay_mains, without_spare_ends
 from .streets import plan_streets, substation_corners
 from .topology import switched
 
-_CRS = Crs(
+MADE_UP_CRS = Crs(
     'PROJCS["WGS 84 / UTM zone 32N",GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
     'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433]],PROJECTION["Transverse_Mercator"],'
     'PARAMETER["latitude_of_origin",0],PARAMETER["central_meridian",9],PARAMETER["scale_factor",0.9996],'
@@ -30,7 +30,7 @@ _CRS = Crs(
     geographic=False,
     metres_per_unit=1.0,
 )
-_ORIGIN = (400_000.0, 6_100_000.0)  # in the North Sea, so that nobody takes it for a real place
+ORIGIN = (400_000.0, 6_100_000.0)  # in the North Sea, so that nobody takes it for a real place
 _PLOTS_A_STREET = 7.5
 
 
@@ -59,7 +59,7 @@ def make_district(habits: Habits, rng: np.random.Generator) -> District:
     households = _households(habits, rng)
     streets = int(len(households) / _PLOTS_A_STREET) + 3
     while True:
-        plan = plan_streets(streets, _ORIGIN, rng)
+        plan = plan_streets(streets, ORIGIN, rng)
         substations = substation_corners(plan, max(round(habits.meters / habits.meters_per_transformer), 1), rng)
         cabling = lay_mains(plan, substations, rng)
         if len(cabling.plots) >= len(households):
@@ -73,7 +73,7 @@ def make_district(habits: Habits, rng: np.random.Generator) -> District:
     blank = np.full(len(substations), "", object)
     supplies = Supplies(serial_ids("T", len(blank)), node_xy[substations], substations, blank != "", blank, blank)
     nodes = Nodes(_node_ids(len(node_xy), meters, supplies), node_xy)
-    network = Network(Plane(_CRS), meters, supplies, nodes, segments, lines)
+    network = Network(Plane(MADE_UP_CRS), meters, supplies, nodes, segments, lines)
     return District(_with_loops(network, habits.loops, rng), cabling.streets, _buildings(plots, households, rng))
 
 

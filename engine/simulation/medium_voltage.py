@@ -10,7 +10,7 @@ import shapely
 from ..arrays import Floats
 from ..network.layers.layer import Layers
 from ..progress import SILENT, Progress
-from .district import _CRS, _ORIGIN
+from .district import MADE_UP_CRS, ORIGIN
 from .flow import NOMINAL_V, PowerFlow
 from .loads import Homes, household_kva
 from .medium_voltage_grid import TwoLevelGrid, drawn_layer, load_volts, referred, serial_ids
@@ -93,7 +93,7 @@ def _by_phase(values: Floats) -> Floats:
 def _lay(ring: Ring) -> _Town:
     angles = 2 * np.pi * np.arange(ring.substations + 1) / (ring.substations + 1)
     outwards = np.c_[np.cos(angles), np.sin(angles)]
-    sites = _ORIGIN + outwards * _APART_M / angles[1]
+    sites = ORIGIN + outwards * _APART_M / angles[1]
     town, node = _Town(TwoLevelGrid([sites[0]])), 0
     grid = town.grid
     for site, direction in zip(sites[1:], outwards[1:]):
@@ -115,13 +115,13 @@ def _layers(ring: Ring, town: _Town) -> Layers:
     first_phase = _UNSEEN_HOMES * ring.substations
     phases = ["ABC"[(first_phase + home) % 3] for home in range(len(town.homes))] or "ABC"
     meters = drawn_layer(
-        "meters", shapely.points(xy[metered]), _CRS, meter_id=serial_ids("M", len(metered)), phase=phases
+        "meters", shapely.points(xy[metered]), MADE_UP_CRS, meter_id=serial_ids("M", len(metered)), phase=phases
     )
     lines = [*town.ring, *town.cables]
     feeders = drawn_layer(
         "feeders",
         town.grid.shapes(lines),
-        _CRS,
+        MADE_UP_CRS,
         line_id=np.r_[serial_ids("MV", len(town.ring)), serial_ids("L", len(town.cables))],
         state=np.where(np.arange(len(lines)) == ring.recorded_open_line, "open", "closed"),
         kv=np.where(np.isin(lines, town.ring), _MV_KV, 0.4),
@@ -129,7 +129,7 @@ def _layers(ring: Ring, town: _Town) -> Layers:
     transformers = drawn_layer(
         "transformers",
         shapely.points(xy[[0, *town.busbars]]),
-        _CRS,
+        MADE_UP_CRS,
         transformer_id=["Primary", *serial_ids("T", ring.substations)],
         kva=[20_000.0] + [_SUBSTATION_KVA] * ring.substations,
     )
