@@ -38,5 +38,6 @@ def _own_surroundings(tmp_path_factory):
         (packages / "gridlasso").symlink_to(ROOT, target_is_directory=True)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PYTHONPATH", str(packages), prepend=os.pathsep)
+        patch.syspath_prepend(packages)  # a worker process is given this list, and not the variable
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         yield
