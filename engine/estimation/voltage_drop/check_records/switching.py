@@ -39,7 +39,7 @@ def settle_transfers(state: Solution, fleet: Fleet, ties: Ints, progress: Progre
     """
     tree, signals = state.wiring.tree, fleet.signals
     found = sorted(_find(state, fleet, ties, progress.part(0, 0.7)), key=lambda each: -each.move.gain)
-    weighed = (_weighed(each, state, fleet, progress) for each in _distinct(found, _share_meters, tree))
+    weighed = (_weighed(each, state, fleet, progress) for each in _distinct(found, _share_a_tie, tree))
     clear = sorted((each for each in weighed if each.move.log_odds >= CLEAR_NATS), key=lambda each: -each.move.log_odds)
     transfers = _distinct(clear, _coincide, tree)
     if not transfers:
@@ -187,13 +187,15 @@ def _distinct(
     return kept
 
 
-def _share_meters(first: Transfer, second: Transfer, tree: SupplyTree) -> bool:
-    is_nested = tree.below(first.top, second.top) or tree.below(second.top, first.top)
-    return bool(is_nested or first.move.tie == second.move.tie)
+def _share_a_tie(first: Transfer, second: Transfer, _tree: SupplyTree) -> bool:
+    """Only these are sorted out by the quick score, which can mistake one tie of a group for another."""
+    return first.move.tie == second.move.tie
 
 
 def _coincide(first: Transfer, second: Transfer, tree: SupplyTree) -> bool:
     """A transfer changes how both its transformers' voltages move, and so shows faintly at their other ties too."""
+    if tree.below(first.top, second.top) or tree.below(second.top, first.top):
+        return True
     one, other = (set(tree.root[[each.top, each.move.outer]].tolist()) for each in (first, second))
     differ = (first.away != second.away).mean()
     shorter_state = min(first.away.mean(), 1 - first.away.mean())
