@@ -1,6 +1,6 @@
 """Whether confidence means what it says: every method, on simulated districts with ever poorer meters and timing.
 
-    python benchmarks/calibration.py [--seed 100] [--districts 6] [--only TEXT] [--picture docs/images/reliability.png]
+    python benchmarks/calibration.py [--seed 100] [--districts 6] [--only TEXT] [--picture FILE.png]
 
 A class is one kind of claim in one setting, or one kind of finding over all settings. Exits 1 if in any class under
 19 in 20 of the findings given 0.9 or more are right (9 in 10 of other claims), or if the findings given 0.5 to 0.9 are

@@ -61,15 +61,18 @@ def grow(
     name = np.r_[sites, np.zeros(len(sites) - 1, np.int64)]
     name[inner] = -1 - np.arange(len(inner))
     ends = np.c_[name[dendrogram.parent[kept]], name[kept]]
-    ends[on_busbar[dendrogram.parent[kept]] | (dendrogram.parent[kept] < 0), 0] = (
-        -1 - len(inner) if busbar is None else busbar
-    )
-    deviations = dendrogram.ohm / np.hypot(error_ohm, LENGTH_ERROR_M * MAIN_OHM_PER_M)
+    is_head = on_busbar[dendrogram.parent[kept]] | (dendrogram.parent[kept] < 0)
+    ends[is_head, 0] = -1 - len(inner) if busbar is None else busbar
+    spread_ohm = np.hypot(error_ohm, LENGTH_ERROR_M * MAIN_OHM_PER_M)
+    deviations = dendrogram.ohm / spread_ohm
     typical_error_m = np.median(error_ohm[-len(sites) :]) / MAIN_OHM_PER_M
     order, feeders = STEEPNESS * np.log(np.array([TEE_M, FEEDER_HEAD_M]) / typical_error_m)
     log_odds = np.where(is_junction, logit(ndtr(deviations) * expit(order)), np.inf)[kept]
     junctions = _placed(ends, xy, len(inner) + (busbar is None))
-    return Cables(junctions, ends, dendrogram.ohm[kept], log_odds, np.full(len(kept), feeders))
+    # A first junction only just beyond the busbar may as well be the busbar, with each branch a feeder of its own.
+    beyond_busbar = logit(ndtr((dendrogram.depth_ohm() - BUSBAR_M * MAIN_OHM_PER_M) / spread_ohm))[kept]
+    support = np.where(is_head & is_junction[kept], np.minimum(feeders, beyond_busbar), feeders)
+    return Cables(junctions, ends, dendrogram.ohm[kept], log_odds, support)
 
 
 def _placed(ends: Ints, xy: Floats, junctions: int) -> Floats:
