@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).resolve().parent.parent
 QGIS_AND_QT = {"qgis", "processing", "PyQt5", "PyQt6", "PySide2", "PySide6", "sip"}
 ORDER = (
-    *("arrays", "errors", "options", "progress", "text", "units", "graph"),
+    *("arrays", "errors", "options", "progress", "text", "units", "succession", "graph"),
     *("io", "network", "readings", "batch", "estimation", "findings", "results", "review"),
     *("corrections", "export", "reports", "fieldwork", "simulation", "jobs"),
 )

@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Texts
 from ..network.model import Network
 from ..readings.table import MeterProblem, Readings
+from .confidence import SUREST
 from .finding import Finding
 
 _SUGGESTIONS = {
@@ -18,8 +19,6 @@ _SUGGESTIONS = {
     "clock": "Set the meter's clock or time zone.",
     "spikes": "Have the meter and its terminals checked.",
 }
-# These faults are plain facts of the export. They get no more than this so that sure faults of the network rank first.
-_SEEN_IN_EXPORT = 0.9
 
 
 def meter_quality(network: Network, readings: Readings) -> Texts:
@@ -43,7 +42,7 @@ def bad_meter_findings(network: Network, readings: Readings) -> list[Finding]:
         Finding(
             "bad_meter",
             f"{faults[0].fault}:{meter_id}",
-            _SEEN_IN_EXPORT,
+            min(max(problem.confidence for problem in faults), SUREST),
             (places[meter_id][0], places[meter_id][1]),
             (meter_id,),
             " ".join(dict.fromkeys(problem.explanation for problem in faults)),
@@ -58,7 +57,6 @@ def _by_meter(readings: Readings) -> dict[str, list[MeterProblem]]:
     """Each meter's problems, the gravest first."""
     gravity = list(_SUGGESTIONS)
     grouped: dict[str, list[MeterProblem]] = {}
-    faults = [problem for problem in readings.problems if problem.fault in gravity]  # an outage is the network's
-    for problem in sorted(faults, key=lambda item: (item.repaired, gravity.index(item.fault))):
+    for problem in sorted(readings.problems, key=lambda item: (item.repaired, gravity.index(item.fault))):
         grouped.setdefault(problem.meter_id, []).append(problem)
     return grouped

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 from scipy.spatial import cKDTree
 
 from ..network.issues import ISLAND, DrawingIssue
 from ..network.model import Network
 from ..readings.table import Readings
+from .confidence import SUREST
 from .finding import Finding
 
 SAME_SITE_M = 15.0  # a crew at one would see the other
@@ -20,7 +22,7 @@ def drawing_findings(network: Network, readings: Readings, findings: Iterable[Fi
     feeding = [each for each in findings if any(edit.action in ("add_line", "close_line") for edit in each.edits)]
     fed = {meter for finding in feeding for meter in finding.meter_ids}
     return [
-        Finding("drawing", **vars(issue))
+        Finding("drawing", **vars(replace(issue, confidence=min(issue.confidence, SUREST))))
         for issue in _in_district(network, readings)
         if not issue.key.startswith(ISLAND) or fed.isdisjoint(issue.meter_ids)
     ]

@@ -13,11 +13,7 @@ from .edits import Edit
 _LISTED = 20
 FEW = 20  # flaws of one kind; many more are a habit of the drawing, and get one note
 ISLAND = "island:"
-
-# How likely it is that someone who looks at the place will want to change the drawing.
-CERTAIN = 1.0  # a fact of the file, such as a repeated id
-LIKELY = 0.9  # meters are left without a supply
-POSSIBLE = 0.5  # may be meant, as an open point drawn as a gap
+CERTAIN = 1.0  # the confidence in a fact of the file, such as a repeated id
 
 
 def listed(values: Iterable[object]) -> str:
@@ -29,7 +25,7 @@ class DrawingIssue:
     """A flaw in the records themselves, which shows without any voltages."""
 
     key: str  # names the cause in the user's own ids, so that it is the same from run to run
-    confidence: float
+    confidence: float  # that someone who looks at the place will want to change the drawing
     xy: tuple[float, float]
     meter_ids: tuple[str, ...]
     explanation: str
@@ -61,4 +57,4 @@ class DrawingIssues:
         self._keys[key] += 1
         key += f"#{self._keys[key]}" if self._keys[key] > 1 else ""
         place = (float(xy[0]), float(xy[1]))
-        self.flaws.append(DrawingIssue(key, confidence, place, tuple(meter_ids), explanation, suggestion, edits))
+        self.flaws.append(DrawingIssue(key, float(confidence), place, tuple(meter_ids), explanation, suggestion, edits))

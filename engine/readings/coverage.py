@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Bools, Floats
+from ..succession import succession
 from .health.fleet import nearest_others
 
 # Head ends reach 97 to 99 % of working meters. Where more are missing, most never report voltage, and nothing in
@@ -32,3 +33,13 @@ def silent_meters(reports: Bools, listed: Bools, outside: Bools) -> Bools:
         if suspects.sum() <= most:
             return suspects
     return np.zeros(len(reports), bool)
+
+
+def silence_confidence(xy: Floats, reports: Bools, silent: Bools) -> Floats:
+    """For each silent meter, by its neighbours that report against those that are silent too."""
+    if not silent.any():
+        return np.empty(0)
+    expected = reports | silent
+    neighbours = nearest_others(xy[expected], _NEIGHBOURS)[silent[expected]]
+    is_reporting = reports[expected][neighbours]
+    return succession(is_reporting.sum(axis=1), (~is_reporting).sum(axis=1))

@@ -20,6 +20,7 @@ class MeterProblem:
     fault: Fault
     explanation: str
     repaired: bool  # if not, the meter has no rows in the table
+    confidence: float  # by how far it stands out from the other meters
 
 
 @dataclass(frozen=True)

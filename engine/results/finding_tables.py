@@ -10,15 +10,16 @@ import pandas as pd
 import shapely
 
 from ..findings.finding import Finding
+from ..findings.kinds import kinds_about
 from ..network.model import Network
 from .drawing import Drawing
-from .schema import CORRECTIONS, FINDING_METERS, FINDINGS, HISTORY, PRODUCT
+from .schema import CORRECTIONS, FINDING_METERS, FINDINGS, HISTORY, PRODUCT, SURE
 
 _ID_DIGITS = 8  # short enough to read out on the phone; a clash takes more digits
 
 
 def ranked_by_id(findings: Iterable[Finding]) -> dict[str, Finding]:
-    """High resistance first, since it overheats. Then the surest, and among equals those with most meters."""
+    """High resistance first, since it overheats, then sure faults of the network. Within each, the surest first."""
     named: dict[str, Finding] = {}
     for finding in sorted(findings, key=lambda item: (item.kind, item.key, item.xy)):
         digest = hashlib.sha256(f"{finding.kind}\n{finding.key}".encode()).hexdigest()
@@ -28,8 +29,10 @@ def ranked_by_id(findings: Iterable[Finding]) -> dict[str, Finding]:
             name += digest[0]
         named[name] = finding
 
-    def place(name: str) -> tuple[bool, float, int]:
-        return named[name].kind != "high_resistance", -named[name].confidence, -len(named[name].meter_ids)
+    def place(name: str) -> tuple[bool, bool, float, int]:
+        finding = named[name]
+        is_sure_fault = finding.confidence >= SURE and finding.kind not in kinds_about("drawing", "meter")
+        return finding.kind != "high_resistance", not is_sure_fault, -finding.confidence, -len(finding.meter_ids)
 
     return {name: named[name] for name in sorted(named, key=place)}
 

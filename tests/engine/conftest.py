@@ -84,7 +84,7 @@ class Street:
         ids = np.array([name for name in ids if name not in silent], object)
         vm_pu = 1 + np.random.default_rng(0).integers(-20, 20, (len(ids), 500)) / 2300
         times = np.datetime64(start, "s") + 900 * np.arange(500)
-        problems = (*problems, *(MeterProblem(name, "silent", f"{name} sent nothing.", False) for name in silent))
+        problems = (*problems, *(MeterProblem(name, "silent", f"{name} sent nothing.", False, 0.95) for name in silent))
         zeros = np.zeros(len(ids))
         return Readings(times, ids, zeros.astype(int), vm_pu, zeros + 230, zeros, zeros, problems=problems)
 

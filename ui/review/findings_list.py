@@ -12,6 +12,8 @@ from qgis.PyQt.QtCore import QAbstractTableModel, QEvent, QItemSelection, QItemS
 from qgis.PyQt.QtGui import QKeyEvent, QKeySequence, QResizeEvent
 from qgis.PyQt.QtWidgets import QAbstractItemView, QApplication, QTableView
 
+from ...engine.findings.kinds import kinds_about
+from ...engine.results.schema import SURE
 from ..icons import icon
 from ..text import as_html, tr
 from .opened import OpenedResult
@@ -39,15 +41,18 @@ def ranked(findings: pd.DataFrame) -> pd.DataFrame:
     """Joints that may overheat first, then conflicts, then by confidence times meters affected.
 
     Those that are resolved, or that the latest run did not find, come last. Confidence counts to the nearest tenth,
-    so that a cable to dig for comes before a phase that is a little surer.
+    so that a cable to dig for comes before a phase that is a little surer. A bad meter or a flaw in the drawing
+    counts as sure at most, and so never comes before a sure fault of as many meters.
     """
+    is_for_desk = findings.kind.isin(kinds_about("drawing", "meter"))
+    confidence = findings.confidence.mask(is_for_desk, findings.confidence.clip(upper=SURE))
     keys = pd.DataFrame(
         {
             "resolved": findings.review == "resolved",
             "past": ~findings.current,
             "safe": findings.kind != "high_resistance",
             "undisputed": findings.conflict == "",
-            "weight": -findings.confidence.round(1) * findings.meters.clip(lower=1),
+            "weight": -confidence.round(1) * findings.meters.clip(lower=1),
             "kind": findings.kind.map({kind: place for place, kind in enumerate(kind_names())}),
             "confidence": -findings.confidence,
         }

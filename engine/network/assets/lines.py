@@ -8,6 +8,7 @@ import shapely
 
 from ...arrays import Bools, Floats, Ints, Texts
 from ...graph import components, groups
+from ...succession import succession
 from ...text import counted
 from ..ids import numbered
 from ..issues import CERTAIN, FEW, DrawingIssues, listed
@@ -52,7 +53,7 @@ def line_table(layers: Layers, reader: FeatureReader, customer_xy: Floats) -> pd
     in_service = table["in_service"].to_numpy(bool)
     reader.issues.note("Took {} as abandoned or planned, and so as carrying nothing.", (~in_service).sum(), "line")
     _flag_short(table[short & in_service], reader.issues)
-    _flag_copies(table[copy & in_service], original[copy & in_service], customer_xy, reader.issues)
+    _flag_copies(table[copy & in_service], original[copy & in_service], (~copy).sum(), customer_xy, reader.issues)
     return table.assign(traced=in_service & ~short & ~copy)
 
 
@@ -140,7 +141,9 @@ def _flag_short(lines: pd.DataFrame, issues: DrawingIssues) -> None:
         )
 
 
-def _flag_copies(lines: pd.DataFrame, originals: Texts, customer_xy: Floats, issues: DrawingIssues) -> None:
+def _flag_copies(
+    lines: pd.DataFrame, originals: Texts, drawn_once: int, customer_xy: Floats, issues: DrawingIssues
+) -> None:
     """One issue for each run of lines drawn twice. A service for each flat, along one route, is no flaw."""
     if lines.empty:
         return
@@ -150,12 +153,15 @@ def _flag_copies(lines: pd.DataFrame, originals: Texts, customer_xy: Floats, iss
     places, place = np.unique(tips.ravel(), return_inverse=True)
     run = components(len(places), place.reshape(-1, 2)[is_flaw])[place[::2]]
     runs = [np.flatnonzero(is_flaw)[rows] for rows in groups(run[is_flaw])]
-    for first, *others in runs if len(runs) <= FEW else ():
+    if len(runs) > FEW:
+        return
+    for first, *others in runs:
         text = f"Line {ids[first]} is drawn exactly on top of line {originals[first]}. The two are traced as one."
         if others:
             text += f" The same goes for {counted(len(others), 'line')} beside it: {listed(ids[others])}."
         advice = "Delete one or, if two cables share the route, give each its feeder's id."
-        issues.flaw(f"copy:{ids[first]}", CERTAIN, _middle(shapes[first]), text, advice)
+        confidence = succession(drawn_once, is_flaw.sum() - 1 - len(others))
+        issues.flaw(f"copy:{ids[first]}", confidence, _middle(shapes[first]), text, advice)
 
 
 def _at_flats(tips: Floats, customer_xy: Floats) -> Bools:

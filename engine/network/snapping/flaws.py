@@ -10,10 +10,11 @@ import shapely
 
 from ...arrays import Bools, Floats, Ints, Texts
 from ...graph import components, greatest_at_nodes, groups
+from ...succession import succession
 from ...text import counted
 from ..assets.features import texts, xy_of
 from ..edits import Edit
-from ..issues import FEW, ISLAND, LIKELY, POSSIBLE, DrawingIssues, listed
+from ..issues import FEW, ISLAND, DrawingIssues, listed
 from ..options import LayerOptions
 from .drawing import Graph
 from .gaps import gaps_within
@@ -58,11 +59,11 @@ def find_flaws(level: DrawnLevel, misses: pd.DataFrame, options: LayerOptions, i
     islands = {label: tuple(ids) for label, ids in meters["id"][cut_off].groupby(circuit[node[cut_off]])}
     explained = flag_near_misses(graph, texts(level.lines["id"]), misses, islands, options.snap_m, issues)
     islands = {label: ids for label, ids in islands.items() if label not in explained}
-    _flag_islands(level, circuit, islands, issues)
+    _flag_islands(level, circuit, islands, (circuit[node] == 0).sum(), issues)
     _flag_unattached(level, options, issues)
     loose = (degree == 1) & ~np.isin(circuit, list(islands))
     loose[np.r_[misses["node"], misses["other"][misses["segment"] < 0]]] = False
-    _flag_dead_ends(level, np.flatnonzero(loose), issues)
+    _flag_dead_ends(level, np.flatnonzero(loose), len(islands), issues)
 
 
 def flag_near_misses(
@@ -74,36 +75,54 @@ def flag_near_misses(
     sides = circuit[misses[["node", "other"]].to_numpy()]
     open_point = (sides[:, 0] == sides[:, 1]) & (misses["gap_m"] <= snap_m)
     issues.note("Took {} with a supply on both sides as open, and did not close it.", open_point.sum(), "narrow gap")
-    for miss in misses[~open_point].sort_values(["line", "other_line", "x", "y"]).itertuples():
+    misses = misses.assign(is_loop=sides[:, 0] == sides[:, 1])[~open_point]
+    misses = misses.sort_values(["line", "other_line", "x", "y"])
+    cut_off: list[list[str]] = []  # the meters, for each miss
+    for miss in misses.itertuples():
+        labels = set() if miss.is_loop else {circuit[miss.node], circuit[miss.other]}
+        cut_off.append(sorted(name for label in labels - explained for name in islands.get(label, ())))
+        explained |= labels
+    confidences = _gap_confidences(misses, np.array([len(ids) for ids in cut_off], int))
+    for miss, ids, confidence in zip(misses.itertuples(), cut_off, confidences):
         start, stop = graph.xy[miss.node], np.array([miss.x, miss.y])
         line, other = line_ids[[miss.line, miss.other_line]]
-        labels = {circuit[miss.node], circuit[miss.other]}
-        cut_off = sorted(name for label in labels - explained for name in islands.get(label, ()) if len(labels) == 2)
-        explained |= labels if len(labels) == 2 else set()
         explanation = f"Line {line} ends {miss.gap_m:.2f} m from line {other}, too far to be taken as joined."
-        explanation += f" That leaves {counted(len(cut_off), 'meter')} with no recorded supply." if cut_off else ""
+        explanation += f" That leaves {counted(len(ids), 'meter')} with no recorded supply." if ids else ""
         advice = "If the two are joined, extend the line, or raise the snapping tolerance."
         edits = (Edit("add_line", geometry=shapely.LineString([start, stop])),)
         key = "gap:" + "|".join(sorted((line, other)))
-        issues.flaw(key, LIKELY if cut_off else POSSIBLE, (start + stop) / 2, explanation, advice, cut_off, edits)
+        issues.flaw(key, confidence, (start + stop) / 2, explanation, advice, ids, edits)
     return explained
 
 
-def _flag_islands(level: DrawnLevel, circuit: Ints, islands: Islands, issues: DrawingIssues) -> None:
-    """Each at its node nearest to a supplied one, a free end if it has one."""
+def _gap_confidences(misses: pd.DataFrame, meters_cut_off: Ints) -> Floats:
+    """That each gap is a slip, and no open point.
+
+    For that speak the meters that it cuts off, and the gaps at least as wide that cut meters off. Against it, unless
+    it cuts meters off itself, speak the gaps in loops, which is where open points are.
+    """
+    gap_m, is_slip = misses["gap_m"].to_numpy(), meters_cut_off > 0
+    slips_as_wide = is_slip.sum() - np.searchsorted(np.sort(gap_m[is_slip]), gap_m)
+    return succession(meters_cut_off + slips_as_wide, np.where(is_slip, 0, misses["is_loop"].sum()))
+
+
+def _flag_islands(level: DrawnLevel, circuit: Ints, islands: Islands, supplied: int, issues: DrawingIssues) -> None:
+    """Each at its node nearest to a supplied one, a free end if it has one. So many meters are `supplied`."""
     if not islands:
         return
     xy, nodes = level.graph.xy, np.flatnonzero(np.isin(circuit, list(islands)))
     at_customer = np.isin(nodes, level.customers["node"])
     free = (level.graph.degrees()[nodes] == 1) & ~at_customer
     nodes = nodes[np.lexsort([nearest(xy[circuit == 0], xy[nodes])[0], at_customer, ~free])]
+    cut_off = sum(map(len, islands.values()))
     for label, first in zip(*np.unique(circuit[nodes], return_index=True)):
         ids = islands[label]
         explanation = (
             f"No closed line leads from a transformer to the cables here, with their {counted(len(ids), 'meter')}."
         )
         advice = "Draw the missing cable or transformer, or close the line that feeds them."
-        issues.flaw(ISLAND + ids[0], LIKELY, xy[nodes[first]], explanation, advice, ids)
+        confidence = succession(supplied, cut_off - len(ids))
+        issues.flaw(ISLAND + ids[0], confidence, xy[nodes[first]], explanation, advice, ids)
 
 
 def _flag_unattached(level: DrawnLevel, options: LayerOptions, issues: DrawingIssues) -> None:
@@ -113,12 +132,14 @@ def _flag_unattached(level: DrawnLevel, options: LayerOptions, issues: DrawingIs
         ids = texts(lone["id"])[rows]
         explanation = f"No closed line lies within {options.service_m:g} m of {counted(len(ids), 'meter')} here."
         advice = "Check the positions, or draw the cable."
-        issues.flaw(f"lone meter:{ids[0]}", LIKELY, xy_of(lone)[rows[0]], explanation, advice, ids)
+        confidence = succession(len(meters) - len(lone), len(lone) - len(ids))
+        issues.flaw(f"lone meter:{ids[0]}", confidence, xy_of(lone)[rows[0]], explanation, advice, ids)
     lone = supplies[(degree[supplies["node"]] == 0) & ~supplies["on_mv_line"]]
     for name, xy in zip(lone["id"], xy_of(lone)):
         explanation = f"No line lies within {options.substation_m:g} m of transformer {name}."
         advice = "Check its position, draw its cables, or raise the substation radius."
-        issues.flaw(f"lone transformer:{name}", LIKELY, xy, explanation, advice)
+        confidence = succession(len(supplies) - len(lone), len(lone) - 1)
+        issues.flaw(f"lone transformer:{name}", confidence, xy, explanation, advice)
 
 
 def _neighbourhoods(xy: Floats, size_m: float) -> list[Ints]:
@@ -127,7 +148,8 @@ def _neighbourhoods(xy: Floats, size_m: float) -> list[Ints]:
     return groups(components(len(cells), close_pairs(cells, 1.5))[cell.ravel()])
 
 
-def _flag_dead_ends(level: DrawnLevel, ends: Ints, issues: DrawingIssues) -> None:
+def _flag_dead_ends(level: DrawnLevel, ends: Ints, islands: int, issues: DrawingIssues) -> None:
+    """`islands` show that the drawing lacks pieces of cable. Other ends near nothing show that it has spares."""
     graph, line_ids = level.graph, texts(level.lines["id"])
     served = nearest(np.vstack([xy_of(level.customers), xy_of(level.supplies)]), graph.xy[ends])[0] <= _NOTHING_NEAR_M
     served |= nearest(level.cabinet_xy, graph.xy[ends])[0] <= _NEAR_MISS_M
@@ -148,4 +170,5 @@ def _flag_dead_ends(level: DrawnLevel, ends: Ints, issues: DrawingIssues) -> Non
         name = line_ids[line[row]]
         explanation = f"Line {name} ends near nothing: it joins no line, and no meter is within {_NOTHING_NEAR_M:g} m."
         advice = "Check whether it is a spare end."
-        issues.flaw(f"dead end:{name}", POSSIBLE, graph.xy[ends[row]], explanation, advice)
+        confidence = succession(islands, len(dead) - 1 + len(spare))
+        issues.flaw(f"dead end:{name}", confidence, graph.xy[ends[row]], explanation, advice)

@@ -10,8 +10,9 @@ import shapely
 
 from ...arrays import Bools, Floats, Ints
 from ...graph import greatest_at_nodes, keys, on_loops
+from ...succession import succession
 from ..assets.features import xy_of
-from ..issues import FEW, LIKELY, POSSIBLE, DrawingIssues, listed
+from ..issues import FEW, DrawingIssues, listed
 from ..model import SERVICE
 from ..options import LayerOptions
 from ..shapes import EXACT_M, nearest_shape
@@ -45,7 +46,7 @@ def place_switches(
     in_doubt = switches.loc[places["switch"][places["in_doubt"]]]
     places = places.assign(closed=switches["closed"][places["switch"]].to_numpy())
     _insert(graph, places[~(places["in_doubt"] & places["closed"])])
-    _report(astray, in_doubt, reach_m, issues)
+    _report(astray, in_doubt, len(switches), reach_m, issues)
 
 
 def _bridge(graph: Graph, switches: pd.DataFrame, customer_xy: Floats, options: LayerOptions) -> None:
@@ -153,14 +154,18 @@ def open_between_circuits(graph: Graph, free: Bools, precision_m: float) -> None
     graph.merge(node, other)
 
 
-def _report(astray: pd.DataFrame, in_doubt: pd.DataFrame, reach_m: float, issues: DrawingIssues) -> None:
+def _report(astray: pd.DataFrame, in_doubt: pd.DataFrame, count: int, reach_m: float, issues: DrawingIssues) -> None:
+    """Each flaw is as sure as it is rare among the other switches, of which there are `count` in all."""
     if len(astray):
         issues.notes.append(f"These switches stand on no cable in service, and open nothing: {listed(astray['id'])}.")
     lone, doubtful = astray[~astray["closed"]], in_doubt[~in_doubt["closed"]]
     for switch in lone.itertuples() if len(lone) <= FEW else ():
         text = f"No cable in service lies within {reach_m:g} m of the open switch {switch.id}, so it opens nothing."
-        issues.flaw(f"lone switch:{switch.id}", LIKELY, np.array([switch.x, switch.y]), text, "Move it onto its cable.")
+        confidence = succession(count - len(astray), len(astray) - 1)
+        advice = "Move it onto its cable."
+        issues.flaw(f"lone switch:{switch.id}", confidence, np.array([switch.x, switch.y]), text, advice)
     for switch in doubtful.itertuples():
         text = f"The open switch {switch.id} stands on several cables, and the records do not say which it opens."
         advice = "Move it along its own cable, or give it that line's id in a field line_id."
-        issues.flaw(f"unclear switch:{switch.id}", POSSIBLE, np.array([switch.x, switch.y]), text, advice)
+        confidence = succession(count - len(astray) - len(in_doubt), len(in_doubt) - 1)
+        issues.flaw(f"unclear switch:{switch.id}", confidence, np.array([switch.x, switch.y]), text, advice)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
@@ -11,21 +13,23 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints, Texts
 from ...errors import InputError
 from ...progress import Progress
+from ...succession import succession
 from ...text import counted, duration, some
-from ..coverage import outside_export, silent_meters
+from ..coverage import outside_export, silence_confidence, silent_meters
 from ..limits import MIN_READINGS
 from ..options import ReadingOptions
 from ..store import RowStore
 from ..table import Absence, Fault, MeterProblem, Timing
 from ..timing.align import align
 from .clocks import find_shifts
-from .fleet import UsableMeters
+from .fleet import UsableMeters, fisher_z
 from .levels import Levels, find_levels
 from .noise import measure_noise
-from .screen import ChannelFacts
+from .screen import ChannelFacts, run_lengths
 
 _UNROUNDED_PU = 1e-6  # a step below a quarter of a millivolt is the number format's, not the meter's
 _WIDESPREAD = 0.3  # a change that this share of the meters saw is the export's, and no meter's fault
+_SAMPLED = 32  # channels that show how long a sound meter's readings stay the same
 _SUMMARIES: dict[Fault, str] = {
     "silent": "No readings", "stuck": "Stuck", "sparse": "Too few readings", "twin": "Copies of another meter",
     "scale": "Wrongly scaled", "clock": "Wrong clock", "spikes": "Spikes",
@@ -58,6 +62,11 @@ class Health:
     notes: tuple[str, ...]
 
 
+class _Symptom(NamedTuple):
+    explanation: str
+    confidence: float
+
+
 class Checkup:
     def __init__(
         self, name: str, store: RowStore, owners: Ints, channels: ChannelFacts, sites: MeterSites, interval_s: int
@@ -66,7 +75,7 @@ class Checkup:
         self.name, self.store, self.owners, self.channels = name, store, owners, channels
         self.sites, self.interval_s = sites, interval_s
         self.kept = np.ones(len(owners), bool)
-        self.found: dict[tuple[int, Fault], str] = {}
+        self.found: dict[tuple[int, Fault], _Symptom] = {}
         self.notes: list[str] = []
         self._one_step_off: list[int] = []
 
@@ -101,8 +110,18 @@ class Checkup:
         notes = (levels.note, *self.notes, *_summaries(problems))
         return Health(rows, base, levels.nominal_v[stay], step_pu, noise_pu, timing, problems, absent, notes)
 
-    def _note(self, row: int, fault: Fault, explanation: str) -> None:
-        self.found.setdefault((int(self.owners[row]), fault), explanation)
+    def _note(self, row: int, fault: Fault, explanation: str, confidence: float) -> None:
+        self.found.setdefault((int(self.owners[row]), fault), _Symptom(explanation, confidence))
+
+    def _note_stuck(self, row: int, explanation: str, readings: int) -> None:
+        self._note(row, "stuck", explanation, succession(readings, self._usual_longest_run))
+
+    @cached_property
+    def _usual_longest_run(self) -> float:
+        """Of readings without a change. Coarse steps and a stiff supply make it long."""
+        rows = np.flatnonzero(~self.channels.constant)
+        sample = self.store.read(rows[:: len(rows) // _SAMPLED + 1])
+        return _upper_quartile(np.array([run_lengths(series).max(initial=0) for series in sample] or [0]))
 
     def _fleet(self) -> UsableMeters:
         rows = np.flatnonzero(self.kept & ~self.channels.constant)
@@ -115,19 +134,22 @@ class Checkup:
                 f"The values in {self.name}, such as {facts.level[facts.unsteady][0]:g}, do not move as voltages do: "
                 "they look like energy, power or current. Export the meters' voltage channel."
             )
+        confidence = _standing_out(facts.readings * facts.unsteady)
         for row in np.flatnonzero(facts.unsteady).tolist():
-            self._note(row, "scale", f"Its values, around {facts.level[row]:g}, are energy or change their scale.")
+            text = f"Its values, around {facts.level[row]:g}, are energy or change their scale."
+            self._note(row, "scale", text, confidence[row])
         few = facts.increments < MIN_READINGS - 1
+        confidence = _standing_out(facts.increments.max() - facts.increments)
         for row in np.flatnonzero(few & ~facts.unsteady).tolist():
             if facts.frozen[row] > facts.readings[row]:
-                self._note(row, "stuck", f"It stays at {facts.level[row]:g} for nearly the whole period.")
+                text = f"It stays at {facts.level[row]:g} for nearly the whole period."
+                self._note_stuck(row, text, facts.frozen[row])
             else:
-                self._note(
-                    row,
-                    "sparse",
+                text = (
                     f"It has {counted(facts.readings[row], 'reading')}, of which {facts.increments[row]:,} follow "
-                    f"another after {duration(self.interval_s)}. That is too few; a longer interval may bring it in.",
+                    f"another after {duration(self.interval_s)}. That is too few; a longer interval may bring it in."
                 )
+                self._note(row, "sparse", text, confidence[row])
         self.kept &= ~(facts.unsteady | few)
         if not self.kept.any():
             self._check_enough()
@@ -139,21 +161,26 @@ class Checkup:
             # Unrounded readings come from a model, whose source holds its voltage above the rest.
             is_source = is_source | (level_pu >= np.quantile(level_pu[~constant], 0.9))
         for row in rows[constant & ~is_source].tolist():
-            self._note(row, "stuck", f"It reads {self.channels.level[row]:g} at all times.")
+            self._note_stuck(row, f"It reads {self.channels.level[row]:g} at all times.", self.channels.readings[row])
             self.kept[row] = False
         if len(sources := np.unique(self.owners[rows[constant & is_source]])):
             self.notes.append(f"Constant, as a stiff source is, and so of no help: {some(self.sites.ids[sources])}.")
 
     def _report_repairs(self, rows: Ints, levels: Levels) -> None:
         facts = self.channels
-        for row, power in zip(rows[levels.misscaled != 1].tolist(), levels.misscaled[levels.misscaled != 1].tolist()):
-            self._note(
-                row, "scale", f"It reads about {facts.level[row]:g}, {power:g} times the others, and was rescaled."
-            )
+        is_off = levels.misscaled != 1
+        confidence = _standing_out(facts.readings[rows] * is_off)
+        for at in np.flatnonzero(is_off).tolist():
+            row, power = rows[at], levels.misscaled[at]
+            text = f"It reads about {facts.level[row]:g}, {power:g} times the others, and was rescaled."
+            self._note(row, "scale", text, confidence[at])
+        confidence = _standing_out(facts.spikes)
         for row in np.flatnonzero(self.kept & (facts.spikes > 0)).tolist():
-            self._note(row, "spikes", f"Dropped {counted(facts.spikes[row], 'reading')} that no network could cause.")
+            text = f"Dropped {counted(facts.spikes[row], 'reading')} that no network could cause."
+            self._note(row, "spikes", text, confidence[row])
         for row in np.flatnonzero(self.kept & (facts.frozen > 0)).tolist():
-            self._note(row, "stuck", f"It stays at one value for {counted(facts.frozen[row], 'reading')}, now dropped.")
+            text = f"It stays at one value for {counted(facts.frozen[row], 'reading')}, now dropped."
+            self._note_stuck(row, text, facts.frozen[row])
         if len(dark := self._ids(self.kept & (facts.outages > 0))):
             self.notes.append(
                 f"Took zeros and deep dips at {counted(len(dark), 'meter')} as outages, and left gaps: {some(dark)}."
@@ -167,9 +194,10 @@ class Checkup:
                 "All readings were brought to one unit."
             )
             return
+        confidence = _standing_out(self.channels.rescaled)
         for row in np.flatnonzero(rescaled).tolist():
             count = counted(self.channels.rescaled[row], "reading")
-            self._note(row, "scale", f"For {count} it is off by a power of ten. These were rescaled.")
+            self._note(row, "scale", f"For {count} it is off by a power of ten. These were rescaled.", confidence[row])
 
     def _ids(self, rows: Bools) -> Texts:
         return self.sites.ids[np.unique(self.owners[rows])]
@@ -182,18 +210,24 @@ class Checkup:
         for row in rows[counts[index] > 1].tolist():
             alike[int(self.channels.digest[row]), crc32(self.store.read(np.array([row])).tobytes())].append(row)
         groups = sorted({tuple(np.unique(self.owners[same]).tolist()) for same in alike.values()})
-        fleet = self._fleet() if groups else None
+        groups = [group for group in groups if len(group) > 1]
+        if not groups:
+            return
+        fleet = self._fleet()
         for group in groups:
-            if fleet is not None and len(group) > 1:
-                real = group[int(np.argmax(_at_home(fleet, np.searchsorted(fleet.owners, group))))]
-                for owner in set(group) - {real}:
-                    self.found[owner, "twin"] = f"Its readings are those of {self.sites.ids[real]}, to the last digit."
+            fit = _fit_to_neighbours(fleet, np.searchsorted(fleet.owners, group))
+            real = group[int(fit.argmax())]
+            text = f"Its readings are those of {self.sites.ids[real]}, to the last digit."
+            for owner, lead in zip(group, (fit.max() - fit).tolist()):
+                if owner != real:
+                    self.found[owner, "twin"] = _Symptom(text, succession(lead, 0))
                     self.kept[slice(*np.searchsorted(self.owners, [owner, owner + 1]))] = False
 
     def _check_enough(self) -> None:
         moving = np.unique(self.owners[self.kept & ~self.channels.constant])
         if len(moving) < 2:
-            causes = [f"{self.sites.ids[owner]}: {why}" for (owner, _), why in sorted(self.found.items())[:2]]
+            first = sorted(self.found.items())[:2]
+            causes = [f"{self.sites.ids[owner]}: {symptom.explanation}" for (owner, _), symptom in first]
             raise InputError(
                 f"{self.name} has usable readings from {counted(len(moving), 'meter')}. At least two are needed, each "
                 f"with {MIN_READINGS} readings in a row that are not all the same. {' '.join(causes)}".strip()
@@ -206,14 +240,15 @@ class Checkup:
             off = f"{duration(abs(shift.lag) * self.interval_s)} {'ahead' if shift.lag > 0 else 'behind'}"
             if (shift.sources >= 0).sum() < MIN_READINGS:
                 self.kept[rows] = False
-                self._note(rows[0], "clock", f"Its clock is {off} for part of the period.")
+                self._note(rows[0], "clock", f"Its clock is {off} for part of the period.", shift.confidence)
                 continue
             for row in rows.tolist():
                 self.store.retime(row, shift.sources)
             if abs(shift.lag) == 1:
                 self._one_step_off.append(int(self.owners[rows[0]]))
             when = "" if shift.throughout else " for part of the period"
-            self._note(rows[0], "clock", f"Its clock is {off}{when}. Its readings were moved to their true times.")
+            text = f"Its clock is {off}{when}. Its readings were moved to their true times."
+            self._note(rows[0], "clock", text, shift.confidence)
 
     def _account_for_absent(self, listed: Bools) -> dict[str, Absence]:
         """Of the meters with no voltage, note the silent ones as faulty, and return the others."""
@@ -221,8 +256,9 @@ class Checkup:
         reports = np.isin(meters, self.owners)
         outside = outside_export(self.sites.xy[meters], reports)
         silent = silent_meters(reports, listed[meters], outside)
-        for owner in meters[silent].tolist():
-            self.found[owner, "silent"] = "It has no voltage reading in the period, though nearly all others have."
+        text = "It has no voltage reading in the period, though nearly all others have."
+        for owner, confidence in zip(meters[silent], silence_confidence(self.sites.xy[meters], reports, silent)):
+            self.found[int(owner), "silent"] = _Symptom(text, confidence)
         beyond, unread = (self.sites.ids[meters[chosen]] for chosen in (outside, ~(reports | outside | silent)))
         if len(beyond):
             self.notes.append(f"Outside the district of the export, and not judged: {counted(len(beyond), 'meter')}.")
@@ -238,19 +274,27 @@ class Checkup:
         usable = np.zeros(len(self.sites.ids), bool)
         usable[self.owners[self.kept]] = True
         return tuple(
-            MeterProblem(self.sites.ids[owner], fault, explanation, bool(usable[owner]))
-            for (owner, fault), explanation in sorted(self.found.items())
+            MeterProblem(self.sites.ids[owner], fault, explanation, bool(usable[owner]), float(confidence))
+            for (owner, fault), (explanation, confidence) in sorted(self.found.items())
             if usable[owner] or fault != "spikes"
         )
 
 
-def _at_home(fleet: UsableMeters, twins: Ints) -> list[float]:
-    """How well the series that the twins share fits the neighbours of each."""
+def _upper_quartile(counts: Ints) -> float:
+    return float(np.quantile(counts, 0.75, method="lower"))
+
+
+def _standing_out(faulty_readings: Ints) -> Floats:
+    """For each channel, the confidence that the fault is its own: low where a quarter of the fleet has as much."""
+    return succession(faulty_readings, _upper_quartile(faulty_readings))
+
+
+def _fit_to_neighbours(fleet: UsableMeters, twins: Ints) -> Floats:
+    """How well the series that the twins share fits the neighbours of each, in standard errors."""
     series = fleet.movements(twins[:1])[0]
-    return [
-        float(np.max(fleet.movements(np.setdiff1d(fleet.neighbours[twin][:4], twins)) @ series, initial=0))
-        for twin in twins
-    ]
+    neighbours = [np.setdiff1d(fleet.neighbours[twin][:4], twins) for twin in twins]
+    likeness = np.array([np.max(fleet.movements(near) @ series, initial=0) for near in neighbours], float)
+    return fisher_z(likeness / len(series), series)
 
 
 def _summaries(problems: tuple[MeterProblem, ...]) -> list[str]:

@@ -12,8 +12,9 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...progress import Progress
+from ...succession import succession
 from ..times.timestamps import DAY_S
-from .fleet import UsableMeters
+from .fleet import UsableMeters, fisher_z
 
 _GLANCE = 200  # readings at each end; a correlation from these is good to 0.07
 _GLANCE_LAG = 8  # a meter that is further off shows no likeness at all at no lag
@@ -36,6 +37,7 @@ class Shift:
     lag: int  # steps by which its stamps are ahead
     throughout: bool
     sources: Ints  # for each time, the reading that belongs there, or -1
+    confidence: float
 
 
 def find_shifts(fleet: UsableMeters, interval_s: int, progress: Progress) -> list[Shift]:
@@ -140,7 +142,7 @@ def _correlations(moves: Floats, references: Floats, longest: int) -> Floats:
 def _verdict(moves: Floats, reference: Floats, longest: int) -> int | None:
     """The lag at which the two are surely most alike, if there is one."""
     found = _correlations(moves[None], reference[None], longest)[0]
-    score = max(int(np.count_nonzero(moves)) - 3, 0) ** 0.5 * np.arctanh(np.clip(found, -0.999, 0.999))  # Fisher's z
+    score = fisher_z(found, moves)
     best = int(found.argmax())
     rival = np.delete(score, best).max() if best == longest else score[longest]
     stands_alone = found[best] > _TIMES_NO_LAG * np.delete(found, best).max()
@@ -158,11 +160,24 @@ def _examine(meter: int, moves: Floats, reference: Floats, longest: int) -> Shif
     found = [lag for lag in lags if lag is not None]
     if len(set(found)) <= 1:
         lag = _verdict(moves, reference, longest)
-        sources = np.arange(times) + (lag or 0)
-        return Shift(meter, lag, True, np.where(sources < times, sources, -1)) if lag is not None else None
+        if lag is None:
+            return None
+        sources = np.arange(times) + lag
+        sources[sources >= times] = -1
+        return Shift(meter, lag, True, sources, _confidence(moves, reference, lag))
     sources = np.full(times, -1)
     for at, (part, lag) in enumerate(zip(stretches, lags)):
         # The clock changed somewhere in the stretches on either side of a change, so those are left out.
         if lag is not None and set(lags[max(at - 1, 0) : at + 2]) == {lag}:
             sources[part] = np.arange(part.start, part.stop) + lag
-    return Shift(meter, found[int(np.abs(found).argmax())], False, np.where(sources < times, sources, -1))
+    sources[sources >= times] = -1
+    worst = max(found, key=abs)
+    is_off = np.repeat([lag == worst for lag in lags], np.diff(edges))[:-1]
+    return Shift(meter, worst, False, sources, _confidence(moves[is_off], reference[is_off], worst))
+
+
+def _confidence(moves: Floats, reference: Floats, lag: int) -> float:
+    """By the standard errors of likeness at this lag, against those at no lag."""
+    longest = abs(lag)
+    score = fisher_z(_correlations(moves[None], reference[None], longest)[0], moves).clip(min=0)
+    return float(succession(score[longest + lag], score[longest]))

@@ -54,6 +54,12 @@ class UsableMeters:
         return moves
 
 
+def fisher_z(correlations: Floats, moves: Floats) -> Floats:
+    """How many standard errors from zero these correlations of one meter's `movements` are."""
+    samples = max(int(np.count_nonzero(moves)) - 3, 0)
+    return samples**0.5 * np.arctanh(np.clip(correlations, -0.999, 0.999))
+
+
 def nearest_others(xy: Floats, count: int) -> Ints:
     """For each point, the nearest others; fewer if there are not so many."""
     from scipy.spatial import cKDTree

@@ -165,13 +165,19 @@ def _may_freeze(values: Floats, shortest: int) -> Ints:
 def _thaw(series: Floats, shortest: int) -> int:
     """Drop stretches without a change that are too long to be chance. Returns how many readings went."""
     known = np.flatnonzero(~np.isnan(series))
-    starts = np.flatnonzero(np.diff(series[known], prepend=np.inf))
-    lengths = np.diff(starts, append=len(known))
+    lengths = run_lengths(series)
     usual = lengths[lengths < shortest]
     # Run lengths fall off geometrically, so 20 times the mean is one in hundreds of millions.
     long = lengths >= max(shortest, 20 * usual.mean() if len(usual) else 0)
     series[known[np.repeat(long, lengths)]] = np.nan
     return int(lengths[long].sum())
+
+
+def run_lengths(series: Floats) -> Ints:
+    """The number of readings in each stretch without a change. A gap does not end a stretch."""
+    readings = series[~np.isnan(series)]
+    starts = np.flatnonzero(np.diff(readings, prepend=np.inf))
+    return np.diff(starts, append=len(readings))
 
 
 def _only_rises(values: Floats) -> Ints:

@@ -62,7 +62,7 @@ def test_a_near_miss_is_one_finding_until_the_tolerance_is_raised(sketch, second
     layers = {"A": (100, 0), "B": (48, 2)}, {"a": [(0, 0), (50, 0)], "b": second}, T1
     network = sketch(*layers)
     (flaw,) = network.issues
-    assert (flaw.key, flaw.confidence) == ("gap:a|b", 0.9)
+    assert flaw.key == "gap:a|b"
     assert "A" in flaw.meter_ids and "1.00 m" in flaw.explanation and flaw.edits[0].geometry.length == pytest.approx(1)
     assert sketch.supply(network)["A"] == ""
     assert sketch.supply(sketch(*layers, snap_m=1.2))["A"] == "T1"
@@ -256,6 +256,34 @@ def test_things_near_nothing_are_findings(sketch):
     network = sketch({"A": (50, 0), "B": (500, 0), "C": (520, 0)}, lines, T1 | {"T9": (0, -300)})
     assert sketch.flaws(network) == ["dead end:stub", "lone meter:B", "lone transformer:T9"]
     assert network.issues[1].meter_ids == ("B", "C")
+
+
+def test_a_gap_is_surer_the_more_meters_it_cuts_off(sketch):
+    def confidence(count):
+        meters = {f"M{number}": (100 + number, 0) for number in range(count)}
+        (flaw,) = sketch(meters, {"a": [(0, 0), (50, 0)], "b": [(51, 0), (100 + count, 0)]}, T1).issues
+        return flaw.confidence
+
+    assert 0.5 < confidence(1) < 0.9 < confidence(10)
+
+
+def test_a_gap_with_a_supply_on_both_sides_is_more_likely_an_open_point(sketch):
+    lines = {"a": [(0, 0), (50, 0)], "b": [(51, 0), (100, 0)]}
+    (flaw,) = sketch({"A": (20, 0), "B": (80, 0)}, lines, T1 | {"T2": (100, 0)}).issues
+    assert flaw.key == "gap:a|b" and flaw.confidence < 0.5
+
+
+def test_a_flaw_is_less_sure_where_the_drawing_has_many_like_it(sketch):
+    def confidences(count):
+        meters = {f"M{number}": (10 * number + 5, 0) for number in range(20)}
+        meters |= {f"X{number}": (500 * number + 1000, 0) for number in range(count)}
+        stubs = {f"stub{number}": [(10 * number + 10, 0), (10 * number + 10, 90)] for number in range(count)}
+        flaws = {flaw.key: flaw for flaw in sketch(meters, {"a": [(0, 0), (200, 0)]} | stubs, T1).issues}
+        return flaws["lone meter:X0"].confidence, flaws["dead end:stub0"].confidence
+
+    (lone, dead), (one_of_many_lone, one_of_many_dead) = confidences(1), confidences(8)
+    assert one_of_many_lone < 0.9 < lone
+    assert one_of_many_dead < dead <= 0.5
 
 
 def test_with_no_lines_the_supply_comes_from_the_meters_fields(sketch):

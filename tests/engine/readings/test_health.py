@@ -259,3 +259,49 @@ def test_the_clock_of_a_meter_whose_own_load_drowns_the_rest(read, make_fleet):
     fleet.volts[7] -= np.random.default_rng(0).exponential(3.0, 3 * WEEK).clip(max=12).round(1)  # behind a bad joint
     export, repaired, faults = shifted(fleet, {7: -1})
     read.check(read(export, fleet), repaired, faults)
+
+
+def confidences(readings):
+    return {problem.meter_id: problem.confidence for problem in readings.problems}
+
+
+def test_spikes_are_surer_the_more_a_meter_has_beyond_the_fleets(read, make_fleet):
+    fleet = make_fleet(meters=20)
+    fleet.volts[0, 50], fleet.volts[1, 5::10] = 400, 400
+    found = confidences(read(fleet.wide(), fleet))
+    assert 0.5 < found["M001"] < 0.9 < found["M002"]
+    fleet.volts[:, 5::10] = 400
+    assert confidences(read(fleet.wide(), fleet))["M002"] == 0.5
+
+
+def test_a_frozen_stretch_is_less_sure_where_readings_seldom_change(read, make_fleet):
+    def confidence(step):
+        fleet = make_fleet(meters=20, times=WEEK, step=step)
+        fleet.volts[3, 100:400] = 231
+        return confidences(read(fleet.wide(), fleet))["M004"]
+
+    assert 1 - confidence(2) > 3 * (1 - confidence(0.1))
+
+
+def test_a_silent_meter_is_less_sure_among_silent_neighbours(read, make_fleet):
+    fleet = make_fleet(meters=120)
+    fleet.volts[[8, 9, 10, 11, 110]] = np.nan
+    found = confidences(read(fleet.wide(), fleet))
+    assert found["M010"] < 0.9 < found["M111"]
+
+
+def test_a_twin_is_unsure_where_either_could_be_the_copy(read, make_fleet):
+    def confidence(copy):
+        fleet = make_fleet(meters=40, times=WEEK)
+        fleet.volts[copy] = fleet.volts[5]
+        return max(confidences(read(fleet.wide(), fleet)).values())
+
+    assert confidence(6) < 0.9 < confidence(30)
+
+
+def test_a_wrong_clock_is_surer_with_a_longer_history(read, make_fleet):
+    def confidence(times):
+        fleet = make_fleet(meters=20, times=times)
+        return confidences(read(shifted(fleet, {4: 4})[0], fleet))["M005"]
+
+    assert 0.5 < confidence(96) < confidence(2 * WEEK)

@@ -35,11 +35,20 @@ def test_two_findings_with_one_key_get_two_ids(street):
 
 
 def test_each_faulty_meter_is_one_finding(street):
-    problems = [MeterProblem("m2", "spikes", "Spikes.", True), MeterProblem("m2", "clock", "An hour ahead.", True)]
+    problems = [
+        MeterProblem("m2", "spikes", "Spikes.", True, 0.7),
+        MeterProblem("m2", "clock", "An hour ahead.", True, 0.95),
+    ]
     result = street.result(silent=["m1"], problems=problems)
     assert result.meters.quality[:3].tolist() == ["silent", "repaired", "good"]
     assert set(result.findings.kind) == {"bad_meter"}
     assert sorted(result.findings.explanation) == ["An hour ahead. Spikes.", "m1 sent nothing."]
+
+
+def test_a_sure_fault_of_the_network_ranks_before_a_surer_bad_meter(street):
+    problems = [MeterProblem("m2", "spikes", "Spikes.", True, 0.7), MeterProblem("m2", "clock", "Late.", True, 0.98)]
+    findings = street.result(street.open_point(confidence=0.91), problems=problems).findings
+    assert findings[["kind", "confidence"]].values.tolist() == [["open_point", 0.91], ["bad_meter", 0.98]]
 
 
 def test_flaws_of_the_drawing_are_findings(street):
