@@ -13,6 +13,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from gridlasso.engine.fieldwork import wording
+from gridlasso.engine.findings.kinds import KINDS
 from gridlasso.engine.network.layers.roles import ROLES
 from gridlasso.engine.options import declared
 from gridlasso.ui.flags import GROUPS
@@ -24,8 +25,8 @@ ROOT = Path(__file__).resolve().parent.parent
 def source_texts() -> list[str]:
     options = [spec for group in GROUPS for spec in declared(group).values() if spec.in_qgis]
     texts = {text for spec in options for text in (spec.label, spec.help)}
-    texts.update(*(words.values() for words in (wording.TITLES, wording.TASKS, wording.OUTCOMES, wording.QUESTIONS)))
-    texts.update(ROLES.values())
+    texts.update(text for kind in KINDS.values() for text in (kind.title, kind.task))
+    texts.update(ROLES.values(), wording.OUTCOMES.values(), wording.QUESTIONS.values())
     texts.update((wording.TRANSFORMER_TASK, wording.TRANSFORMER_PHASE_TASK))
     for file in (ROOT / "plugin.py", *ROOT.glob("ui/**/*.py"), *ROOT.glob("engine/**/*.py")):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):

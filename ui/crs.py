@@ -49,21 +49,14 @@ def qgis_crs(crs: Crs) -> QgsCoordinateReferenceSystem:
     return named if named.isValid() else QgsCoordinateReferenceSystem.fromWkt(crs.wkt)
 
 
-def in_one_crs(
-    layers: list[Layer], context: QgsCoordinateTransformContext, target: QgsCoordinateReferenceSystem | None = None
-) -> list[Layer]:
-    """The layers in `target`, or else in the meters' CRS."""
-    crs = None if target is None else describe_crs(target, np.empty(0, object), context)
-    others = layers if crs is None else [replace(layers[0], crs=crs)]
-    layers = [assumed(layer, others) if layer.crs == UNKNOWN else layer for layer in layers]
-    crs = crs or home_layer(layers).crs
-    layers = [_reprojected(layer, crs, context) for layer in layers]
-    if target is None:
-        return layers
-    return [replace(layer, crs=describe_crs(target, layer.geometry, context)) for layer in layers]  # now with its scale
+def in_one_crs(layers: list[Layer], context: QgsCoordinateTransformContext) -> list[Layer]:
+    """The layers in the meters' CRS."""
+    layers = [assumed(layer, layers) if layer.crs == UNKNOWN else layer for layer in layers]
+    crs = home_layer(layers).crs
+    return [_reprojected(layer, crs, context) for layer in layers]
 
 
-def moved(xy: Floats, transform: QgsCoordinateTransform) -> Floats:
+def transform_points(xy: Floats, transform: QgsCoordinateTransform) -> Floats:
     """The points, with NaN for those that the transform does not reach."""
     if not len(xy):
         return xy
@@ -73,7 +66,7 @@ def moved(xy: Floats, transform: QgsCoordinateTransform) -> Floats:
     except QgsCsException:
         if len(xy) == 1:
             return np.full_like(xy, np.nan)
-        return np.vstack([moved(half, transform) for half in np.array_split(xy, 2)])
+        return np.vstack([transform_points(half, transform) for half in np.array_split(xy, 2)])
     return np.frombuffer(bytes(line.asWkb())[-16 * len(xy) :]).reshape(-1, 2).copy()  # WKB ends with the coordinates
 
 
@@ -105,7 +98,7 @@ def _reprojected(layer: Layer, crs: Crs, context: QgsCoordinateTransformContext)
     transform, before = QgsCoordinateTransform(source, target, context), usable(layer.geometry)
     if transform.isValid():
         xyz = shapely.get_coordinates(before, include_z=True)  # heights stay, for the corrected copy
-        xyz[:, :2] = moved(xyz[:, :2], transform)
+        xyz[:, :2] = transform_points(xyz[:, :2], transform)
         with np.errstate(invalid="ignore"):
             after = usable(shapely.set_coordinates(before.copy(), xyz))
         if 2 * shapely.is_geometry(after).sum() >= shapely.is_geometry(before).sum():

@@ -138,7 +138,6 @@ class Workspace(QObject):
         path = self.dock.path
         if path is None:
             return
-        self.dock.panel.bar.commit_note()
         with errors_shown():
             if step == "estimate":
                 self.dialog.offer_again(path)

@@ -15,6 +15,7 @@ from ..results.contents import Contents
 from ..results.drawing import Drawing
 from ..review.answers import latest_answers
 
+Label = tuple[str, str]  # a finding's id, and its action or value
 _NOUNS = {"meters": "meter", "supplies": "transformer", "lines": "line"}
 
 
@@ -34,9 +35,9 @@ class NewLine(NamedTuple):
 class Amendments:
     """Each change is held with the id of its finding."""
 
-    switches: dict[int, tuple[str, str]] = field(default_factory=dict)  # row of `Switches` -> finding, action
-    stretches: dict[int, tuple[str, str]] = field(default_factory=dict)  # segment -> finding, action
-    values: dict[Value, tuple[str, str]] = field(default_factory=dict)  # -> finding, value
+    switches: dict[int, Label] = field(default_factory=dict)  # by row of `Switches`
+    stretches: dict[int, Label] = field(default_factory=dict)  # by segment
+    values: dict[Value, Label] = field(default_factory=dict)
     new_lines: list[NewLine] = field(default_factory=list)
     passed_over: dict[str, str] = field(default_factory=dict)  # finding -> why
 
@@ -131,7 +132,7 @@ class _Planner:
             own.stretches |= dict.fromkeys(rows.tolist(), label)
 
 
-def _require_no_clash(own: dict[Any, tuple[str, str]], planned: dict[Any, tuple[str, str]]) -> None:
+def _require_no_clash(own: dict[Any, Label], planned: dict[Any, Label]) -> None:
     for key, (_, change) in own.items():
         if key in planned and planned[key][1] != change:
             raise _UnfitError(f"it conflicts with finding {planned[key][0]}")

@@ -10,12 +10,11 @@ import numpy as np
 import shapely
 
 from ..network.model import SERVICE, Network
-from .amendments import Amendments, NewLine
+from .amendments import Amendments, Label, NewLine
 from .copies import Copy
-from .own_codes import like, state_code
+from .own_codes import state_code, typed_like
 from .splitting import LinePiece, pieces
 
-Label = tuple[str, str]  # a finding, and its action
 _AT_CUSTOMER_M = 1.0  # a new cable that ends this near a customer is a service
 _INHERITED = ("level", "life_cycle", "kind")  # a new cable takes these from its neighbour, or it would not be joined
 
@@ -111,7 +110,7 @@ class _Cables:
             return ""
         used = [value for value in copy.column(field) if value is not None]
         taken = self._taken | set(map(str, used))
-        if isinstance(like(copy.layer.fields[field], "1"), int):
+        if isinstance(typed_like(copy.layer.fields[field], "1"), int):
             candidates: Any = count(int(max(used, default=0)) + 1)
         else:
             candidates = (f"{stem}-{number}" for number in count(1))

@@ -154,8 +154,9 @@ class Copy:
     def new_line(self, line: shapely.LineString) -> dict[str, bytes]:
         return self._geometry(self._in_own_crs([shapely.get_coordinates(line)]))
 
-    def log(self, finding_id: str, name: str, change: str, shape: Any, field: str = "", *old_and_new: str) -> None:
-        old, new = (*old_and_new, "", "")[:2]
+    def log(
+        self, finding_id: str, name: str, change: str, shape: Any, field: str = "", old: str = "", new: str = ""
+    ) -> None:
         wkt = shapely.to_wkt(shape, rounding_precision=8)
         row = {"finding_id": finding_id, "layer": self.name, "id": name, "change": change}
         self.changes.append(row | {"field": field, "old": old, "new": new, "wkt": wkt})

@@ -44,8 +44,9 @@ def edited(output: Path, changes_csv: Path, names: Iterable[str]) -> list[Path]:
     return [output] * is_edited + [changes_csv] * is_list_edited
 
 
-def name_to_keep(path: Path) -> Path:
-    names = (path.with_name(f"{path.stem}-edited-{number}{path.suffix}") for number in count(1))
+def name_to_keep(path: Path, mark: str) -> Path:
+    """A free name beside the file, with `mark` and a number after its stem."""
+    names = (path.with_stem(f"{path.stem}{mark}{number}") for number in count(1))
     return next(name for name in names if not name.exists())
 
 

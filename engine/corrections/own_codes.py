@@ -47,7 +47,7 @@ def phase_code(layer: Layer, field: str, phase: str, options: LayerOptions) -> A
     return _first_meaning(phase, candidates, layer, field, lambda trial: phase_meanings(trial, options))
 
 
-def like(column: pd.Series, text: str) -> Any:
+def typed_like(column: pd.Series, text: str) -> Any:
     """`text` as a truth value or a number if the column holds those, and nothing is lost by it."""
     first = column.first_valid_index()
     sample = None if first is None else column[first]
@@ -82,7 +82,7 @@ def _first_meaning(
         except InputError:
             continue
         if after == meanings | {text: wanted}:
-            return like(column, text)
+            return typed_like(column, text)
     raise InputError(
         f"{layer.source}: the field '{field}' has no code for a value that a correction needs."
         " Say what its codes mean with --open-values or --phase-codes."

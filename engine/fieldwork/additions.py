@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import count
 from pathlib import Path
 
 import pandas as pd
 
+from ..corrections.hand_edits import name_to_keep
 from ..io.geopackage import connection as geopackage
 from ..io.geopackage.table import Table
 from . import schema
@@ -41,7 +41,7 @@ def files_to_keep(folder: Path, sheet_too: bool) -> dict[Path, Path]:
         files.append(project)
     if sheet_too:
         files.append(folder / schema.ANSWERS_FILE)
-    return {file: _free_name(file) for file in files}
+    return {file: name_to_keep(file, schema.KEPT_MARK) for file in files}
 
 
 def _has_own_fields(path: Path, tables: Iterable[Table]) -> bool:
@@ -49,8 +49,3 @@ def _has_own_fields(path: Path, tables: Iterable[Table]) -> bool:
         return False
     with geopackage.reading(path) as database:
         return any(database.fields(table.name).keys() - table.fields.keys() for table in tables)
-
-
-def _free_name(file: Path) -> Path:
-    names = (file.with_stem(f"{file.stem}{schema.KEPT_MARK}{number}") for number in count(1))
-    return next(name for name in names if not name.exists())

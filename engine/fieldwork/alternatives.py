@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 import pandas as pd
 import shapely
 
+from ..review.choices import OPEN_KINDS
 from ..units import in_units
 from .schema import ALTERNATIVES
 from .wording import QUESTIONS
@@ -19,7 +20,7 @@ def question_for(kind: str, choices: Collection[str]) -> str:
     """A key of `QUESTIONS`, or "" if the finding's correction cannot be changed by naming something."""
     if not set(choices) - {"phase"}:
         return ""
-    return "open_at" if kind in ("open_point", "extra_cable", "switching") else "fed_from"
+    return "open_at" if kind in OPEN_KINDS else "fed_from"
 
 
 def alternatives(

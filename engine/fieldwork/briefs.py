@@ -7,12 +7,13 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+from ..findings.kinds import KINDS, Kind
 from ..results.contents import Contents
 from ..review.choices import choices
 from ..units import in_units
 from .alternatives import question_for
 from .assets import METERS, SWITCHES, Asset, AssetIndex, fields_text
-from .wording import TASKS, TITLES, TRANSFORMER_PHASE_TASK, TRANSFORMER_TASK
+from .wording import TRANSFORMER_PHASE_TASK, TRANSFORMER_TASK
 
 _VISIT_NAMESPACE = uuid.UUID("6f1d0c52-8a37-4c0e-9b55-3d2a7e41c9b8")
 _METERS_NAMED = 15  # more would crowd out the form
@@ -21,7 +22,7 @@ _METERS_NAMED = 15  # more would crowd out the form
 class VisitBriefs:
     def __init__(self, result: Contents, feet: bool) -> None:
         self._result, self._feet, self._assets = result, feet, AssetIndex(result)
-        self._meters, self._corrections = result.by_finding("finding_meters"), result.by_finding("corrections")
+        self._meters, self._corrections = result.meter_ids_by_finding(), result.by_finding("corrections")
         self._times_answered = Counter(result.table("answers").finding_id)
         # Both by finding, for those that were briefed.
         self.choices: dict[str, tuple[str, ...]] = {}
@@ -30,7 +31,7 @@ class VisitBriefs:
     def of(self, finding: Any) -> dict[str, Any]:
         """Fields of the finding's visit."""
         key = finding.finding_id
-        meter_ids = [row.meter_id for row in self._meters.get(key, [])]
+        meter_ids = self._meters.get(key, [])
         corrections = self._corrections.get(key, [])
         self.choices[key] = choices(self._result, key)
         self.named[key] = self._assets.named_by(finding, corrections, meter_ids)
@@ -40,7 +41,7 @@ class VisitBriefs:
             "visit_id": str(uuid.uuid5(_VISIT_NAMESPACE, f"{key}/{self._times_answered[key]}")),
             "finding_id": key,
             "kind": finding.kind,
-            "title": TITLES[finding.kind],
+            "title": KINDS[finding.kind].title,
             "confidence": finding.confidence,
             "address": finding.address,
             "task": _task(finding.kind, corrections, self.choices[key]),
@@ -56,12 +57,12 @@ class VisitBriefs:
         }
 
 
-def _task(kind: str, corrections: list[Any], choices: tuple[str, ...]) -> str:
+def _task(kind: Kind, corrections: list[Any], choices: tuple[str, ...]) -> str:
     if kind == "wrong_supply" and "transformer" in choices and "line" not in choices:
         return TRANSFORMER_TASK
     if kind == "wrong_phase" and any(correction.supply_id for correction in corrections):
         return TRANSFORMER_PHASE_TASK
-    return TASKS[kind]
+    return KINDS[kind].task
 
 
 def _equipment(assets: list[Asset], suggestion: str) -> Iterator[str]:

@@ -48,11 +48,8 @@ def candidates(result: Contents, options: PlanOptions, area: Shapes | None) -> t
         wanted &= is_kept
     chosen = findings[wanted]
     chance = chosen.confidence.fillna(0).clip(lower=_LEAST_CONFIDENCE)
-    worth = (
-        chosen.kind.map({name: kind.weight for name, kind in KINDS.items()}).astype(float)
-        * chance
-        * chosen.meters.clip(lower=1)
-    )
+    weight = chosen.kind.map({name: kind.weight for name, kind in KINDS.items()}).astype(float)
+    worth = weight * chance * chosen.meters.clip(lower=1)
     ranked = chosen.assign(worth=worth).sort_values(["worth", "finding_id"], ascending=[False, True], ignore_index=True)
     return ranked, notes
 

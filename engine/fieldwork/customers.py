@@ -33,6 +33,5 @@ def _fed(result: Contents, table: Table, by_estimate: Collection[str], by_record
     ids = rows[table.key[0]]
     fed = pd.DataFrame({"fed_by_estimate": ids.isin(by_estimate), "fed_by_records": ids.isin(by_records)})
     chosen = rows[list(result.run.chosen_fields.get(table.name, ()))]
-    return pd.concat([ids.rename("customer_id"), chosen, fed.astype(str).replace(_YES_NO)], axis=1)[
-        fed.any(axis=1)
-    ].copy()
+    customers = pd.concat([ids.rename("customer_id"), chosen, fed.astype(str).replace(_YES_NO)], axis=1)
+    return customers[fed.any(axis=1)].copy()

@@ -61,7 +61,7 @@ def findings_held(folder: Path, result: Path, contents: Contents) -> dict[str, s
 
 def _unread_answers(folder: Path, contents: Contents) -> int:
     paths = [folder / schema.PACKAGE_FILE, folder / schema.ANSWERS_FILE]
-    replies, _ = replies_in([answer_file(path, path) for path in paths if path.exists()], contents, strangers=True)
+    replies, _ = replies_in([answer_file(path, path) for path in paths if path.exists()], contents, keep_all=True)
     versions = AnswerVersions(contents)
     return len({reply.answer.visit_id for reply in replies if not versions.knows(reply)})
 
@@ -83,7 +83,7 @@ def _planned_at(package: Path) -> float:
 
 
 @contextmanager
-def replacing(folder: Path, tables: Tables, crs: Crs, kept: Mapping[Path, Path]) -> Iterator[Path]:
+def replacing_plan(folder: Path, tables: Tables, crs: Crs, kept: Mapping[Path, Path]) -> Iterator[Path]:
     """A folder to write the plan in. Only when that is complete does it take the place of the earlier one.
 
     The files in `kept` are first copied to the names that it gives.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,8 @@ import shapely
 
 from ... import __version__
 from ..arrays import Floats, Shapes
-from ..network.plane import Plane
 from ..progress import Progress
-from ..results.contents import Contents
+from ..results.contents import Contents, transformed
 from ..text import counted
 from ..units import in_units, is_in_feet
 from . import schema
@@ -79,9 +78,8 @@ class Plan:
             ),
             f"Review:    {'unchanged, as this is a draft' if self.options.draft else 'these are now dispatched'}",
         ]
-        return "\n".join(
-            [*warnings, *(in_units(line, self.feet) for line in lines), f"Folder:    {self.folder}", *notes]
-        )
+        lines = [in_units(line, self.feet) for line in lines]
+        return "\n".join([*warnings, *lines, f"Folder:    {self.folder}", *notes])
 
 
 def make_plan(
@@ -95,16 +93,15 @@ def make_plan(
     progress: Progress,
 ) -> Plan:
     """`roads` and `area` are in the result's CRS. Nothing is written."""
-    crs = contents.run.crs
-    plane = Plane.around(crs, contents.table("meters").geometry.to_numpy())
-    contents = replace(contents, tables=_moved(contents.tables, plane.shapes_to_metres))
+    crs, plane = contents.run.crs, contents.plane
+    contents = replace(contents, tables=transformed(contents.tables, plane.to_metres))
     roads = None if roads is None else plane.shapes_to_metres(roads)
     findings, left_out = candidates(contents, options, None if area is None else plane.shapes_to_metres(area))
     stops = gather(_xy(findings), findings.worth.to_numpy(), able_crews(findings.kind, options), options)
     if options.depot.strip():
         depot = plane.to_metres(read_depot(options.depot, crs, reproject))
-    else:
-        depot = _middle(stops.xy if len(findings) else _xy(contents.table("meters")))
+    else:  # the median, which one stray point cannot drag away
+        depot = np.median(stops.xy if len(findings) else _xy(contents.table("meters")), axis=0)
     shifts, notes = schedule(stops, depot, roads, options, progress)
     travel = "straight line" if roads is None else "road"
     feet = options.units == "feet" or (options.units == "auto" and is_in_feet(crs.wkt))
@@ -115,7 +112,7 @@ def make_plan(
     tables["stops"], tables["visits"] = stop_and_visit_tables(shifts, findings, briefs, options.draft)
     tables |= surroundings(contents, tables["visits"], briefs.named, tables["routes"], roads)
     tables["alternatives"] = alternatives(tables, briefs.choices, feet)
-    tables = _moved(tables, plane.shapes_to_crs)
+    tables = transformed(tables, plane.to_crs)
     for name in ("stops", "depot"):
         tables[name][["longitude", "latitude"]] = in_degrees(_xy(tables[name]), crs, reproject)
     share = sum(shift.stops.worth.sum() for shift in shifts) / findings.worth.sum() if len(findings) else 0.0
@@ -150,17 +147,5 @@ def _notes(tables: dict[str, pd.DataFrame], options: PlanOptions) -> list[str]:
     return notes
 
 
-def _middle(xy: Floats) -> Floats:
-    """The median, which one stray point cannot drag away."""
-    return np.median(xy, axis=0)
-
-
 def _xy(frame: pd.DataFrame) -> Floats:
     return shapely.get_coordinates(frame.geometry.to_numpy())
-
-
-def _moved(tables: Any, move: Callable[[Shapes], Shapes]) -> dict[str, pd.DataFrame]:
-    return {
-        name: frame.assign(geometry=move(frame.geometry.to_numpy())) if "geometry" in frame else frame
-        for name, frame in tables.items()
-    }

@@ -12,7 +12,7 @@ from ..network.layers.layer import Crs
 from .schema import ALTERNATIVES, NO_CHOICE, PACKAGE_FILE, PACKAGE_LAYERS, PHOTO_FOLDER, VISITS
 from .wording import OUTCOMES, PHASES
 
-LAYER_PREFIX = "gridlasso_fieldwork_"
+_LAYER_PREFIX = "gridlasso_fieldwork_"
 _SOURCE = f"./{PurePosixPath(PACKAGE_FILE).name}|layername="
 _UNSET = {"(no answer yet)": NO_CHOICE}
 _ANSWERED = ("outcome", "fed_from", "phase", "note", "photo")
@@ -51,7 +51,7 @@ _DISPLAY = {
     "supplies": '"supply_id"',
 }
 _ALTERNATIVES_LIST = {
-    "Layer": LAYER_PREFIX + ALTERNATIVES.name,
+    "Layer": _LAYER_PREFIX + ALTERNATIVES.name,
     "Key": "asset_id",
     "Value": "caption",
     "FilterExpression": """"visit_id" = current_value('visit_id')""",
@@ -88,7 +88,7 @@ def project_text(styles: Mapping[str, list[Xml]], crs: Crs, bounds: Sequence[flo
 
 
 def layer_id(table: Table) -> str:
-    return LAYER_PREFIX + table.name
+    return _LAYER_PREFIX + table.name
 
 
 def _tree_entry(table: Table) -> Xml:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..results.contents import Contents
-from ..review.answers import Answer
+from ..review.answers import Answer, substance
 from ..review.choices import choice_named, suggested_corrections
 from ..text import some
 from .answer_files import AnswerFile
@@ -39,8 +39,8 @@ class Reply:
     is_stamped: bool  # by a device. Otherwise its time is that of its file
 
 
-def replies_in(files: Iterable[AnswerFile], result: Contents, strangers: bool = False) -> tuple[list[Reply], list[str]]:
-    """The answers, and notes on them. Those to no finding of the result are left out, unless `strangers` are wanted."""
+def replies_in(files: Iterable[AnswerFile], result: Contents, keep_all: bool = False) -> tuple[list[Reply], list[str]]:
+    """The answers, and notes on them. Those to no finding of the result are left out, unless `keep_all`."""
     known, reader = set(result.table("findings").finding_id), _RowReader(result)
     replies: dict[tuple[str, str], Reply] = {}
     problems, left_out, no_outcome = [], [], []
@@ -49,7 +49,7 @@ def replies_in(files: Iterable[AnswerFile], result: Contents, strangers: bool = 
             if not any(map(_given, (row.outcome, row.phase, row.fed_from, row.note, row.photo))):
                 continue
             place = f"{file.name}, stop {row.stop}.{row.item}" if row.stop else f"{file.name}, a row with no stop"
-            if not strangers and not (row.visit_id and row.finding_id in known):
+            if not keep_all and not (row.visit_id and row.finding_id in known):
                 left_out.append(f"{place} ({row.note or row.outcome})")
                 continue
             try:
@@ -79,7 +79,7 @@ def _one_of(first: Reply, second: Reply) -> Reply:
     """Of two rows of one file for the same visit, as when two crews' sheets are pasted together."""
     if second.answer.outcome == "not_checked" or first.answer.outcome == "not_checked":
         return second if first.answer.outcome == "not_checked" else first
-    if any(getattr(first.answer, name) != getattr(second.answer, name) for name in ("outcome", "phase", "fed_from")):
+    if substance(first.answer) != substance(second.answer):
         raise InputError("the file has two different answers to this visit. Clear the one that is wrong.")
     return max(first, second, key=lambda reply: len(reply.answer.note))
 

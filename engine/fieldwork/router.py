@@ -20,7 +20,7 @@ from ..progress import SILENT, Progress
 _ROUNDS = 5000  # a few seconds for 500 stops
 _ROUNDS_PER_PAIR = 30  # of stops: a small problem is settled long before `_ROUNDS`
 _LONGEST_RUN = 10  # about a crew's day, so that one round can move a whole shift elsewhere
-_NEWCOMERS = 8  # unplanned stops tried in a round, from near the ruin and again from anywhere
+_UNPLANNED_TRIED = 8  # unplanned stops tried in a round, from near the ruin and again from anywhere
 _SKIP = 0.1  # the chance to pass over a stop's cheapest place; greed alone cannot reach some plans
 _FRESH_SHIFT = 0.1  # the chance to start an idle shift, which is never the cheapest place for one stop
 _COOLING = 0.01  # the last round's temperature over the first's
@@ -104,7 +104,9 @@ class _Search:
         score = best_score = self._score(current)
         planned = current.shift >= 0
         # At first the search will give up about half of a marginal stop, or drive one more leg.
-        heat = np.array([0.5 * np.quantile(self.worth[planned[: self.count]], 0.25), current.leg_min[planned].mean()])
+        temperature = np.array(
+            [0.5 * np.quantile(self.worth[planned[: self.count]], 0.25), current.leg_min[planned].mean()]
+        )
         rounds = min(_ROUNDS, _ROUNDS_PER_PAIR * self.count**2)
         for done in range(rounds):
             if done % 100 == 0:
@@ -112,7 +114,7 @@ class _Search:
             trial = current.copy()
             self._recreate(trial, self._ruin(trial))
             trial_score = self._score(trial)
-            allowed = heat * _COOLING ** (done / rounds) * self.rng.exponential()
+            allowed = temperature * _COOLING ** (done / rounds) * self.rng.exponential()
             deciding = 0 if trial_score[0] != score[0] else 1
             if trial_score[deciding] >= score[deciding] - allowed[deciding]:
                 current, score = trial, trial_score
@@ -143,10 +145,10 @@ class _Search:
         near = self.nearest[self.rng.integers(self.count)]
         shift_of = tours.shift[near]
         waiting = near[shift_of < 0]
-        stops = waiting[:_NEWCOMERS].tolist()
-        if len(farther := waiting[_NEWCOMERS:]):
-            luck = self.worth[farther] / self.site_min[farther] * self.rng.random(len(farther))
-            stops += farther[np.argsort(-luck, kind="stable")[:_NEWCOMERS]].tolist()
+        stops = waiting[:_UNPLANNED_TRIED].tolist()
+        if len(farther := waiting[_UNPLANNED_TRIED:]):
+            priority = self.worth[farther] / self.site_min[farther] * self.rng.random(len(farther))
+            stops += farther[np.argsort(-priority, kind="stable")[:_UNPLANNED_TRIED]].tolist()
         untouched = shift_of >= 0
         for _ in range(self.rng.integers(1, 4)):
             if not untouched.any():
@@ -181,8 +183,8 @@ class _Search:
             is_idle, is_able = tours.after[depots] == depots, np.isfinite(self.takes_min[queue[0], :-1])
             if len(fresh := depots[is_idle & is_able]):
                 self._put_after(tours, fresh[0], queue.pop(0))
-        for stop, luck in zip(queue, self.rng.random(len(queue)).tolist()):
-            self._insert(tours, stop, skip_cheapest=luck < _SKIP)
+        for stop, draw in zip(queue, self.rng.random(len(queue)).tolist()):
+            self._insert(tours, stop, skip_cheapest=draw < _SKIP)
 
     def _insert(self, tours: _Tours, stop: int, skip_cheapest: bool = False) -> None:
         """Put the stop where it adds least travel, if it fits anywhere."""

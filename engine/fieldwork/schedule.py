@@ -40,10 +40,10 @@ def schedule(
     if not stops.findings:
         return [], []
     shift_min, metres_a_minute = options.shift_hours * 60, options.speed_kmh * 1000 / 60
-    crow_m = np.hypot(*(stops.xy - depot).T)
-    near = np.flatnonzero(2 * crow_m / metres_a_minute + stops.site_min <= shift_min)
+    straight_m = np.hypot(*(stops.xy - depot).T)
+    near = np.flatnonzero(2 * straight_m / metres_a_minute + stops.site_min <= shift_min)
     if not len(near):
-        raise _out_of_reach(crow_m.min(), options)
+        raise _out_of_reach(straight_m.min(), options)
     listed = stops.take(near[np.argsort(-(stops.worth / stops.site_min)[near], kind="stable")[:_MOST_STOPS]])
     places = np.vstack([listed.xy, depot])
     travel = ByStraightLine(places) if roads is None else ByRoad(places, roads)
@@ -54,7 +54,7 @@ def schedule(
     routes = choose_routes(problem, progress.part(0.4, 0.9))
     if not routes:
         raise _out_of_reach(travel_min[-1, :-1].min() * metres_a_minute, options)
-    if too_far := len(crow_m) - len(near) + len(listed.worth) - len(problem.within_reach()):
+    if too_far := len(straight_m) - len(near) + len(listed.worth) - len(problem.within_reach()):
         notes.append(f"Too far from the depot for one shift: {counted(too_far, 'stop')}.")
     if len(near) > _MOST_STOPS:
         notes.append(f"The stops were chosen from the best {_MOST_STOPS:,} of {len(near):,}.")

@@ -57,8 +57,8 @@ def _stop_lists(pairs: Iterable[tuple[str, int]]) -> dict[str, str]:
 def _meters(result: Contents, stop_of: pd.DataFrame, places: Shapes) -> pd.DataFrame:
     meters, subjects = result.table("meters"), result.table("finding_meters").merge(stop_of)
     findings = result.table("findings")
-    only_feel_it = findings.finding_id[findings.kind.isin(kinds_about("impedance")) & (findings.meters > 1)]
-    subjects = subjects[~subjects.finding_id.isin(only_feel_it)]  # the crew is after the cable before them
+    upstream_faults = findings.finding_id[findings.kind.isin(kinds_about("impedance")) & (findings.meters > 1)]
+    subjects = subjects[~subjects.finding_id.isin(upstream_faults)]  # the crew is after the cable before them
     stops = _stop_lists(zip(subjects.meter_id, subjects.stop))
     meters = meters[_near(meters.geometry.to_numpy(), places, _AROUND_M) | meters.meter_id.isin(stops)]
     chosen = meters[list(result.run.chosen_fields.get("meters", ()))].to_numpy()
@@ -77,10 +77,8 @@ def _cables(result: Contents, places: Shapes) -> pd.DataFrame:
     """Those in service. Where the records do not say which are services, those are short and end at a meter."""
     cables = result.table("records")
     cables = cables[_near(cables.geometry.to_numpy(), places, _AROUND_M) & cables.in_service]
-    meters, ends = (
-        shapely.STRtree(result.table("meters").geometry.to_numpy()),
-        shapely.boundary(cables.geometry.to_numpy()),
-    )
+    meters = shapely.STRtree(result.table("meters").geometry.to_numpy())
+    ends = shapely.boundary(cables.geometry.to_numpy())
     at_meter = np.isin(np.arange(len(cables)), meters.query(ends, "dwithin", _AT_METER_M)[0])
     is_service = (cables.kind == SERVICE) | ((cables.kind != MAIN) & at_meter & (cables.length_m < _LONGEST_SERVICE_M))
     return CABLES.frame(cables.assign(main=~is_service))

@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 import shapely
 
+from ..findings.kinds import KINDS
 from .briefs import VisitBriefs
 from .schedule import CrewShift
 from .schema import ROUTES, STOPS, VISITS
-from .wording import TITLES, stop_title
+from .wording import stop_title
 
 
 def route_table(shifts: list[CrewShift], travel: str, skills: list[list[str]]) -> pd.DataFrame:
@@ -34,7 +35,7 @@ def stop_and_visit_tables(
             here = [rows[row] for row in group]
             shared = {"stop": len(stops) + 1, "route": route, "day": shift.day, "crew": shift.crew}
             times = {"arrive_min": round(arrive_min, 1), "site_min": site_min}
-            title = stop_title(TITLES[finding.kind] for finding in here)
+            title = stop_title(KINDS[finding.kind].title for finding in here)
             about = {"findings": len(here), "title": title, "address": here[0].address, "geometry": here[0].geometry}
             stops.append(shared | times | about)
             for item, finding in enumerate(here, 1):

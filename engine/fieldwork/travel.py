@@ -11,6 +11,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import distance
 
 from ..arrays import Floats, Ints, Shapes
+from ..graph import components
 from ..progress import Progress
 
 MOSTLY_JOINED = 0.8  # a layer cut out of a larger map loses a few streets at its edge, but not a fifth
@@ -106,7 +107,7 @@ def _largest_part(roads: Shapes) -> tuple[Floats, Ints, float]:
     """Vertices, the edges of the largest connected part, and that part's share of the drawn length."""
     xy, drawn, ends = _vertices_and_edges(roads)
     xy, edges = _join_ends(xy, drawn, ends)
-    part = csgraph.connected_components(_graph(edges, _lengths_m(xy, edges)), directed=False)[1]
+    part = components(len(xy), edges)
     length_m = np.bincount(part[drawn[:, 0]], _lengths_m(xy, drawn))
     return xy, edges[part[edges[:, 0]] == length_m.argmax()], float(length_m.max() / length_m.sum())
 

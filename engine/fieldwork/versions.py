@@ -15,20 +15,16 @@ from typing import Any
 import pandas as pd
 
 from ..results.contents import Contents
-from ..review.answers import Answer
+from ..review.answers import Answer, substance
 from .photos import photo_name
 from .replies import Reply
 
 _TICK = pd.Timedelta(milliseconds=1)  # the result stores no finer time
 
 
-def verdict(answer: Answer) -> tuple[str, str, str]:
-    return answer.outcome, answer.phase, answer.fed_from
-
-
 def wording(answer: Answer) -> tuple[str, ...]:
     """All that the crew said, but for a photo."""
-    return (*verdict(answer), answer.note)
+    return (*substance(answer), answer.note)
 
 
 def stored_answers(rows: pd.DataFrame) -> list[Answer]:

@@ -3,11 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from ..findings.kinds import KINDS
 from ..review.answers import Answer
 
-TITLES: dict[str, str] = {name: kind.title for name, kind in KINDS.items()}
-TASKS: dict[str, str] = {name: kind.task for name, kind in KINDS.items()}
 # Where no cable is drawn to the meters, the transformer is all that is on record.
 TRANSFORMER_TASK = (
     "Follow the service from the meter to its transformer, and read the transformer's number. Is it the suggested one"

@@ -14,13 +14,13 @@ from ..errors import InputError
 from ..fieldwork.answer_files import opened
 from ..fieldwork.photos import keep_photo
 from ..fieldwork.replies import Reply, replies_in
-from ..fieldwork.versions import AnswerVersions, stored_answers, verdict, wording
+from ..fieldwork.versions import AnswerVersions, stored_answers, wording
 from ..fieldwork.wording import OUTCOMES, answer_line
 from ..progress import SILENT, Progress
 from ..results.contents import Contents
 from ..results.schema import REPLACED, SWITCHES
 from ..results.store import read_contents, read_table
-from ..review.answers import Answer
+from ..review.answers import Answer, substance
 from ..review.decisions import Decision, record_answers
 from ..text import counted, some
 
@@ -126,7 +126,7 @@ def _follow_up(
 def _overruled(replies: Sequence[Reply], standing: Mapping[str, Answer]) -> Iterator[str]:
     for reply in replies:
         stands = standing[reply.answer.visit_id]
-        if verdict(reply.answer) != verdict(stands) and reply.answer.outcome != "not_checked":
+        if substance(reply.answer) != substance(stands) and reply.answer.outcome != "not_checked":
             yield (
                 f"Not taken: {reply.place} ({OUTCOMES[reply.answer.outcome]}). A later answer stands"
                 f" ({OUTCOMES[stands.outcome]}), from {stands.source or 'an earlier reading'}. If that is wrong,"

@@ -31,7 +31,7 @@ from ..progress import SILENT, Progress
 from ..results.contents import Contents
 from ..results.reproject import in_crs_of_network
 from ..results.store import FOR_REVIEW, read_contents
-from ..results.summary import counted, listed
+from ..results.summary import tally, tally_text
 from ..text import some
 
 _LISTED = 20  # findings named for one reason
@@ -54,7 +54,7 @@ class Applied:
             "layers": list(self.layers),
             "changes_csv": str(self.changes_csv),
             "findings_applied": int(self.changes.finding_id.nunique()),
-            "changes": counted(self.changes.change),
+            "changes": tally(self.changes.change),
             "passed_over": dict(self.passed_over),
             "kept": [str(path) for path in self.kept],
             "notes": list(self.notes),
@@ -67,7 +67,7 @@ class Applied:
             by_reason.setdefault(reason, []).append(finding_id)
         lines = [
             f"Findings applied:  {figures['findings_applied']:,}",
-            f"Changes:           {len(self.changes):,}{listed(figures['changes'])}",
+            f"Changes:           {len(self.changes):,}{tally_text(figures['changes'])}",
             f"Corrected copies:  {self.output} ({', '.join(self.layers)})",
             f"List of changes:   {self.changes_csv}",
             *(f"- {some(ids, _LISTED)} changed nothing: {reason}." for reason, ids in by_reason.items()),
@@ -162,7 +162,7 @@ def _correct(
 
 
 def _keep_edited(output: Path, changes_csv: Path, named: Mapping[str, Layer]) -> tuple[Path, ...]:
-    kept = {path: hand_edits.name_to_keep(path) for path in hand_edits.edited(output, changes_csv, named)}
+    kept = {path: hand_edits.name_to_keep(path, "-edited-") for path in hand_edits.edited(output, changes_csv, named)}
     for path, name in kept.items():
         (geopackage.copy_file if path == output else shutil.copyfile)(path, name)
     return tuple(kept.values())

@@ -20,7 +20,7 @@ from ..results.reproject import in_crs_of_result
 from ..results.schema import CHANGED_LINES, CHANGED_POINTS, FINDING_STATES, SURE
 from ..results.store import read_contents
 from ..results.styles import styles_of
-from ..results.summary import counted, listed
+from ..results.summary import tally, tally_text
 from ..review.matching import same_findings
 from ..review.states import SENTENCES, finding_states
 
@@ -37,9 +37,9 @@ class Differences:
     def as_dict(self) -> dict[str, Any]:
         rows = self.changes.drop(columns="geometry").astype(object)
         return {
-            "counts": {name: counted(rows.change[rows.subject == name]) for name in _SUBJECTS},
+            "counts": {name: tally(rows.change[rows.subject == name]) for name in _SUBJECTS},
             "changes": rows.where(rows.notna(), None).to_dict("records"),
-            "findings_by_state": counted(self.findings.state),
+            "findings_by_state": tally(self.findings.state),
             "output": self.output and str(self.output),
         }
 
@@ -47,12 +47,12 @@ class Differences:
         states = {state: int((self.findings.state == state).sum()) for state in SENTENCES}
         if self.changes.empty and not states["awaiting_edit"]:
             return "Nothing changed."
-        lines = [f"{'Progress:':<11}{len(self.findings):,} findings{listed(states)}"]
+        lines = [f"{'Progress:':<11}{len(self.findings):,} findings{tally_text(states)}"]
         for name, title in _SUBJECTS.items():
             changes = self.changes.change[self.changes.subject == name]
-            lines.append(f"{title + ':':<11}{len(changes):,} changed{listed(counted(changes))}")
+            lines.append(f"{title + ':':<11}{len(changes):,} changed{tally_text(tally(changes))}")
         sure = self.changes[self.changes.confidence >= SURE]
-        lines += [f"- {_spelt(row)}" for row in sure.head(_SHOWN).itertuples()]
+        lines += [f"- {_change_text(row)}" for row in sure.head(_SHOWN).itertuples()]
         if rest := len(self.changes) - min(len(sure), _SHOWN):
             where = f"see {self.output}" if self.output else "give an output to get them all"
             lines.append(f"{rest:,} not listed here, of which {len(self.changes) - len(sure):,} are unsure: {where}.")
@@ -67,7 +67,7 @@ def compare_results(before: Path, after: Path, output: Path | None = None, progr
     progress(0.25)
     new = read_contents(after)
     progress(0.5)
-    if not old.table("meters").meter_id.isin(new.table("meters").meter_id).any():
+    if not old.shares_meters_with(new):
         raise InputError(f"{before} and {after} have no meter in common. Choose two results for the same district.")
     old = in_crs_of_result(old, new)
     parts = [*_meter_changes(old, new), *_finding_changes(old, new)]
@@ -84,8 +84,8 @@ def compare_results(before: Path, after: Path, output: Path | None = None, progr
 def _meter_changes(old: Contents, new: Contents) -> list[pd.DataFrame]:
     first, second = (result.table("meters").set_index("meter_id") for result in (old, new))
     was, now = _common(first, second)
-    heard = was.judged & now.judged
-    was, now = was[heard], now[heard]
+    judged = was.judged & now.judged
+    was, now = was[judged], now[judged]
     moved = _differs(was.transformer_id, now.transformer_id)
     # Names that the product made up mean nothing from run to run; only the grouping does.
     regrouped = _regrouped(was.feeder_id, now.feeder_id, now.transformer_id, ~moved)
@@ -172,7 +172,7 @@ def _rows(subject: str, change: str, features: pd.DataFrame, **values: pd.Series
     return features[["confidence", "geometry"]].assign(subject=subject, change=change, id=features.index, **values)
 
 
-def _spelt(row: Any) -> str:
+def _change_text(row: Any) -> str:
     what = f"{row.subject.capitalize()} {row.id}"
     if row.before and row.after:
         return f"{what}: {row.change} was {row.before}, is now {row.after}"

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..fieldwork import schema
 from ..fieldwork.additions import answer_sheet, files_to_keep
 from ..fieldwork.assets import ID_FIELDS
-from ..fieldwork.folder import findings_held, replacing, write_files
+from ..fieldwork.folder import findings_held, replacing_plan, write_files
 from ..fieldwork.options import PlanOptions
 from ..fieldwork.places import Reproject, read_area, read_roads, with_pyproj
 from ..fieldwork.plan import Plan, make_plan
@@ -54,7 +54,7 @@ def plan_fieldwork(
     plan = make_plan(contents, result, output, options, lines, polygons, reproject, routing)
     sheet, drops_entries = answer_sheet(plan.tables["visits"], output / schema.ANSWERS_FILE)
     kept = files_to_keep(output, drops_entries)
-    with replacing(output, plan.tables, contents.run.crs, kept) as staging:
+    with replacing_plan(output, plan.tables, contents.run.crs, kept) as staging:
         write_files(staging, plan.tables, sheet, contents.run.crs, reproject)
         if draw is not None:
             draw(plan, staging, progress.part(routed, 1, "Drawing work sheets"))

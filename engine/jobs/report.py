@@ -11,12 +11,12 @@ from typing import Any
 from ..errors import InputError
 from ..io.outputs import check_output
 from ..progress import SILENT, Progress
-from ..reports.html import percent
 from ..reports.manager.crews import CrewRecord, crew_records
 from ..reports.manager.months import Month, read_trend, results_in_order
 from ..reports.manager.page import write_page
 from ..reports.manager.tables import period
 from ..reports.proof import PredictionError
+from ..results.summary import percent
 
 DEFAULT_TITLE = "Network verification"
 
@@ -39,7 +39,7 @@ class Report:
     def summary(self) -> str:
         lines = [_month_words(month) for month in self.months]
         lines += [self.prediction.sentence()] if self.prediction else []
-        return "\n".join([*lines, *self.notes]).replace("\u00a0", " ")
+        return "\n".join([*lines, *self.notes])
 
 
 def write_report(

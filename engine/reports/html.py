@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from pathlib import Path
 from string import Template
@@ -10,6 +9,7 @@ from string import Template
 from ... import __version__
 from ..io.markup import Xml, tag
 from ..io.whole_file import replacing
+from ..results import summary
 from .palette import COLOURS, RESOURCES
 
 
@@ -28,10 +28,7 @@ def bullets(items: Iterable[str]) -> Xml:
 
 
 def percent(share: float) -> str:
-    """Rounded down, so that nearly all does not pass for all."""
-    if math.isnan(share):
-        return "\u2013"
-    return "<\u00a01\u00a0%" if 0 < share < 0.01 else f"{math.floor(100 * share + 1e-9)}\u00a0%"
+    return summary.percent(share, space="\u00a0")
 
 
 def write_html(path: Path, template: str, parts: dict[str, str]) -> None:

@@ -51,6 +51,8 @@ def assemble_contents(
         (RECORDS, network.line_fields),
     ):
         tables[table.name], chosen[table.name] = with_chosen_fields(table, tables[table.name], fields)
+    misfits = tuple(misfit.explanation for misfit in assessment.misfits)
+    notes = [note for note in (*network.notes, *readings.notes, *assessment.notes) if note not in misfits]
     run = Run(
         __version__,
         assessment.method,
@@ -59,18 +61,13 @@ def assemble_contents(
         period_start,
         period_end,
         readings.interval_s,
-        _misfits_first(assessment, (*network.notes, *readings.notes, *assessment.notes)),
+        (*misfits, *notes),
         network.plane.crs,
-        tuple(misfit.explanation for misfit in assessment.misfits),
+        misfits,
         chosen_fields={name: names for name, names in chosen.items() if names},
         layers=tuple(InputLayer(layer.name, layer.role, _origin(layer), dict(layer.chosen)) for layer in layers.all),
     )
     return Contents(run, tables)
-
-
-def _misfits_first(assessment: Assessment, notes: tuple[str, ...]) -> tuple[str, ...]:
-    misfits = [misfit.explanation for misfit in assessment.misfits]
-    return (*misfits, *(note for note in notes if note not in misfits))
 
 
 def _inputs(layers: Layers) -> dict[str, str]:

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import shapely
 
+from ..arrays import Floats
 from ..io.geopackage.table import Table
 from ..network.layers.layer import Crs
 from ..network.plane import Plane
 from .schema import FORMAT_VERSION, RUN
+
+Row = dict[str, Any]  # of one of the tables, by field
 
 
 class InputLayer(NamedTuple):
@@ -103,6 +107,17 @@ class Contents:
             groups.setdefault(row.finding_id, []).append(row)
         return groups
 
+    def findings_by_id(self) -> dict[str, Any]:
+        """The findings, as named tuples."""
+        return {row.finding_id: row for row in self.tables["findings"].itertuples(index=False)}
+
+    def meter_ids_by_finding(self) -> dict[str, list[str]]:
+        return {name: [row.meter_id for row in rows] for name, rows in self.by_finding("finding_meters").items()}
+
+    def shares_meters_with(self, other: Contents) -> bool:
+        """Whether the two are of one district."""
+        return bool(self.tables["meters"].meter_id.isin(other.tables["meters"].meter_id).any())
+
 
 def in_order(findings: pd.DataFrame) -> pd.DataFrame:
     """The latest run's findings first, by rank. A file has them in the order in which they were first found."""
@@ -112,3 +127,13 @@ def in_order(findings: pd.DataFrame) -> pd.DataFrame:
 def stacked(*frames: pd.DataFrame) -> pd.DataFrame:
     """Rows of one table. Empty frames are left out, so that they do not change a column's type."""
     return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+
+
+def transformed(tables: Mapping[str, pd.DataFrame], transform: Callable[[Floats], Floats]) -> dict[str, pd.DataFrame]:
+    """The tables, with `transform` applied to the coordinates of those that have geometry."""
+    return {
+        name: frame.assign(geometry=shapely.transform(frame.geometry.to_numpy(), transform))
+        if "geometry" in frame
+        else frame
+        for name, frame in tables.items()
+    }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -64,6 +65,11 @@ class Drawing:
 
     def _near(self, shape: Any, reach_m: float) -> Ints:
         return self._tree.query(shape, predicate="dwithin", distance=reach_m)
+
+
+def line_corrections(corrections: Iterable[Any]) -> list[Any]:
+    """Of these rows of `corrections`, those that change the drawing."""
+    return [row for row in corrections if row.action != "set_field"]
 
 
 def segment_line_ids(network: Network) -> Texts:

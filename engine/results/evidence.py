@@ -53,14 +53,14 @@ def evidence_table(findings: Mapping[str, Finding], readings: Readings, progress
 
 
 def _rows(traces: EvidenceTraces, since: np.datetime64 | None, readings: Readings) -> Iterator[dict[str, Any]]:
-    cast = [
+    roles = [
         ("subject", traces.subject),
         *(("recorded", row) for row in traces.recorded[:_NEIGHBOURS]),
         *(("estimated", row) for row in traces.estimated[:_NEIGHBOURS]),
     ]
-    vm_pu = readings.vm_pu[[row for _, row in cast]]
+    vm_pu = readings.vm_pu[[row for _, row in roles]]
     start = _window_start(vm_pu, readings.times, since)
-    for (role, row), trace, correlation in zip(cast, vm_pu, _correlations(vm_pu)):
+    for (role, row), trace, correlation in zip(roles, vm_pu, _correlations(vm_pu)):
         yield {
             "meter_id": readings.meter_ids[row],
             "channel": readings.channel[row],
@@ -96,7 +96,6 @@ def _correlations(vm_pu: Floats) -> Floats:
 
 def _trace(row: Any) -> VoltageTrace:
     vm_pu = np.frombuffer(zlib.decompress(row.vm_pu), dtype=_STORED).astype(float)
-    times = np.datetime64(row.start.tz_localize(None), "s") + np.arange(len(vm_pu)) * np.timedelta64(
-        row.interval_s, "s"
-    )
+    start, step = np.datetime64(row.start.tz_localize(None), "s"), np.timedelta64(row.interval_s, "s")
+    times = start + step * np.arange(len(vm_pu))
     return VoltageTrace(row.meter_id, row.channel, row.role, times, vm_pu, row.nominal_v, row.correlation)

@@ -80,7 +80,7 @@ def _corrections(findings: Mapping[str, Finding], network: Network) -> pd.DataFr
             **vars(edit),
             "finding_id": name,
             "review": "pending",
-            "supply_id": vars(edit).get("transformer_id"),
+            "supply_id": edit.transformer_id,
             "cabinet_id": cabinets.get(edit.switch_id, ""),
             "lines_there": 0 if edit.geometry is None else drawing.lines_there(edit.geometry),
             "geometry": None if edit.geometry is None else network.plane.shapes_to_crs(edit.geometry),

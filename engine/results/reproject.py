@@ -12,7 +12,7 @@ from ..arrays import Floats, Texts
 from ..io.reproject import Transform, same_crs, transform_between
 from ..network.layers.layer import Crs
 from ..network.model import Network
-from .contents import Contents
+from .contents import Contents, transformed
 
 
 def in_crs_of_result(result: Contents, other: Contents) -> Contents:
@@ -31,11 +31,7 @@ def _in_crs(result: Contents, crs: Crs, meter_ids: Texts, xy: Floats) -> Content
     meters = result.table("meters").drop_duplicates("meter_id")
     rows = pd.Index(meters.meter_id).get_indexer(meter_ids)
     transform = _lined_up(transform_between(result.run.crs, crs), _positions(meters)[rows[rows >= 0]], xy[rows >= 0])
-    tables = dict(result.tables)
-    for name, frame in result.tables.items():
-        if "geometry" in frame:
-            tables[name] = frame.assign(geometry=shapely.transform(frame.geometry.to_numpy(), transform))
-    return replace(result, run=replace(result.run, crs=crs), tables=tables)
+    return replace(result, run=replace(result.run, crs=crs), tables=transformed(result.tables, transform))
 
 
 def _lined_up(transform: Transform, before: Floats, after: Floats) -> Transform:

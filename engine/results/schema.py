@@ -8,6 +8,7 @@ from ..io.geopackage.table import Table
 
 FORMAT_VERSION = 2
 REVIEWS = ("pending", "accepted", "rejected", "dispatched", "resolved")
+CLOSED = ("rejected", "resolved")  # the reviews that leave nothing to do
 VERDICTS = ("confirmed", "unverified", "contradicted")
 USABLE = ("good", "repaired")  # the qualities of meters whose readings were used
 SURE = 0.9  # the confidence from which a statement counts as sure

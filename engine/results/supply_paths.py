@@ -75,7 +75,7 @@ class _SupplyGraph:
         meters, supplies = result.table("meters"), result.table("supplies")
         self._meter_ids = meters.meter_id.to_numpy()
         self._meter_nodes = self._place(meters.meter_id, meters.node_id)
-        loads = result.tables.get(LOADS.name, LOADS.frame({}))
+        loads = result.table(LOADS.name)
         self._load_ids = loads.load_id.to_numpy()
         self._load_nodes = self._place(loads.node_id, loads.load_id)
         supply_nodes = self._place(supplies.supply_id, supplies.node_id)

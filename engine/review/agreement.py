@@ -10,7 +10,7 @@ import shapely
 
 from ..network.issues import ISLAND
 from ..results.contents import Contents
-from ..results.drawing import CONNECTING, Drawing
+from ..results.drawing import CONNECTING, Drawing, line_corrections
 from ..results.schema import SURE
 
 _AREA_M = 250  # a place further than this from every meter and line was not part of the run
@@ -37,29 +37,30 @@ class RecordsCheck:
             is_about_ids = finding.cause.startswith("repeated ")
             is_fed = all(meter.recorded_transformer_id for meter in self._among(meter_ids))
             return (self._has_lines or is_about_ids) and (is_fed or not finding.cause.startswith(ISLAND))
-        if lines := [item for item in corrections if item.action != "set_field"]:
+        if lines := line_corrections(corrections):
             return all(self._drawing.has(item, self._plane.shapes_to_metres(item.geometry)) for item in lines)
         return bool(corrections) and all(self._recorded(item) == item.value for item in corrections)
 
     def voltages_agree(self, finding: Any, meter_ids: list[str], corrections: list[Any]) -> bool:
         """Silence is no agreement: it takes meters that were judged, and evidence for what the records now say."""
-        heard = [meter for meter in self._among(meter_ids) if meter.judged]
-        if not heard or finding.kind in ("drawing", "switching"):  # no later readings undo a switching
+        judged = [meter for meter in self._among(meter_ids) if meter.judged]
+        if not judged or finding.kind in ("drawing", "switching"):  # no later readings undo a switching
             return False
         if finding.kind == "bad_meter":
-            return all(meter.quality == "good" for meter in heard)
+            return all(meter.quality == "good" for meter in judged)
         if finding.kind == "high_resistance":  # it must have fallen; without power readings, the bound is NaN
-            return 2 * sum(meter.loop_r_high_ohm < finding.loop_r_ohm for meter in heard) > len(heard)
+            return 2 * sum(meter.loop_r_high_ohm < finding.loop_r_ohm for meter in judged) > len(judged)
         if finding.kind == "wrong_cable_type":
-            return 2 * sum(meter.ohm_basis == "estimated" for meter in heard) > len(heard)
+            return 2 * sum(meter.ohm_basis == "estimated" for meter in judged) > len(judged)
         if finding.kind == "wrong_phase":
-            return all(_is_as_recorded(meter, ("phase",)) for meter in heard)
-        lines = [item for item in corrections if item.action != "set_field"]
-        if not all(_is_as_recorded(meter, ("transformer_id", "feeder_id")) for meter in heard):
+            return all(_is_as_recorded(meter, ("phase",)) for meter in judged)
+        lines = line_corrections(corrections)
+        if not all(_is_as_recorded(meter, ("transformer_id", "feeder_id")) for meter in judged):
             return False
-        backed = [meter for meter in heard if not {meter.meter_id, meter.node_id} & self._unbacked]
+        verified = [meter for meter in judged if not {meter.meter_id, meter.node_id} & self._unverified_nodes]
         doubted = [item for item in lines if item.action not in CONNECTING]
-        return (self._has_lines or not lines) and 2 * len(backed) > len(heard) and all(map(self._is_confirmed, doubted))
+        is_mostly_verified = 2 * len(verified) > len(judged)
+        return (self._has_lines or not lines) and is_mostly_verified and all(map(self._is_confirmed, doubted))
 
     def _among(self, meter_ids: list[str]) -> list[Any]:
         return [self._meters[meter_id] for meter_id in meter_ids if meter_id in self._meters]
@@ -89,7 +90,7 @@ class RecordsCheck:
         return Drawing.of_result(self._result)
 
     @cached_property
-    def _unbacked(self) -> set[str]:
+    def _unverified_nodes(self) -> set[str]:
         branches = self._result.table("branches")
         return set(branches.to_id[branches.status.isin(["unverified", "new"])])
 

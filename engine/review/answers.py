@@ -26,6 +26,11 @@ class Answer:
     source: str = ""  # the file that it was read from
 
 
+def substance(answer: Any) -> tuple[str, str, str]:
+    """What an `Answer`, or a row of `answers`, says of its finding. A note or a photo only adds to that."""
+    return answer.outcome, answer.phase, answer.fed_from
+
+
 def latest_answers(answers: pd.DataFrame) -> list[Any]:
     """Each finding's last answer. A visit where nothing was checked undoes no earlier answer."""
     ordered = answers.assign(checked=answers.outcome != "not_checked")
@@ -46,14 +51,14 @@ def is_later(start: pd.Timestamp, end: pd.Timestamp, earlier_end: pd.Timestamp) 
     return bool(pd.isna(earlier_end) or end - earlier_end >= min((end - start) / 2, _FRESH))
 
 
-def spelt(answer: Any) -> str:
+def answer_text(answer: Any) -> str:
     """As "Crew 1 found the records right on 2025-03-03"."""
     seen = " and ".join(filter(None, [answer.fed_from, answer.phase and f"phase {answer.phase}"]))
-    deed = {
+    outcome = {
         "confirmed": "confirmed the finding",
         "refuted": "found the records right",
         "different": f"found {seen or 'something else'}",
         "not_checked": "could not check it",
     }[answer.outcome]
     day = "" if pd.isna(answer.answered_at) else f" on {answer.answered_at:%Y-%m-%d}"
-    return f"{answer.crew or 'A crew'} {deed}{day}"
+    return f"{answer.crew or 'A crew'} {outcome}{day}"

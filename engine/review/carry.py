@@ -10,13 +10,24 @@ import pandas as pd
 
 from ..findings.kinds import kinds_about
 from ..progress import Progress
-from ..results.contents import Contents, in_order
-from ..results.schema import ANSWERS, CORRECTIONS, FINDING_PARTS, FINDINGS, HISTORY, METERS, PRODUCT, REPLACED, SURE
+from ..results.contents import Contents, Row, in_order
+from ..results.schema import (
+    ANSWERS,
+    CLOSED,
+    CORRECTIONS,
+    FINDING_PARTS,
+    FINDINGS,
+    HISTORY,
+    METERS,
+    PRODUCT,
+    REPLACED,
+    SURE,
+)
 from .agreement import RecordsCheck
-from .answers import is_later, latest_answers, spelt, stands
+from .answers import answer_text, is_later, latest_answers, stands
 from .choices import suggested_corrections
 from .matching import shared_share, with_other_values
-from .merge import Row, merged, of_findings
+from .merge import merged, of_findings
 
 _RECORDED = ["recorded_transformer_id", "recorded_feeder_id", "recorded_phase"]
 _CABLE_KINDS = kinds_about("cables")  # one may undo another
@@ -60,10 +71,8 @@ class _Reviews:
     def __init__(self, result: Contents, earlier: Contents) -> None:
         self._result, self._run = result, result.run
         self._rows: dict[str, Row] = {row["finding_id"]: row for row in result.table("findings").to_dict("records")}
-        self._before = {row.finding_id: row for row in earlier.table("findings").itertuples()}
-        self._meter_ids = {
-            name: [row.meter_id for row in rows] for name, rows in result.by_finding("finding_meters").items()
-        }
+        self._before = earlier.findings_by_id()
+        self._meter_ids = result.meter_ids_by_finding()
         self._corrections = result.by_finding(CORRECTIONS.name)
         self._history: dict[str, list[Row]] = {name: [] for name in self._rows}
         for event in of_findings(result.table(HISTORY.name), self._rows).to_dict("records"):
@@ -72,7 +81,7 @@ class _Reviews:
         self._disputed: set[str] = set()  # visits
         self._check = RecordsCheck(result)
         self._suggests_otherwise = with_other_values(earlier.table(CORRECTIONS.name), suggested_corrections(result))
-        self._is_same_district = earlier.table(METERS.name).meter_id.isin(result.table(METERS.name).meter_id).any()
+        self._is_same_district = earlier.shares_meters_with(result)
         self._lacks_layers = len(result.run.layers) < len(earlier.run.layers)
         self._supersedes = _supersedes(result, earlier)
         self._recorded_anew = _recorded_anew(result, earlier)
@@ -82,7 +91,7 @@ class _Reviews:
             self._found_first(finding)
         elif finding.current:
             self._found_again(finding, self._before[finding.finding_id])
-        elif finding.review not in ("rejected", "resolved"):
+        elif finding.review not in CLOSED:
             self._not_found(finding)
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -180,7 +189,7 @@ class _Reviews:
         return is_open and self._is_later(answer.period_end)
 
     def _conflict(self, finding: Any, answer: Any, but: str) -> None:
-        text = f"{spelt(answer)}, but {but}."
+        text = f"{answer_text(answer)}, but {but}."
         self._rows[finding.finding_id] |= {"conflict": text, "current": True}
         self._disputed.add(answer.visit_id)
         self._set(finding.finding_id, "pending", "conflict", text)

@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
-from ..results.contents import Contents, stacked
+from ..results.contents import Contents, Row, stacked
 from ..results.schema import CORRECTIONS, REPLACED, SWITCHES
-from .redrawing import Redrawing, Row
+from .redrawing import Redrawing
 
 _PHASES = ("A", "B", "C", "AB", "BC", "AC", "ABC")
 _FED_KINDS = ("wrong_supply", "missing_cable")
-_OPEN_KINDS = ("open_point", "extra_cable", "switching")
+OPEN_KINDS = ("open_point", "extra_cable", "switching")
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,8 @@ def choices(result: Contents, finding_id: str) -> tuple[str, ...]:
         return ("line", "transformer")
     if kind in _FED_KINDS:
         return ("transformer", "feeder") if (result.table("meters").feeder_id != "").any() else ("transformer",)
-    if kind in _OPEN_KINDS and is_drawn:
-        return ("switch", "line") if len(result.tables.get(SWITCHES.name, ())) else ("line",)
+    if kind in OPEN_KINDS and is_drawn:
+        return ("switch", "line") if len(result.table(SWITCHES.name)) else ("line",)
     return ()
 
 
@@ -69,8 +69,7 @@ def present_choice(result: Contents, finding: Any) -> Choice:
 
 def suggested_corrections(result: Contents) -> pd.DataFrame:
     """What the estimate suggested, also where a person has changed it."""
-    corrections = result.table(CORRECTIONS.name)
-    return stacked(corrections[~_is_chosen(result)], result.tables.get(REPLACED.name, corrections.iloc[:0]))
+    return stacked(result.table(CORRECTIONS.name)[~_is_chosen(result)], result.table(REPLACED.name))
 
 
 def chosen_corrections(result: Contents) -> pd.DataFrame:
@@ -103,7 +102,7 @@ def corrections_for(result: Contents, finding: Any, choice: Choice) -> tuple[pd.
         rows, sentence = change.supply(choice.of), f"Record the supply as from {choice.of} {choice.id}."
     else:
         rows = change.open_point(choice.of)
-        sentence = " ".join(_spelt(row) for row in rows if row["action"] != "set_field")
+        sentence = " ".join(_instruction(row) for row in rows if row["action"] != "set_field")
     return CORRECTIONS.rows([{**row, "finding_id": finding.finding_id} for row in rows]), sentence
 
 
@@ -127,7 +126,7 @@ def _ids(result: Contents, of: str) -> list[str]:
     return [name for name in named if name]
 
 
-def _spelt(row: Row) -> str:
+def _instruction(row: Row) -> str:
     verb = {"open_line": "Open", "close_line": "Close", "remove_line": "Remove", "add_line": "Add"}[row["action"]]
     if row.get("switch_id"):
         return f"{verb} switch {row['switch_id']}" + (f" in {row['cabinet_id']}." if row.get("cabinet_id") else ".")

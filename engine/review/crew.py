@@ -12,7 +12,7 @@ import pandas as pd
 from ..arrays import Times
 from ..network.edits import Edit
 from ..network.model import Network
-from ..results.drawing import Drawing
+from ..results.drawing import Drawing, line_corrections
 from ..results.reproject import in_crs_of_network
 from ..results.schema import ANSWERS, CORRECTIONS, FINDING_METERS, FINDINGS, METERS
 from ..results.store import read_contents, read_table
@@ -30,24 +30,24 @@ def with_crew_knowledge(network: Network, earlier: Path | None, times: Times | N
     if earlier is None or read_table(earlier, ANSWERS.name).empty:
         return network
     result = in_crs_of_network(read_contents(earlier, _NEEDED), network)
-    findings = {row.finding_id: row for row in result.table(FINDINGS.name).itertuples()}
-    corrections, meters = result.by_finding(CORRECTIONS.name), result.by_finding(FINDING_METERS.name)
+    findings = result.findings_by_id()
+    corrections, meters = result.by_finding(CORRECTIONS.name), result.meter_ids_by_finding()
     period = None if times is None else [pd.Timestamp(time, tz="UTC") for time in (times[0], times[-1])]
-    seen = _Seen(network)
+    knowledge = _CrewKnowledge(network)
     for answer in latest_answers(result.table(ANSWERS.name)):
         finding = findings.get(answer.finding_id)
         if finding is None or (period and is_later(period[0], period[1], answer.period_end)):
             continue
         affected, rows = meters.get(answer.finding_id, []), corrections.get(answer.finding_id, [])
         if answer.phase and len(affected) == 1 and finding.choice_of != "phase":
-            seen.field(affected[0].meter_id, "phase", answer.phase)
+            knowledge.add_value(affected[0], "phase", answer.phase)
             rows = [row for row in rows if row.field != "phase"]
         if stands(answer, finding.review, finding.choice_of):
-            seen.corrections(rows, is_right=answer.outcome != "refuted")
-    return seen.network()
+            knowledge.add_corrections(rows, is_right=answer.outcome != "refuted")
+    return knowledge.network()
 
 
-class _Seen:
+class _CrewKnowledge:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._drawing = Drawing.of(network)
@@ -56,21 +56,21 @@ class _Seen:
         self._phase_known = network.meters.phase_known.copy()
         self._verified: list[Edit] = []
 
-    def corrections(self, rows: list[Any], is_right: bool) -> None:
+    def add_corrections(self, rows: list[Any], is_right: bool) -> None:
         """One finding's. Where it changes cables, the meters' transformer and feeder only follow from those."""
-        lines = [row for row in rows if row.action != "set_field"]
+        lines = line_corrections(rows)
         for row in lines:
-            self._line(row, is_right)
+            self._add_line(row, is_right)
         for row in rows:
             if row.meter_id not in self._meter_rows or (lines and row.field != "phase"):
                 continue
             recorded = getattr(self._network.meters, row.field)[self._meter_rows[row.meter_id]]
             if is_right:
-                self.field(row.meter_id, row.field, row.value)
+                self.add_value(row.meter_id, row.field, row.value)
             elif recorded not in ("", row.value):
-                self.field(row.meter_id, row.field, recorded)
+                self.add_value(row.meter_id, row.field, recorded)
 
-    def field(self, meter_id: str, field: str, value: str) -> None:
+    def add_value(self, meter_id: str, field: str, value: str) -> None:
         if (row := self._meter_rows.get(meter_id)) is None:
             return
         if field == "phase" and self._network.meters.phase[row] == value:
@@ -88,7 +88,7 @@ class _Seen:
             notes=(*network.notes, *self._notes()),
         )
 
-    def _line(self, correction: Any, is_right: bool) -> None:
+    def _add_line(self, correction: Any, is_right: bool) -> None:
         stretch = self._network.plane.shapes_to_metres(correction.geometry)
         was_closed = correction.action in ("open_line", "remove_line")
         is_made = self._drawing.has(correction, stretch)

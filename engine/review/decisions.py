@@ -17,7 +17,7 @@ from ..io.geopackage.table import cells
 from ..results.contents import Contents, stacked
 from ..results.schema import ANSWER_LOG, ANSWERS, CORRECTIONS, EVIDENCE, FINDINGS, HISTORY, RECORDS, REVIEWS, TABLES
 from ..results.store import brought_up_to_date, contents_in, write_table
-from .answers import REVIEW_AFTER, Answer, latest_answers, spelt
+from .answers import REVIEW_AFTER, Answer, answer_text, latest_answers, substance
 from .choices import (
     Choice,
     choice_named,
@@ -29,7 +29,7 @@ from .choices import (
 )
 
 _FOR_CHOICES = [name for name in TABLES if name not in (RECORDS.name, EVIDENCE.name)]
-_DEEDS = {
+_REVIEW_TEXTS = {
     "pending": "Set back to pending.",
     "accepted": "Accepted.",
     "rejected": "Rejected.",
@@ -54,16 +54,15 @@ def decide(
     review: str | None = None,
     note: str | None = None,
     choice: Choice | None = None,
-    author: str = "",
 ) -> dict[str, Decision]:
     """Give findings a review, a note or another correction. `save_decisions` of what this returns undoes it."""
-    return save_decisions(path, dict.fromkeys(finding_ids, Decision(review, note, choice)), author)
+    return save_decisions(path, dict.fromkeys(finding_ids, Decision(review, note, choice)))
 
 
-def save_decisions(path: Path, decisions: Mapping[str, Decision], author: str = "") -> dict[str, Decision]:
-    """Save all or none, and return what they replaced. With no `author`, it is the user who is logged in."""
+def save_decisions(path: Path, decisions: Mapping[str, Decision]) -> dict[str, Decision]:
+    """Save all or none, and return what they replaced. Their author is the user who is logged in."""
     with geopackage.writing(path) as database:
-        return _save(database, decisions, dict.fromkeys(decisions, author or _login_name()))
+        return _save(database, decisions, dict.fromkeys(decisions, _login_name()))
 
 
 def record_answers(
@@ -79,12 +78,12 @@ def record_answers(
     with geopackage.writing(path) as database:
         run = brought_up_to_date(database)
         result = contents_in(database, _FOR_CHOICES)
-        stored, findings = result.table(ANSWERS.name), _findings(result)
-        before = {row.finding_id: _gist(row) for row in latest_answers(stored)}
+        stored, findings = result.table(ANSWERS.name), result.findings_by_id()
+        before = {row.finding_id: _identity(row) for row in latest_answers(stored)}
         merged = _with_answers(stored, given.assign(period_end=run.period_end), findings)
         write_table(database, run, ANSWERS, merged)
         database.append(ANSWER_LOG, ANSWER_LOG.rows([asdict(answer) for answer in log]))
-        news = [row for row in latest_answers(merged) if before.get(row.finding_id) != _gist(row)]
+        news = [row for row in latest_answers(merged) if before.get(row.finding_id) != _identity(row)]
         _require_known(database, [row.finding_id for row in news], findings)
         database.append(HISTORY, HISTORY.rows([_answer_event(row, findings[row.finding_id]) for row in news]))
         decisions = {row.finding_id: _decision_after(row, findings[row.finding_id], result) for row in news}
@@ -95,18 +94,18 @@ def record_answers(
         return _save(database, decisions, {name: crews.get(name) or "A crew" for name in decisions})
 
 
-def _gist(answer: Any) -> tuple[str, ...]:
-    return answer.visit_id, answer.outcome, answer.phase, answer.fed_from
+def _identity(answer: Any) -> tuple[str, ...]:
+    return answer.visit_id, *substance(answer)
 
 
 def _with_answers(stored: pd.DataFrame, given: pd.DataFrame, findings: Mapping[str, Any]) -> pd.DataFrame:
     """An answer that only gains a note or a photo is still the one that was given then."""
     confidences = {name: finding.confidence for name, finding in findings.items()}
-    same = {_gist(row): row for row in stored.itertuples()}
+    same = {_identity(row): row for row in stored.itertuples()}
     rows = []
     for row in given.itertuples(index=False):
         row = row._replace(confidence=confidences.get(row.finding_id))
-        if old := same.get(_gist(row)):
+        if old := same.get(_identity(row)):
             row = row._replace(confidence=old.confidence, period_end=old.period_end, disputed=old.disputed)
         rows.append(row._asdict())
     return stacked(stored, ANSWERS.rows(rows)).drop_duplicates("visit_id", keep="last", ignore_index=True)
@@ -114,7 +113,7 @@ def _with_answers(stored: pd.DataFrame, given: pd.DataFrame, findings: Mapping[s
 
 def _answer_event(answer: Any, finding: Any) -> dict[str, Any]:
     at = pd.Timestamp.now(tz="UTC") if pd.isna(answer.answered_at) else answer.answered_at
-    event = {"at": at, "author": answer.crew or "A crew", "event": "answer", "text": spelt(answer) + "."}
+    event = {"at": at, "author": answer.crew or "A crew", "event": "answer", "text": answer_text(answer) + "."}
     return {"finding_id": answer.finding_id, "review": finding.review, "review_before": finding.review, **event}
 
 
@@ -145,7 +144,7 @@ def _save(database: Database, decisions: Mapping[str, Decision], authors: Mappin
     brought_up_to_date(database)
     chosen = {name: item.choice for name, item in decisions.items() if item.choice is not None}
     result = contents_in(database, _FOR_CHOICES if chosen else [FINDINGS.name])
-    findings, now = _findings(result), pd.Timestamp.now(tz="UTC")
+    findings, now = result.findings_by_id(), pd.Timestamp.now(tz="UTC")
     _require_known(database, decisions, findings)
     changes = {name: {"decided_at": _stamp(now), "decided_by": authors[name]} for name in decisions}
     if chosen:
@@ -173,7 +172,7 @@ def _change_corrections(
     database: Database, result: Contents, chosen: Mapping[str, Choice]
 ) -> dict[str, dict[str, str]]:
     """Write the corrections, and return the values that follow for each finding."""
-    findings, earlier = _findings(result), chosen_corrections(result)
+    findings, earlier = result.findings_by_id(), chosen_corrections(result)
     frames, changes = [earlier[~earlier.finding_id.isin(list(chosen))]], {}
     for name, choice in chosen.items():
         suggested = findings[name].replaced_suggestion or findings[name].suggestion
@@ -194,14 +193,14 @@ def _events(finding: Any, values: Mapping[str, str]) -> list[dict[str, str]]:
     before = finding.review
     review, events = values.get("review", before), []
     if values.get("suggestion", finding.suggestion) != finding.suggestion:
-        deed = "Changed the correction" if values["choice_of"] else "Went back to the suggestion"
-        events.append({"event": "correction", "text": f"{deed}: {values['suggestion']}"})
+        action = "Changed the correction" if values["choice_of"] else "Went back to the suggestion"
+        events.append({"event": "correction", "text": f"{action}: {values['suggestion']}"})
     if values.get("note", finding.note) != finding.note:
         added = values["note"].removeprefix(finding.note + "\n")
         events.append({"event": "note", "text": f"Noted: {added}" if added else "Removed the note."})
     events = [{**event, "review": before, "review_before": before} for event in events]
     if review != before:
-        events.append({"event": "review", "text": _DEEDS[review], "review": review, "review_before": before})
+        events.append({"event": "review", "text": _REVIEW_TEXTS[review], "review": review, "review_before": before})
     return events
 
 
@@ -213,10 +212,6 @@ def _update(database: Database, table: str, changes: Mapping[str, Mapping[str, s
             database.add_field(table, name, TABLES[table].fields[name])
         values = {fid: changes[owner][name] or None for fid, owner in owners.items() if name in changes.get(owner, ())}
         database.update(table, name, values)
-
-
-def _findings(result: Contents) -> dict[str, Any]:
-    return {row.finding_id: row for row in result.table(FINDINGS.name).itertuples()}
 
 
 def _stamp(moment: pd.Timestamp) -> str:

@@ -37,13 +37,14 @@ def same_findings(earlier: Contents, later: Contents) -> dict[str, str]:
     for name in (lambda item: (item.kind, item.cause), lambda item: item.finding_id):
         by_name = {name(item): item.finding_id for item in old}
         pairs |= {item.finding_id: by_name.pop(name(item)) for item in new if name(item) in by_name}
-        old, new = _unpaired(old, new, pairs)
+        taken = set(pairs.values())
+        old = [item for item in old if item.finding_id not in taken]
+        new = [item for item in new if item.finding_id not in pairs]
     if not old or not new:
         return pairs
     present = set(later.table("meters").meter_id)
     near = shapely.STRtree([item.place for item in old]).query([item.place for item in new], "dwithin", _DRIFT_M)
     scored = [(_likeness(old[i], new[j], present), new[j].finding_id, old[i].finding_id) for j, i in near.T.tolist()]
-    taken: set[str] = set()
     for likeness, new_id, old_id in sorted(scored, reverse=True):
         if likeness and new_id not in pairs and old_id not in taken:
             pairs[new_id] = old_id
@@ -67,18 +68,7 @@ def _values(corrections: pd.DataFrame) -> pd.DataFrame:
     """Where cables change, the feeder's name only follows, and may be made up from a line's id. It is left out."""
     is_drawn = corrections.finding_id.isin(corrections.finding_id[corrections.action != "set_field"])
     rows = corrections[(corrections.field != "") & ~(is_drawn & (corrections.field == "feeder_id"))]
-    return rows.assign(subject=rows.meter_id + rows.supply_id + rows.line_id)[
-        ["finding_id", "subject", "field", "value"]
-    ]
-
-
-def _unpaired(
-    old: list[_Signature], new: list[_Signature], pairs: dict[str, str]
-) -> tuple[list[_Signature], list[_Signature]]:
-    taken = set(pairs.values())
-    return [item for item in old if item.finding_id not in taken], [
-        item for item in new if item.finding_id not in pairs
-    ]
+    return rows[["finding_id", "field", "value"]].assign(subject=rows.meter_id + rows.supply_id + rows.line_id)
 
 
 def _likeness(old: _Signature, new: _Signature, present: set[str]) -> float:
@@ -99,7 +89,7 @@ def _likeness(old: _Signature, new: _Signature, present: set[str]) -> float:
 
 def _signatures(result: Contents, plane: Plane) -> list[_Signature]:
     findings = result.table("findings")
-    meters = result.by_finding("finding_meters")
+    meters = result.meter_ids_by_finding()
     values: dict[str, dict[tuple[str, str], str]] = {}
     for item in _values(suggested_corrections(result)).itertuples():
         values.setdefault(item.finding_id, {})[item.subject, item.field] = item.value
@@ -109,7 +99,7 @@ def _signatures(result: Contents, plane: Plane) -> list[_Signature]:
             row.kind,
             row.cause,
             place,
-            frozenset(item.meter_id for item in meters.get(row.finding_id, [])),
+            frozenset(meters.get(row.finding_id, ())),
             values.get(row.finding_id, {}),
             row.since,
         )

@@ -5,17 +5,15 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import count
-from typing import Any
 
 import pandas as pd
 
-from ..results.contents import Contents, stacked
+from ..results.contents import Contents, Row, stacked
 from ..results.reproject import in_crs_of_result
 from ..results.schema import ANSWER_LOG, ANSWERS, EVIDENCE, FINDING_METERS, FINDINGS, HISTORY, REVIEW_TABLES
 from .choices import chosen_corrections, correction_tables, suggested_corrections
 from .matching import same_findings
 
-Row = dict[str, Any]
 _DECISION = ("review", "note", "decided_at", "decided_by", "conflict", "choice_of", "choice_id")
 _NEVER = pd.Timestamp(0, tz="UTC")
 
@@ -27,12 +25,12 @@ def merged(result: Contents, other: Contents) -> Contents:
     result = _renamed(result, same_findings(other, result), set(others))
     rows, decided_in_other = [], set(others)
     for row in result.table(FINDINGS.name).to_dict("records"):
-        twin = others.pop(row["finding_id"], None)
-        if twin is not None and _is_decided_later(row, twin):
+        match = others.pop(row["finding_id"], None)
+        if match is not None and _is_decided_later(row, match):
             decided_in_other.remove(row["finding_id"])
-            row = _with_decision(row, twin, row, _both_notes(twin["note"], row["note"]))
-        elif twin is not None:
-            row = _with_decision(row, twin, twin, twin["note"] or row["note"])
+            row = _with_decision(row, match, row, _both_notes(match["note"], row["note"]))
+        elif match is not None:
+            row = _with_decision(row, match, match, match["note"] or row["note"])
         rows.append(row)
     rows += [{**row, "current": False} for row in others.values()]
     tables = {**result.tables, **_answer_tables(result, other), FINDINGS.name: FINDINGS.rows(rows)}
@@ -68,7 +66,7 @@ def _renamed(result: Contents, pairs: Mapping[str, str], taken: set[str]) -> Con
     return replace(result, tables=tables)
 
 
-def _is_decided_later(row: Row, twin: Row) -> bool:
+def _is_decided_later(row: Row, match: Row) -> bool:
     """An edit in an attribute table has no time, but still counts for more than no decision."""
 
     def weight(item: Row) -> tuple[pd.Timestamp, bool]:
@@ -76,17 +74,17 @@ def _is_decided_later(row: Row, twin: Row) -> bool:
             return _NEVER, item["review"] != "pending"
         return item["decided_at"], True
 
-    return weight(row) > weight(twin)
+    return weight(row) > weight(match)
 
 
 def _both_notes(older: str, newer: str) -> str:
     return newer if older in newer else "\n".join(filter(None, [older, newer]))
 
 
-def _with_decision(row: Row, twin: Row, decided: Row, note: str) -> Row:
+def _with_decision(row: Row, match: Row, decided: Row, note: str) -> Row:
     suggested = row["replaced_suggestion"] or row["suggestion"]
     is_changed = bool(decided["choice_of"])
-    seen = [item[name] for item in (row, twin) for name in ("first_seen", "last_seen") if pd.notna(item[name])]
+    seen = [item[name] for item in (row, match) for name in ("first_seen", "last_seen") if pd.notna(item[name])]
     return {
         **row,
         **{name: decided[name] for name in _DECISION},

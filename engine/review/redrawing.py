@@ -9,12 +9,11 @@ import pandas as pd
 import shapely
 
 from ..errors import InputError
-from ..results.contents import Contents
+from ..results.contents import Contents, Row
 from ..results.drawing import CONNECTING, Drawing
 from ..results.schema import SWITCHES
 from ..results.supply_paths import SupplyPaths
 
-Row = dict[str, Any]
 _SUPPLY_FIELDS = ("transformer_id", "feeder_id")
 _TOUCH_M = 0.01  # stretches that share a node share its position
 

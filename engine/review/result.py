@@ -56,7 +56,7 @@ class Result(Contents):
                 stored = contents_in(database, FOR_REVIEW)
                 before = stored if before is None else merged(before, stored)
             contents = self._after(before, is_gone=origin is not None and not inherited, progress=progress)
-            earlier = str(origin) if origin and self._unreviewed else before.run.earlier if before else self.run.earlier
+            earlier = str(origin) if origin and self._unreviewed else (before or self).run.earlier
             run = write_result(database, replace(contents, run=replace(self.run, earlier=earlier)), inherited, progress)
         return Result(run, contents.tables, path.resolve())
 

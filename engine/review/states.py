@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..results.contents import Contents
 from ..results.reproject import in_crs_of_result
-from ..results.schema import FINDING_STATES
+from ..results.schema import CLOSED, FINDING_STATES
 from .agreement import RecordsCheck
 from .matching import same_findings
 
@@ -21,7 +21,6 @@ SENTENCES = {  # the most pressing first
     "not_found": "Not found again, but nothing shows that it is fixed.",
     "rejected": "Rejected.",
 }
-_CLOSED = ("rejected", "resolved")
 
 
 def finding_states(before: Contents, after: Contents) -> pd.DataFrame:
@@ -31,7 +30,7 @@ def finding_states(before: Contents, after: Contents) -> pd.DataFrame:
     """
     before = in_crs_of_result(before, after)
     pairs = same_findings(before, after)
-    earlier = {row.finding_id: row for row in before.table("findings").itertuples(index=False)}
+    earlier = before.findings_by_id()
     states = []
     for now in after.table("findings").itertuples(index=False):
         was = earlier.pop(pairs.get(now.finding_id, ""), None)
@@ -40,10 +39,10 @@ def finding_states(before: Contents, after: Contents) -> pd.DataFrame:
             review = was.review
         states.append((now, "conflict" if now.conflict else _state(was, review, now.current)))
     check = RecordsCheck(after)
-    meters, corrections = before.by_finding("finding_meters"), before.by_finding("corrections")
+    meters, corrections = before.meter_ids_by_finding(), before.by_finding("corrections")
     for name, was in earlier.items():
-        parts = was, [row.meter_id for row in meters.get(name, [])], corrections.get(name, [])
-        is_fixed = was.review not in _CLOSED and (check.is_corrected(*parts) or check.voltages_agree(*parts))
+        parts = was, meters.get(name, []), corrections.get(name, [])
+        is_fixed = was.review not in CLOSED and (check.is_corrected(*parts) or check.voltages_agree(*parts))
         states.append((was, _state(was, "resolved" if is_fixed else was.review, is_found=False)))
     rows = [
         {**finding._asdict(), "state": state, "sentence": finding.conflict if state == "conflict" else sentence}
@@ -55,10 +54,10 @@ def finding_states(before: Contents, after: Contents) -> pd.DataFrame:
 
 
 def _state(was: Any, review: str, is_found: bool) -> str:
-    was_open = was is not None and was.review not in _CLOSED
+    was_open = was is not None and was.review not in CLOSED
     if review == "accepted":
         return "awaiting_edit"
-    if review in _CLOSED:
+    if review in CLOSED:
         is_news = was_open or (was is None and is_found)
         return {"resolved": "fixed", "rejected": "rejected"}[review] if is_news else ""
     if is_found:

@@ -213,10 +213,8 @@ def _load_afterwards(job: Job, sources: dict[str, str], group: str) -> None:
         if (layer := shown.get(source)) is not None:
             layer.reload()
             _restyle(layer)
-        elif project is not None:
-            load_layer(job, source, titles[name], name.upper(), _restyle)
-            details = job.context.layerToLoadOnCompletionDetails(source)
-            details.groupName, details.layerSortKey = group, -place
+        else:
+            load_layer(job, source, titles[name], name.upper(), _restyle, group, sort_key=-place)
 
 
 def _restyle(layer: QgsMapLayer) -> None:
@@ -225,7 +223,7 @@ def _restyle(layer: QgsMapLayer) -> None:
 
 
 def _reproject(context: QgsCoordinateTransformContext, xy: Floats, source: str, target: str) -> Floats:
-    from ..crs import moved
+    from ..crs import transform_points
 
     transform = QgsCoordinateTransform(*map(QgsCoordinateReferenceSystem, (source, target)), context)
-    return moved(xy, transform) if transform.isValid() else xy * float("nan")
+    return transform_points(xy, transform) if transform.isValid() else xy * float("nan")

@@ -191,7 +191,7 @@ class Paper:
         settings.textRenderFormat = Qgis.TextRenderFormat.AlwaysText  # so that ids can be searched for and copied
         settings.dpi = _IMAGE_DPI
         settings.appendGeoreference = settings.exportMetadata = False
-        outcome, _ = QgsLayoutExporter.exportToPdf(_InTurn(self._pages, progress), str(path), settings)
+        outcome, _ = QgsLayoutExporter.exportToPdf(_PageIterator(self._pages, progress), str(path), settings)
         progress.check()
         if outcome != QgsLayoutExporter.ExportResult.Success:
             raise InputError(tr("{path} cannot be written. Check the space on its disk.").format(path=path))
@@ -216,7 +216,7 @@ class Paper:
         item.attemptMove(QgsLayoutPoint(x, y))
 
 
-class _InTurn(QgsAbstractLayoutIterator):
+class _PageIterator(QgsAbstractLayoutIterator):
     def __init__(self, layouts: list[QgsPrintLayout], progress: Progress) -> None:
         super().__init__()
         self._layouts, self._progress, self._place = layouts, progress, -1

@@ -25,8 +25,8 @@ from ...engine.fieldwork.styles import ROUTE_VARIABLE, STOP_VARIABLE
 from ...engine.fieldwork.wording import OUTCOMES, PHASES, QUESTIONS, hours_and_minutes, stop_title
 from ...engine.io.geopackage.table import Table
 from ...engine.progress import Progress
+from ...engine.results.summary import percent
 from ...engine.units import in_units
-from ..review.words import percent
 from ..text import tr
 from .base_map import BaseMap
 from .paper import BODY, LEFT, SMALL, WIDTH, Font, Paper
@@ -158,12 +158,10 @@ class _Booklet:
             ticks.append(
                 [tr("Phase seen: {phase}").format(phase=f"{phase} (L{n})") for n, phase in enumerate(PHASES, 1)]
             )
-        tall = sum(paper.height_of(text, BODY, width) + 1 for text in texts.values())
+        text_mm = sum(paper.height_of(text, BODY, width) + 1 for text in texts.values())
         question = tr(QUESTIONS[visit.question]) if visit.question else ""
-        if (
-            paper.room
-            < _HEADING_MM + tall + _TICKS_MM * (len(ticks) + bool(question)) + _NOTE_MM + _SIGNATURE_MM * is_last
-        ):
+        answer_mm = _TICKS_MM * (len(ticks) + bool(question)) + _NOTE_MM + _SIGNATURE_MM * is_last
+        if paper.room < _HEADING_MM + text_mm + answer_mm:
             paper.new_page()
             paper.line(tr("Stop {stop}, continued").format(stop=visit.stop), _TITLE, gap=4)
         sure = tr("{finding}, confidence {percent}").format(finding=visit.finding_id, percent=percent(visit.confidence))

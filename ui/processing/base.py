@@ -23,7 +23,7 @@ from ...engine.errors import GridLassoError
 from ...engine.options import declared
 from ..flags import without_flags
 from ..icons import icon, icon_path
-from ..packages import CORE, package_problems
+from ..packages import package_problems
 from ..text import as_html, tr
 from .garbage import collector
 from .job import Job
@@ -53,11 +53,7 @@ class Algorithm(QgsProcessingAlgorithm):
     """
 
     key = ""
-    packages: tuple[str, ...] = CORE
     _prepared: Job | str = ""  # the run, or why there is none
-
-    def prepare_job(self, job: Job) -> None:
-        """Take from the project what `run_job` needs of it. It runs first, in the main thread."""
 
     def run_job(self, job: Job) -> dict[str, Any]:
         """Do the work and return the outputs. It runs in a worker thread: no project, no widgets."""
@@ -147,18 +143,17 @@ class Algorithm(QgsProcessingAlgorithm):
         return icon_path()
 
     def canExecute(self) -> tuple[bool, str]:
-        message = package_problems(self.packages)
+        message = package_problems()
         return not message, message
 
     def prepareAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> bool:
         """An error is kept for `processAlgorithm`: Processing would report one from here as a cancelled run."""
-        self._prepared = package_problems(self.packages)  # scripts and models do not ask `canExecute`
+        self._prepared = package_problems()  # scripts and models do not ask `canExecute`
         if not self._prepared:
             try:
                 self._prepared = Job(self, parameters, context, feedback)
-                self.prepare_job(self._prepared)
             except GridLassoError as error:
                 self._prepared = str(error)
         return True

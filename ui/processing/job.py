@@ -8,12 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsProcessingAlgorithm,
-    QgsProcessingContext,
-    QgsProcessingFeedback,
-)
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingFeedback
 
 from ...engine.errors import InputError
 from ...engine.network.options import LayerOptions
@@ -85,14 +80,14 @@ class Job:
     def source(self, key: str) -> Source | None:
         return self._sources[key][0] if key in self._sources else None
 
-    def layer(self, key: str, crs: QgsCoordinateReferenceSystem | None = None) -> Layer | None:
-        """The vector input `key`, in `crs` or else its own; None if it was left out."""
+    def layer(self, key: str) -> Layer | None:
+        """The vector input `key`, in its own CRS; None if it was left out."""
         from ..crs import in_one_crs
 
         source, context = self.source(key), self.context.transformContext()
         if source is None:
             return None
-        return in_one_crs([source.as_layer(context, LayerOptions(), self.progress)], context, crs)[0]
+        return in_one_crs([source.as_layer(context, LayerOptions(), self.progress)], context)[0]
 
     def layers(self, to_copy: bool = False) -> Layers:
         """What `Algorithm.add_records` declares, in the meters' CRS. With `to_copy`, GDAL can copy each layer."""

@@ -42,13 +42,22 @@ class _AfterLoading(QgsProcessingLayerPostProcessorInterface):
             self._then(layer)
 
 
-def load_layer(job: Job, uri: str, title: str, output: str, then: Callable[[QgsMapLayer], None] | None = None) -> None:
+def load_layer(
+    job: Job,
+    uri: str,
+    title: str,
+    output: str,
+    then: Callable[[QgsMapLayer], None] | None = None,
+    group: str = "",
+    sort_key: int = 0,
+) -> None:
+    """With no `group`, the layer lands in whichever is selected. In a group, the highest `sort_key` is on top."""
     if job.context.project() is None:
         return
     details = QgsProcessingContext.LayerDetails(
         title, job.context.project(), output, QgsProcessingUtils.LayerHint.Vector
     )
-    details.forceName = True
+    details.forceName, details.groupName, details.layerSortKey = True, group, sort_key
     details.setPostProcessor(_AfterLoading(then))
     job.context.addLayerToLoadOnCompletion(uri, details)
 

@@ -20,12 +20,6 @@ from .job import Job
 from .loading import load_layer
 
 
-def _put_in_group(job: Job, uri: str, group: str) -> None:
-    """Or the layer would land in whichever group is selected."""
-    if job.context.willLoadLayerOnCompletion(uri):
-        job.context.layerToLoadOnCompletionDetails(uri).groupName = group
-
-
 def _copy_titles() -> dict[str, str]:
     return {
         "meters": tr("Corrected meters"),
@@ -69,11 +63,11 @@ class ApplyCorrections(Algorithm):
         own_names = job.source("METERS") is None
         applied = apply_corrections(result, layers, output, options, job.progress, inputs, own_names)
         uris = {name: f"{output}|layername={name}" for name in applied.layers}
+        group = tr("Corrected records: {name}").format(name=output.stem)
         for name, layer in applied.layers.items():
             if name in ("meters", "feeders") or (applied.changes.layer == name).any():
                 title = _copy_titles().get(name) or tr("Corrected {layer}").format(layer=name)
-                load_layer(job, uris[name], title, name.upper(), partial(mark_corrected, result, layer.name))
-                _put_in_group(job, uris[name], tr("Corrected records: {name}").format(name=output.stem))
+                load_layer(job, uris[name], title, name.upper(), partial(mark_corrected, result, layer.name), group)
         placed = (key for key in _copy_titles() if getattr(layers, key) is not None)
         copies = {key.upper(): uri for key, uri in zip(placed, uris.values())}
         return {"OUTPUT": str(output), "CHANGES": str(applied.changes_csv), **copies, **job.summary(applied.summary())}
@@ -119,8 +113,9 @@ class CompareResults(Algorithm):
         output = job.required_destination("OUTPUT")
         comparison = compare_results(job.required_path("BEFORE"), job.required_path("AFTER"), output, job.progress)
         outputs: dict[str, Any] = {"OUTPUT": str(output), "CHANGE_COUNT": len(comparison.changes)}
-        for name, title in _change_titles().items() if output.suffix.lower() != ".csv" else ():
-            outputs[name.upper()] = f"{output}|layername={name}"
-            load_layer(job, outputs[name.upper()], title, name.upper())
-            _put_in_group(job, outputs[name.upper()], tr("Comparison: {name}").format(name=output.stem))
+        if output.suffix.lower() != ".csv":
+            group = tr("Comparison: {name}").format(name=output.stem)
+            for name, title in _change_titles().items():
+                uri = outputs[name.upper()] = f"{output}|layername={name}"
+                load_layer(job, uri, title, name.upper(), group=group)
         return outputs | job.summary(comparison.summary())

@@ -20,11 +20,12 @@ from qgis.PyQt.QtWidgets import (
 
 from ...engine.errors import GridLassoError
 from ...engine.results.store import read_contents
+from ...engine.results.summary import percent
 from ...engine.review.states import SENTENCES, finding_states
 from ..processing.base import geopackage_filter
 from ..text import as_html, tr
 from .opened import OpenedResult
-from .words import kind_names, percent, period, state_names
+from .words import kind_names, period, state_names
 
 _FOLDED = ("still_open", "not_found", "rejected")  # they are no news
 _FINDING = Qt.ItemDataRole.UserRole

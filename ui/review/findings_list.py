@@ -14,10 +14,11 @@ from qgis.PyQt.QtWidgets import QAbstractItemView, QApplication, QTableView
 
 from ...engine.findings.kinds import kinds_about
 from ...engine.results.schema import SURE
+from ...engine.results.summary import percent
 from ..icons import icon
 from ..text import as_html, tr
 from .opened import OpenedResult
-from .words import kind_names, percent, review_names
+from .words import kind_names, review_names
 
 _COLUMNS = ("rank", "kind", "subject", "confidence", "meters", "review")
 _NUMBERS = ("rank", "confidence", "meters")

@@ -10,12 +10,13 @@ from qgis.PyQt.QtGui import QColor, QPainter, QPaintEvent
 from qgis.PyQt.QtWidgets import QComboBox, QGridLayout, QLabel, QVBoxLayout, QWidget
 
 from ...engine.reports.manager.verified import meter_verdicts
+from ...engine.results.summary import percent
 from ..flags import without_flags
 from ..text import as_html, tr
 from . import colours
 from .findings_list import Filter, statuses
 from .opened import OpenedResult
-from .words import kind_names, percent, review_names, verdict_names
+from .words import kind_names, review_names, verdict_names
 
 _MOST_CHARACTERS = 260  # four lines of a dock
 
@@ -84,7 +85,7 @@ def _verified(result: OpenedResult) -> tuple[str, dict[str, float]]:
 
 
 def _misfit(result: OpenedResult) -> str:
-    """In short: the account of the run has each in full."""
+    """In short: the description of the run has each in full."""
     misfits = result.contents.run.misfits
     first = textwrap.shorten(without_flags(misfits[0]), _MOST_CHARACTERS, placeholder="…") if misfits else ""
     more = tr("Further areas that do not fit: {count:,}. See “About this run”.").format(count=len(misfits) - 1)

@@ -35,9 +35,9 @@ class Highlight:
         self._canvas = canvas
         self._shown: tuple[Marks, Crs] | None = None
         self.bands = {  # from the bottom up
-            "fed": _lasso(canvas),
-            "estimated": _rails(canvas, colours.ESTIMATED, apart_mm=3.6),
-            "recorded": _rails(canvas, colours.RECORDED, apart_mm=2.3, dash_mm=1.4),
+            "fed": _outline(canvas),
+            "estimated": _casing(canvas, colours.ESTIMATED, apart_mm=3.6),
+            "recorded": _casing(canvas, colours.RECORDED, apart_mm=2.3, dash_mm=1.4),
             "meters": _points(canvas, QgsRubberBand.IconType.ICON_CIRCLE, 14, colours.ESTIMATED),
             "places": _points(canvas, QgsRubberBand.IconType.ICON_CROSS, 44, colours.RECORDED),
         }
@@ -103,11 +103,11 @@ def _joined(parts: Shapes) -> shapely.Geometry:
     return shapely.line_merge(whole) if shapely.get_dimensions(whole) == 1 else whole
 
 
-def _lasso(canvas: QgsMapCanvas) -> QgsRubberBand:
-    band, wash = QgsRubberBand(canvas, Qgis.GeometryType.Polygon), QColor(colours.ESTIMATED)
-    band.setStrokeColor(wash)
-    wash.setAlpha(25)
-    band.setFillColor(wash)
+def _outline(canvas: QgsMapCanvas) -> QgsRubberBand:
+    band, colour = QgsRubberBand(canvas, Qgis.GeometryType.Polygon), QColor(colours.ESTIMATED)
+    band.setStrokeColor(colour)
+    colour.setAlpha(25)
+    band.setFillColor(colour)
     return band
 
 
@@ -121,13 +121,13 @@ def _points(canvas: QgsMapCanvas, shape: QgsRubberBand.IconType, size: int, colo
     return band
 
 
-def _rails(canvas: QgsMapCanvas, colour: str, apart_mm: float, dash_mm: float = 0) -> QgsRubberBand:
+def _casing(canvas: QgsMapCanvas, colour: str, apart_mm: float, dash_mm: float = 0) -> QgsRubberBand:
     """A thin line on either side of the cable."""
-    rails = [QgsSimpleLineSymbolLayer(QColor(colour), 0.45) for _ in range(2)]
-    for side, rail in zip((-1, 1), rails):
-        rail.setOffset(side * apart_mm / 2)
-        rail.setUseCustomDashPattern(dash_mm > 0)
-        rail.setCustomDashVector([dash_mm, dash_mm])
+    lines = [QgsSimpleLineSymbolLayer(QColor(colour), 0.45) for _ in range(2)]
+    for side, line in zip((-1, 1), lines):
+        line.setOffset(side * apart_mm / 2)
+        line.setUseCustomDashPattern(dash_mm > 0)
+        line.setCustomDashVector([dash_mm, dash_mm])
     band = QgsRubberBand(canvas, Qgis.GeometryType.Line)
-    band.setSymbol(QgsLineSymbol(rails))
+    band.setSymbol(QgsLineSymbol(lines))
     return band

@@ -10,13 +10,13 @@ import shapely
 
 from ...engine.fieldwork.assets import LINES, Asset, stretches_to_inspect
 from ...engine.findings.kinds import kinds_about
+from ...engine.results.drawing import CONNECTING
 from ...engine.results.schema import LOADS
 from .opened import OpenedResult
 from .tracer import Traced
 
 Geometries = Sequence[shapely.Geometry]
 _AROUND_FED_M = 8  # closes over the gaps between neighbours' services
-_CONNECTING = ("close_line", "add_line")
 _WITHOUT_PATHS = kinds_about("phase", "meter", "impedance")  # their supply is not in doubt
 
 
@@ -36,9 +36,9 @@ class Marks:
 def marks_of_findings(result: OpenedResult, finding_ids: list[str], plotted: str = "") -> Marks:
     """A single finding also gets labels, and both ways to the supply from the meter that is plotted, or its first."""
     edits = [edit for key in finding_ids for edit in result.edits.get(key, ()) if edit.geometry is not None]
-    recorded = [edit.geometry for edit in edits if edit.action not in _CONNECTING]
+    recorded = [edit.geometry for edit in edits if edit.action not in CONNECTING]
     recorded += stretches_to_inspect(result.contents, finding_ids).geometry.tolist()
-    estimated = [edit.geometry for edit in edits if edit.action in _CONNECTING]
+    estimated = [edit.geometry for edit in edits if edit.action in CONNECTING]
     findings, meters = result.findings.loc[finding_ids], result.meters_of(finding_ids)
     focus = [*recorded, *estimated]
     if len(findings) > 1:  # only their places: their meters and labels would bury the map
@@ -46,7 +46,7 @@ def marks_of_findings(result: OpenedResult, finding_ids: list[str], plotted: str
     finding = findings.iloc[0]
     if len(meters) and finding.current and finding.kind not in _WITHOUT_PATHS:
         meter = meters.loc[plotted] if plotted in meters.index else meters.iloc[0]
-        as_recorded, as_estimated = _ways_to_supply(result, meter)
+        as_recorded, as_estimated = _supply_paths(result, meter)
         recorded.append(as_recorded)
         if not finding.choice_of:  # else the estimate is what somebody has overruled
             estimated.append(as_estimated)
@@ -87,7 +87,7 @@ def _label_place(asset: Asset, changed: shapely.Geometry | None, finding_place: 
     return asset.geometry.interpolate(asset.geometry.project(finding_place))
 
 
-def _ways_to_supply(result: OpenedResult, meter: pd.Series) -> Geometries:
+def _supply_paths(result: OpenedResult, meter: pd.Series) -> Geometries:
     """As recorded and as estimated. With no cables on record, the recorded one is a straight line."""
     supply = result.tracer.paths.of_meter(meter.meter_id)
     if len(result.contents.table("stretches")):

@@ -36,7 +36,7 @@ class OpenedResult:
         self.figures = summary_figures(self.contents)
         self.meters = self.contents.table("meters").set_index("meter_id", drop=False)
         self.answers = self.contents.by_finding("answers")
-        self._affected = self.contents.by_finding("finding_meters")
+        self._affected = self.contents.meter_ids_by_finding()
         self._index_decisions()
         suspect = stretches_to_inspect(self.contents, self.findings.index)
         self._suspect_lines = {key: lines.tolist() for key, lines in suspect.groupby("finding_id").line_id}
@@ -57,7 +57,7 @@ class OpenedResult:
         return Tracer(self.contents)
 
     def meter_ids(self, finding_id: str) -> list[str]:
-        return [row.meter_id for row in self._affected.get(finding_id, ())]
+        return self._affected.get(finding_id, [])
 
     def meters_of(self, finding_ids: Iterable[str]) -> pd.DataFrame:
         ids = {meter_id for finding_id in finding_ids for meter_id in self.meter_ids(finding_id)}

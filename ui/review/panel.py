@@ -18,7 +18,7 @@ from ...engine.review.decisions import Decision
 from ..messages import errors_shown
 from ..result_layers import layers_of
 from ..text import as_html, tr
-from . import accounts
+from . import descriptions
 from .click_tool import click_in
 from .correction_menu import CorrectionMenu
 from .customers import export_customers, select_customers
@@ -45,7 +45,7 @@ class ReviewPanel(QWidget):
         self.changes, self.prompt = CorrectionMenu(canvas, self), banner()
         self.export = QPushButton(tr("Export these customers…"))
         self._traced: Traced | None = None
-        self.account, self.plot = QTextBrowser(), EvidencePlot()
+        self.description, self.plot = QTextBrowser(), EvidencePlot()
         self.list = FindingsList(self._connect_decisions())
         self.list.selectionModel().selectionChanged.connect(self._follow)
         self.list.doubleClicked.connect(self.highlight.zoom)
@@ -82,9 +82,11 @@ class ReviewPanel(QWidget):
 
     def _lay_out(self) -> None:
         line = self.fontMetrics().height()
-        self.account.setOpenLinks(False)
-        self.account.setMinimumHeight(3 * line)
-        details = _stacked(self.account, self.plot, 12 * line, 10 * line)  # so the list stays put when the plot goes
+        self.description.setOpenLinks(False)
+        self.description.setMinimumHeight(3 * line)
+        details = _stacked(
+            self.description, self.plot, 12 * line, 10 * line
+        )  # so the list stays put when the plot goes
         splitter = _stacked(self.list, details, 10 * line, 22 * line)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -140,7 +142,7 @@ class ReviewPanel(QWidget):
             self._say(as_html(tr("No meter, transformer or cable of this result is there.")))
         else:
             self.highlight.show(marks_of_trace(self.result, traced), crs)
-            self._say(accounts.of_trace(self.result, traced))
+            self._say(descriptions.of_trace(self.result, traced))
 
     def describe(self) -> None:
         """Bring all but the list up to date with what is picked."""
@@ -159,9 +161,9 @@ class ReviewPanel(QWidget):
         self.plot.plot(())
         if result is not None and picked:
             self.highlight.show(marks_of_findings(result, picked), result.contents.run.crs)
-            self._say(accounts.of_many(result, picked))
+            self._say(descriptions.of_many(result, picked))
         elif result is not None:
-            self._say(accounts.of_run(result))
+            self._say(descriptions.of_run(result))
 
     def _describe_one(self, result: OpenedResult, finding_id: str) -> None:
         traces = []
@@ -171,10 +173,10 @@ class ReviewPanel(QWidget):
         self.plot.plot(traces, [time.to_datetime64() for time in times if pd.notna(time)])
         marks = marks_of_findings(result, [finding_id], traces[0].meter_id if traces else "")
         self.highlight.show(marks, result.contents.run.crs)
-        self._say(accounts.of_finding(result, finding_id))
+        self._say(descriptions.of_finding(result, finding_id))
 
     def _say(self, html: str) -> None:
-        self.account.setHtml(html)  # noqa: QGS202 - not a web page
+        self.description.setHtml(html)  # noqa: QGS202 - not a web page
 
     def _follow(self) -> None:
         if self._following:

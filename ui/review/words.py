@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from ...engine.findings.kinds import KINDS
 from ...engine.results.contents import Run
 from ..text import tr
@@ -51,10 +49,3 @@ def state_names() -> dict[str, str]:
 
 def period(run: Run) -> str:
     return tr("{start:%Y-%m-%d} to {end:%Y-%m-%d}").format(start=run.period_start, end=run.period_end)
-
-
-def percent(share: float) -> str:
-    """Rounded down, as in the map tips, so that 89.6 % does not pass for sure."""
-    if math.isnan(share):
-        return "?"
-    return "< 1 %" if 0 < share < 0.01 else f"{math.floor(100 * share + 1e-9)} %"

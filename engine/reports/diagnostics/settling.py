@@ -61,14 +61,12 @@ def settle(excerpt: Excerpt, options: MethodOptions, progress: Progress) -> Sett
     def agreement(count: int, first: Assessment, second: Assessment) -> Repeatability:
         drawn_m = network.segments.length_m * (network.segments.line >= 0) * ~network.segments.is_mv
         used = np.isin(network.meters.ids.astype(str), list(read))
-        return Repeatability(
-            count * readings.interval_s / 86_400,
-            _same_branches(first, second)
-            if every_bus
-            else best_naming(_supplies(first)[used], _supplies(second)[used]),
-            _same_findings(first, second),
-            float(drawn_m[first.verdict == "confirmed"].sum() / drawn_m.sum()) if drawn_m.any() else None,
-        )
+        if every_bus:
+            share = _same_branches(first, second)
+        else:
+            share = best_naming(_supplies(first)[used], _supplies(second)[used])
+        confirmed = float(drawn_m[first.verdict == "confirmed"].sum() / drawn_m.sum()) if drawn_m.any() else None
+        return Repeatability(count * readings.interval_s / 86_400, share, _same_findings(first, second), confirmed)
 
     steps = [agreement(count, part, whole) for count, part in zip(counts, parts) if part]
     halves = agreement(counts[-1], parts[-2], parts[-1]) if parts and parts[-2] and parts[-1] else None

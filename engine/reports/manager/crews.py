@@ -25,7 +25,7 @@ class CrewRecord:
     different: int  # neither the finding nor the records were right
     refuted: int
     confidence: float  # the mean that they were given
-    disputed: int = 0  # answers that later voltages contradicted; they count all the same
+    disputed: int  # answers that later voltages contradicted; they count all the same
 
     @property
     def visits(self) -> int:
@@ -42,15 +42,12 @@ class CrewRecord:
 
 def answers_of(result: Contents) -> pd.DataFrame:
     """Each checked finding's last outcome, its confidence when the crew went, and whether that is disputed."""
-    now = result.table("findings").set_index("finding_id").confidence
     rows = [
         (row.finding_id, row.outcome, row.confidence, bool(row.disputed))
         for row in latest_answers(result.table("answers"))
         if row.outcome != "not_checked"
     ]
-    answers = pd.DataFrame(rows, columns=["finding_id", "outcome", "confidence", "disputed"])
-    # Results of format 1 did not keep the confidence with the answer.
-    return answers.assign(confidence=answers.confidence.astype(float).fillna(answers.finding_id.map(now)))
+    return pd.DataFrame(rows, columns=["finding_id", "outcome", "confidence", "disputed"])
 
 
 def crew_records(answers: pd.DataFrame) -> list[CrewRecord]:

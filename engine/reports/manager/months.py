@@ -69,7 +69,7 @@ def read_trend(paths: Sequence[Path], progress: Progress) -> Trend:
     for done, path in enumerate(paths):
         progress(done / len(paths))
         result = read_contents(path, _NEEDED)
-        if before is not None and not result.table("meters").meter_id.isin(before.table("meters").meter_id).any():
+        if before is not None and not result.shares_meters_with(before):
             raise InputError(
                 f"{paths[done - 1]} and {path} have no meter in common. Give results for the same district."
             )
@@ -89,7 +89,6 @@ def _month(result: Contents, before: Contents | None, totals: pd.Series) -> Mont
         # A finding that has been accepted since is still this month's.
         new = int(((states.state == "new") | ((states.state == "awaiting_edit") & ~was_known)).sum())
         fixed = int((states.state == "fixed").sum())
-    run, shares = result.run, (confirmed_share(totals, columns) for columns in (CABLE_M, METERS))
-    cable_share, meter_share = shares
-    count = len(open_findings(result))
+    cable_share, meter_share = confirmed_share(totals, CABLE_M), confirmed_share(totals, METERS)
+    run, count = result.run, len(open_findings(result))
     return Month(run.period_start, run.period_end, cable_share, meter_share, count, new, fixed, bool(run.misfits))

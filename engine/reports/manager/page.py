@@ -12,6 +12,7 @@ from ...findings.kinds import KINDS
 from ...io.markup import Xml
 from ...results.contents import Contents
 from ...results.schema import SURE
+from ...results.summary import whole_percent
 from ...text import counted
 from ..html import element, joined, percent, write_html
 from ..proof import proof_section
@@ -109,7 +110,7 @@ def _change(now: float, before: float) -> str:
     """Between the percentages as shown."""
     if math.isnan(now - before):
         return ""
-    points = math.floor(100 * now + 1e-9) - math.floor(100 * before + 1e-9)
+    points = whole_percent(now) - whole_percent(before)
     return f"{'up' if points > 0 else 'down'} from {percent(before)}" if points else ""
 
 

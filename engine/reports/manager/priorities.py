@@ -8,7 +8,7 @@ import pandas as pd
 from ...findings.kinds import kinds_about
 from ...results.schema import SURE
 
-SHOWN = 10
+_SHOWN = 10
 
 
 def most_important(findings: pd.DataFrame) -> pd.DataFrame:
@@ -19,4 +19,4 @@ def most_important(findings: pd.DataFrame) -> pd.DataFrame:
     of_cables = of_network & (~findings.kind.isin(kinds_about("phase")) | (findings.meters > 1))
     tiers = [findings.kind == "high_resistance", findings.conflict != "", is_sure & of_cables, of_network]
     customers = findings.confidence.to_numpy(float) * np.maximum(findings.meters.to_numpy(float), 1)
-    return findings.iloc[np.lexsort((-customers, np.select(tiers, range(len(tiers)), len(tiers))))[:SHOWN]]
+    return findings.iloc[np.lexsort((-customers, np.select(tiers, range(len(tiers)), len(tiers))))[:_SHOWN]]

@@ -11,7 +11,7 @@ from ...arrays import Texts
 from ...findings.kinds import kinds_about
 from ...graph import adjacency
 from ...results.contents import Contents
-from ...results.schema import SURE, VERDICTS
+from ...results.schema import CLOSED, SURE, VERDICTS
 
 PLACE = ["substation", "feeder"]
 CABLE_M = [f"{verdict}_m" for verdict in VERDICTS]
@@ -24,7 +24,7 @@ _CONNECTIONS = kinds_about("cables", "phase")
 def open_findings(result: Contents) -> pd.DataFrame:
     """Those of the latest run that are neither rejected nor resolved, and confirmed ones that await their edit."""
     findings = result.table("findings")
-    is_open = findings.current & ~findings.review.isin(["rejected", "resolved"])
+    is_open = findings.current & ~findings.review.isin(CLOSED)
     return findings[is_open | (findings.review == "accepted")]
 
 

@@ -250,12 +250,13 @@ def test_a_result_stored_in_format_1_opens_whole_and_is_carried_on(street, path)
     assert later.table("answers").crew.tolist() == ["North"]
 
 
-def test_a_result_in_format_1_takes_todays_at_the_first_decision_and_loses_nothing(path):
+def test_a_result_in_format_1_takes_todays_at_the_first_decision_and_loses_nothing(path, monkeypatch):
     path.write_bytes(FORMAT_1.read_bytes())
     sql(path, "ALTER TABLE findings ADD COLUMN address TEXT DEFAULT 'typed by hand'")  # format 2 has that name too
     before, rows = Result.read(path), sql(path, "SELECT fid, finding_id FROM findings")
     assert set(before.findings.address) == {None}
-    decide(path, [rows[1][1]], note="Later.", author="Ana")
+    monkeypatch.setenv("LOGNAME", "Ana")
+    decide(path, [rows[1][1]], note="Later.")
     after = Result.read(path)
     assert (before.run.format_version, after.run.format_version) == (1, 2)
     for name in before.tables.keys() - {"findings", "finding_history"}:

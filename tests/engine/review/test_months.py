@@ -40,9 +40,10 @@ def review_state(path):
     }
 
 
-def test_each_decision_has_its_author_and_a_place_in_the_history(street, path):
+def test_each_decision_has_its_author_and_a_place_in_the_history(street, path, monkeypatch):
     ids = street.written(path, street.open_point()).values()
-    decide(path, ids, "dispatched", "Ask in the cabinet.", author="Ana")
+    monkeypatch.setenv("LOGNAME", "Ana")
+    decide(path, ids, "dispatched", "Ask in the cabinet.")
     record_answers(path, [Answer("1", *ids, "confirmed", crew="Crew 2")])
     later = path.with_name("february.gpkg")
     street.written(later, street.open_point(), earlier=path, start=FEBRUARY)

@@ -149,7 +149,7 @@ def test_three_months(session, exports):
     tree = session.dock.comparison.tree
     tree.setCurrentItem(tree.topLevelItem(0).child(0))
     assert panel.list.picked() == [denied]
-    assert "Conflict: Crew 1" in panel.account.toPlainText()
+    assert "Conflict: Crew 1" in panel.description.toPlainText()
 
     # A second visit settles the conflict.
     analyst.send_crew({denied: "1"})

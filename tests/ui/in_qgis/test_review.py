@@ -11,11 +11,11 @@ from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QAction, QApplication
 
 from gridlasso.engine.errors import InputError
+from gridlasso.engine.results.summary import percent
 from gridlasso.engine.review.decisions import decide
 from gridlasso.engine.review.result import Result
 from gridlasso.ui.result_layers import layers_of
 from gridlasso.ui.review import colours
-from gridlasso.ui.review.words import percent
 
 CONTROL, SHIFT = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftModifier
 NONE = Qt.KeyboardModifier.NoModifier
@@ -210,9 +210,9 @@ def test_a_save_that_fails_is_reported_and_nothing_pretends(session, street, pan
 
 
 def test_hostile_text_stays_text(session, street, panel):
-    assert street.hostile in panel.account.toPlainText()  # among the run's notes
+    assert street.hostile in panel.description.toPlainText()  # among the run's notes
     click(panel, "supply")
-    assert street.hostile in panel.account.toPlainText()
+    assert street.hostile in panel.description.toPlainText()
     QTest.keyClicks(panel.bar.note, street.hostile)
     QTest.keyClick(panel.bar.note, Qt.Key.Key_Return)
     assert street.column("note")["supply"] == street.hostile
@@ -221,7 +221,7 @@ def test_hostile_text_stays_text(session, street, panel):
     assert [plain(cell.data(Qt.ItemDataRole.ToolTipRole)) for cell in cells] == [street.hostile] * 2
     session.choose("trace")
     click_map(session, street.at(50, 20))
-    assert f"Meter {street.hostile}" in panel.account.toPlainText()
+    assert f"Meter {street.hostile}" in panel.description.toPlainText()
 
 
 def test_a_click_on_a_meter_shows_both_supply_paths(session, street, panel):
@@ -229,15 +229,15 @@ def test_a_click_on_a_meter_shows_both_supply_paths(session, street, panel):
     click_map(session, street.at(50, 20))
     assert marked(panel, "recorded").equals(street.line((0, 0), (50, 0), (50, 20)))
     assert marked(panel, "estimated").equals(street.line((0, 40), (50, 40), (50, 20)))
-    assert "Recorded (dashed): 70 m from T1." in panel.account.toPlainText()
-    assert "Estimated (solid): 70 m from T2." in panel.account.toPlainText()
+    assert "Recorded (dashed): 70 m from T1." in panel.description.toPlainText()
+    assert "Estimated (solid): 70 m from T2." in panel.description.toPlainText()
 
 
 def test_a_click_on_a_cable_or_transformer_shows_all_that_it_feeds(session, street, panel):
     session.choose("trace")
     click_map(session, street.at(40, 40))
     assert marked(panel, "meters").equals(shapely.MultiPoint([street.at(50, 20), street.at(50, 55)]))
-    assert "Cable B" in panel.account.toPlainText()
+    assert "Cable B" in panel.description.toPlainText()
     click_map(session, street.at(0, 0))
     assert marked(panel, "meters").equals(shapely.MultiPoint([street.at(20, 15), street.at(80, -15)]))
     click_map(session, street.at(70, 30))
@@ -358,4 +358,4 @@ def test_a_result_with_empty_layers_in_an_odd_folder(session, street, tmp_path, 
     assert (panel.result.findings.review == "accepted").sum() == (0 if "findings" in emptied else 1)
     session.choose("trace")
     click_map(session, street.at(20, 15))
-    assert "Meter m1" in panel.account.toPlainText()
+    assert "Meter m1" in panel.description.toPlainText()

@@ -75,7 +75,7 @@ def test_a_correction_is_changed_on_the_map_signed_and_undone(session, street):
     assert panel.prompt.isHidden()
     (added,) = read_table(street.path, "corrections", action="add_line").geometry
     assert added.equals(street.line((50, 20), (70, 0)))
-    account = panel.account.toPlainText()
+    account = panel.description.toPlainText()
     assert "The voltages suggested: Move it." in account
     assert re.search(rf"History\s+[\d-]+ {street.column('decided_by')['supply']}: Changed the correction", account)
     assert street.column("decided_by")["supply"]
@@ -121,7 +121,7 @@ def test_a_trace_selects_and_exports_the_customers_with_and_without_a_meter(sess
     click_map(session, street.at(40, 40))
     meters = layers_of(path)["meters"]
     assert {feature["meter_id"] for feature in meters.selectedFeatures()} == {"m5", street.hostile}
-    assert "Customers fed: 3" in panel.account.toPlainText()
+    assert "Customers fed: 3" in panel.description.toPlainText()
     monkeypatch.setattr("qgis.PyQt.QtWidgets.QFileDialog.getSaveFileName", lambda *given: (given[2], ""))
     panel.export.click()
     with (tmp_path / "customers-B.csv").open(encoding="utf-8-sig", newline="") as file:
@@ -142,8 +142,8 @@ def test_a_misfit_is_said_first(session, street):
     panel = session.open(rewritten(street, {"misfits": (misfit,), "notes": ("A note.", misfit)}))
     assert misfit in panel.summary.warning.text()
     assert not panel.summary.warning.isHidden()
-    assert panel.account.toPlainText().splitlines()[1] == misfit
-    assert panel.account.toPlainText().count(misfit) == 1
+    assert panel.description.toPlainText().splitlines()[1] == misfit
+    assert panel.description.toPlainText().count(misfit) == 1
 
 
 def test_where_only_primaries_are_drawn_the_bar_counts_meters(session, street):
@@ -166,7 +166,7 @@ def test_lengths_are_in_feet_where_the_project_measures_in_them(session, street)
     QgsProject.instance().setDistanceUnits(Qgis.DistanceUnit.Feet)
     session.choose("trace")
     click_map(session, street.at(50, 20))
-    assert "230 ft from T1" in panel.account.toPlainText()
+    assert "230 ft from T1" in panel.description.toPlainText()
 
 
 @pytest.mark.parametrize(

@@ -144,7 +144,7 @@ def test_bad_requests_are_refused(street, path):
     ],
 )
 def test_a_shortfall_is_called_one_only_beyond_chance(confirmed, refuted, confidence, judgement):
-    assert CrewRecord("", confirmed, 0, refuted, confidence).judgement.startswith(judgement)
+    assert CrewRecord("", confirmed, 0, refuted, confidence, 0).judgement.startswith(judgement)
 
 
 def test_what_overheats_comes_first_and_desk_work_last():

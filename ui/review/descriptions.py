@@ -7,13 +7,14 @@ from html import escape
 import pandas as pd
 
 from ...engine.fieldwork.assets import LINES, METERS, SUPPLIES, fields_text
+from ...engine.results.summary import percent
 from ...engine.results.supply_paths import Reach
 from ..flags import without_flags
 from ..text import as_html, tr
 from . import colours
 from .opened import OpenedResult
 from .tracer import Traced
-from .words import kind_names, percent
+from .words import kind_names
 
 _METERS_NAMED = 12
 
