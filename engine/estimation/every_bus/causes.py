@@ -23,14 +23,19 @@ def causes_of(topology: Topology, ends: Ints, edges: list[tuple[int, ...]], has_
     changed = [[edge for edge in along if is_changed[edge]] for along in edges]
     new = [branch for branch, along in enumerate(changed) if along and wiring.closed[along[0]]]
     refuted = [branch for branch, along in enumerate(changed) if along and not wiring.closed[along[0]]]
-    together = _replacements(topology, ends, new, refuted) + _same_cable(ends, has_meter, refuted)
+    together = _replacements(topology, ends, edges, new, refuted) + _same_cable(ends, has_meter, refuted)
     pairs = [(changed[first][0], changed[second][0]) for first, second in together]
     pairs += [(along[0], edge) for along in changed for edge in along]
     return components(len(is_changed), np.array(pairs, np.int64).reshape(-1, 2))
 
 
-def _replacements(topology: Topology, ends: Ints, new: list[int], refuted: list[int]) -> list[tuple[int, int]]:
-    """Each new branch with the refuted lines that it meets, and the nearest that leads into the part that it feeds."""
+def _replacements(
+    topology: Topology, ends: Ints, edges: list[tuple[int, ...]], new: list[int], refuted: list[int]
+) -> list[tuple[int, int]]:
+    """Each new branch with the refuted lines that it meets, and the nearest that leads into the part that it feeds.
+
+    One that closes a loop feeds no part. If it meets none, it replaces those on the recorded way between its ends.
+    """
     wiring = topology.wiring
     part = components(len(wiring.xy), wiring.ends[wiring.closed & wiring.recorded_closed])
     rooted = set(part[topology.tree.parent < 0].tolist())
@@ -47,11 +52,22 @@ def _replacements(topology: Topology, ends: Ints, new: list[int], refuted: list[
         partners = list(meeting[stop])
         if part[stop] in rooted or not topology.tree.below(start, stop):  # it closes a loop
             partners += meeting[start]
+            if not partners:
+                way = _recorded_way(topology, start, stop)
+                partners = [other for other in refuted if not way.isdisjoint(edges[other])]
         elif others := leaving[part[stop]]:
             others = [other for other in others if part[start] in part[ends[other]]] or others
             partners.append(others[int(distances(middles[others], middles[branch]).argmin())])
         together += [(branch, partner) for partner in partners]
     return together
+
+
+def _recorded_way(topology: Topology, start: int, stop: int) -> set[int]:
+    """The edges between two nodes in the records' supply tree; none if they have different supplies."""
+    tree = topology.layout.wiring.tree
+    if tree.root[start] != tree.root[stop]:
+        return set()
+    return set(tree.edge[np.setxor1d(tree.path_up(start), tree.path_up(stop))].tolist())
 
 
 def _same_cable(ends: Ints, has_meter: Bools, refuted: list[int]) -> list[tuple[int, int]]:
