@@ -21,7 +21,8 @@ from .areas import MARGIN_NEIGHBOURS, plan_areas
 from .auto import NOISE_MODEL, estimate_auto, is_too_noisy
 from .baselines import estimate_by_chow_liu, estimate_by_signs
 from .direction import oriented
-from .model import Branches, BusEstimate, BusProblem, Priors
+from .held_out import mispredicted
+from .model import EVEN_CHANCE, Branches, BusEstimate, BusProblem, Priors
 from .paper import estimate_by_lasso
 from .sample import MIN_INCREMENTS, Sample, draw_sample
 from .screening import default_candidates
@@ -55,28 +56,36 @@ def estimate_branches(
     method, found = _estimate(problem, options, candidates, progress.part(0.25, 1))
 
     pairs = distinct(rows[found.pairs], given.certain)
-    confidence = look_up(pairs, rows[found.pairs], found.confidence)
-    unconverged = rows[found.unconverged]
-    confidence = np.minimum(confidence, np.where(np.isin(pairs, unconverged).any(axis=1), expit(UNTESTED_NATS), 1))
-    confidence[among(pairs, given.certain)] = 1
     variance = np.where(sample.moving, np.inf, 0)
     variance[rows] = found.variance
     ends, roots = oriented(pairs, variance, sample, given)
-    examined, wanted = selected & sample.moving, selected[ends].any(axis=1)
+    is_mispredicted, is_changing = np.zeros((2, len(first_rows)), bool)
+    tested = np.vstack([found.pairs, problem.priors.certain])
+    is_mispredicted[rows], is_changing[rows] = mispredicted(problem, tested, progress)
+    is_mispredicted[roots] = False  # what feeds a root has no meter, and other roots may stand in for it
+
+    ceiling = np.ones(len(first_rows))
+    ceiling[rows[found.unconverged]] = expit(UNTESTED_NATS)
+    ceiling[is_mispredicted] = EVEN_CHANCE
+    confidence = np.minimum(look_up(pairs, rows[found.pairs], found.confidence), ceiling[pairs].min(axis=1))
+    confidence[among(pairs, given.certain)] = 1
+
+    examined, is_wanted = selected & sample.moving, selected[ends].any(axis=1)
     recorded = meter_of[priors.recorded]
+    is_tested = (sample.moving & ~is_mispredicted)[recorded].all(axis=1) & examined[recorded].any(axis=1)
     chance = look_up(recorded, rows[found.rejected], found.rejected_chance, found.unseen_chance)
-    chance = np.where(sample.moving[recorded].all(axis=1) & examined[recorded].any(axis=1), chance, 0.5)
-    chance = np.where(among(recorded, pairs[wanted]), look_up(recorded, pairs, confidence), chance)
-    roots = roots[examined[roots] | np.isin(roots, ends[wanted]) & selected[roots]]
-    notes = (*found.notes, *_notes(meters, sample, unconverged))
+    chance = np.where(is_tested, chance, EVEN_CHANCE)
+    chance = np.where(among(recorded, pairs[is_wanted]), look_up(recorded, pairs, confidence), chance)
+    roots = roots[examined[roots] | np.isin(roots, ends[is_wanted]) & selected[roots]]
     return Branches(
-        first_rows[ends[wanted]],
-        confidence[wanted],
-        chance,
-        examined[meter_of],
-        first_rows[roots],
-        method,
-        notes,
+        ends=first_rows[ends[is_wanted]],
+        confidence=confidence[is_wanted],
+        recorded_chance=chance,
+        examined=examined[meter_of],
+        is_changing=(is_changing & is_mispredicted & selected)[meter_of],
+        roots=first_rows[roots],
+        method=method,
+        notes=(*found.notes, *_notes(meters, sample, rows[found.unconverged], is_mispredicted & selected)),
         uses_records=method == NOISE_MODEL,
         is_too_noisy=options.method != "auto" and is_too_noisy(problem, progress.part(1, 1)),
     )
@@ -127,9 +136,11 @@ def _rows_near(problem: BusProblem, selected: Bools) -> Ints:
     return problem.rows[np.unique(np.concatenate(needed or [problem.areas[0].rows]))]
 
 
-def _notes(meters: Readings, sample: Sample, unconverged: Ints) -> list[str]:
+def _notes(meters: Readings, sample: Sample, unconverged: Ints, is_mispredicted: Bools) -> list[str]:
     listed = {
         "Left out, with a constant voltage or too few readings in a row": meters.meter_ids[~sample.moving],
+        "The estimated neighbours do not predict held-out readings: the method missed a branch, or the network or the "
+        "ids changed within the period. So no branch is given as sure at": meters.meter_ids[is_mispredicted],
         "The solver did not converge, so no branch is given as sure, at": meters.meter_ids[unconverged],
     }
     return [f"{text}: {counted(len(ids), 'meter')} ({some(ids)})." for text, ids in listed.items() if len(ids)]

@@ -24,6 +24,7 @@ from .fit_test import misfit_of, misfits_of
 from .model import Branches, Priors
 from .placing import topology_of
 from .recorded import Recorded, make_priors
+from .strays import without_strays
 from .undrawn import without_drawing
 
 PLAINLY_FURTHER = 1.2  # a week of readings measures this ratio to about 0.04, and meters' noise differs a little
@@ -43,6 +44,7 @@ def estimate_every_bus(
     recorded = Recorded.of(layout.wiring, buses)
     priors = make_priors(layout.wiring, buses, recorded, use_map=is_auto)
     found, is_unaided = _branches(readings, buses, priors, options, runner, progress.part(0.05, 0.95))
+    found = without_strays(found, recorded, layout.wiring.xy[buses.own])
     channels = _channels(buses, found.examined | is_whole)  # a constant source has its place in a whole estimate
     if network.is_drawn:
         topology = OnDrawing(network, layout, channels, buses, recorded, is_auto).topology(found, is_unaided)

@@ -21,25 +21,13 @@ from .areas import by_row, gathered
 from .balance import choose_neighbours, substitutes, with_stiff_source
 from .gram import covariance, difference_variances
 from .loops import LEAST_SHARE, weigh_loops
-from .model import BusEstimate, BusProblem
+from .model import SUREST, BusEstimate, BusProblem, Threshold
 from .screening import mutual_information
 
-
-@dataclass(frozen=True)
-class Bar:
-    """A gain in log residual variance: what correlated loads give however long the period, and what chance adds."""
-
-    floor: float
-    chance: float
-
-    def at(self, samples: Floats | float) -> Floats | float:
-        return self.floor + self.chance / samples
-
-
-TERM = Bar(0.004, 4)  # to stay in a regression
-MUTUAL = Bar(0.02, 25)  # from both ends, for a branch
-HINT = Bar(0.05, 12)  # from one end, to be looked into
-SURE = Bar(0.1, 40)  # from both ends, to need no looking into; from one end, to join two pieces
+TERM = Threshold(0.004, 4)  # to stay in a regression
+MUTUAL = Threshold(0.02, 25)  # from both ends, for a branch
+HINT = Threshold(0.05, 12)  # from one end, to be looked into
+SURE = Threshold(0.1, 40)  # from both ends, to need no looking into; from one end, to join two pieces
 EQUAL_GAIN = 0.9
 PLAIN_GAIN = 1.0  # the term takes away nearly two thirds of the variance that the others leave
 BUSBAR_FEEDERS = 3
@@ -51,14 +39,14 @@ class _Choices:
     gains: Floats
     samples: Floats  # for each row
 
-    def strength(self, pairs: Ints, bar: Bar) -> tuple[Floats, Floats]:
-        """The gain at the first end and at the second, in units of the bar."""
-        unit = bar.at(self.samples[pairs].min(axis=1))
+    def strength(self, pairs: Ints, threshold: Threshold) -> tuple[Floats, Floats]:
+        """The gain at the first end and at the second, in units of the threshold."""
+        unit = threshold.at(self.samples[pairs].min(axis=1))
         first, second = (look_up(way, self.pairs, self.gains, directed=True) for way in (pairs, pairs[:, ::-1]))
         return first / unit, second / unit
 
-    def mutual(self, pairs: Ints, bar: Bar) -> Floats:
-        return np.minimum(*self.strength(pairs, bar))
+    def mutual(self, pairs: Ints, threshold: Threshold) -> Floats:
+        return np.minimum(*self.strength(pairs, threshold))
 
 
 def regress_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
@@ -185,4 +173,4 @@ def _confidence(choices: _Choices, pairs: Ints, shares: Floats) -> Floats:
     one_end = np.maximum(*choices.strength(pairs, SURE))
     odds = 2 + np.minimum(2 * one_end, 10) + 6 * np.minimum(choices.mutual(pairs, MUTUAL), 20) ** 2
     odds *= np.where(np.isnan(shares) | (shares == 0), 1, np.minimum(shares / (1.5 * LEAST_SHARE), 1.4) ** 3)
-    return np.minimum(odds / (1 + odds), 0.999)
+    return np.minimum(odds / (1 + odds), SUREST)

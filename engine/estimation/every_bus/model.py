@@ -15,6 +15,22 @@ from ...readings.table import Readings
 from .sample import Sample
 
 SUREST = 0.999
+EVEN_CHANCE = 0.5
+
+
+def no_rows() -> Ints:
+    return np.empty(0, np.int64)
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A gain in log residual variance: what correlated loads give however long the period, and what chance adds."""
+
+    floor: float
+    chance: float
+
+    def at(self, samples: Floats | float) -> Floats | float:
+        return self.floor + self.chance / samples
 
 
 @dataclass(frozen=True)
@@ -26,7 +42,7 @@ class Priors:
     known: Ints = field(default_factory=no_pairs)  # surveyed as joined: certain
     known_open: Ints = field(default_factory=no_pairs)  # surveyed as not joined: certain
     recorded: Ints = field(default_factory=no_pairs)  # joined on the map: evidence, for `auto` alone
-    sources: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # rows measured at a supply point
+    sources: Ints = field(default_factory=no_rows)  # rows measured at a supply point
 
     @property
     def certain(self) -> Ints:
@@ -54,11 +70,13 @@ class Branches:
     confidence: Floats  # the chance that each branch is real
     recorded_chance: Floats  # for each pair of `Priors.recorded`, the chance that it is real, whether found or not
     examined: Bools  # for each row: its neighbours were looked for (it is selected, and its voltage moves)
+    is_changing: Bools  # for each row: it follows other meters in one half of the period than in the other
     roots: Ints  # the most upstream row of each island: a source, or fed from one that has no meter
     method: str  # the method that ran, in a word or two
     notes: tuple[str, ...] = ()
     uses_records: bool = False  # the confidences already allow for the map and the recorded lines
     is_too_noisy: bool = False  # the method assumes exact readings, and noise hides the buses' own loads
+    strays: Ints = field(default_factory=no_rows)  # rows that follow none of their recorded neighbours
 
     @property
     def log_odds(self) -> Floats:
@@ -103,6 +121,6 @@ class BusEstimate:
     rejected: Ints = field(default_factory=no_pairs)  # pairs that were weighed and left out
     rejected_chance: Floats = field(default_factory=lambda: np.empty(0))
     unseen_chance: float = 0.01  # of a recorded pair that is in neither list
-    fed: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # buses next to a stiff source
-    unconverged: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # buses where a solver gave up
+    fed: Ints = field(default_factory=no_rows)  # buses next to a stiff source
+    unconverged: Ints = field(default_factory=no_rows)  # buses where a solver gave up
     notes: tuple[str, ...] = ()

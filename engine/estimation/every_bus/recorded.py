@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,15 +74,15 @@ def make_priors(wiring: Wiring, buses: Buses, recorded: Recorded, use_map: bool)
     return Priors(
         xy=wiring.xy[buses.own] if use_map else None,
         transformers=buses.transformers,
-        known=_as_array(known),
-        known_open=_as_array(known_open),
-        recorded=_as_array(list(recorded.pairs)),
+        known=as_pairs(known),
+        known_open=as_pairs(known_open),
+        recorded=as_pairs(recorded.pairs),
         sources=np.union1d(at_supplies, _top_rows(buses)),
     )
 
 
-def _as_array(pairs: list[Pair]) -> Ints:
-    return np.array(pairs, np.int64).reshape(-1, 2)
+def as_pairs(pairs: Iterable[Pair]) -> Ints:
+    return np.array(list(pairs), np.int64).reshape(-1, 2)
 
 
 def _top_rows(buses: Buses) -> Ints:

@@ -127,6 +127,12 @@ def test_a_moved_open_point_is_one_finding():
     assert view.supply.loc["A4", "transformer_id"] == "T1" and finding.confidence > 0.9
 
 
+def test_an_open_point_moved_within_a_mesh_is_one_finding():
+    view = assess(RECORDS | {"A0-C2": {"state": "open", "bend": -30}, "A1-C1": {}}, true=[*TRUE, "A0-C2"])
+    (finding,) = view.findings
+    assert finding.kind == "open_point" and line_edits(finding) == [("close_line", "A0-C2"), ("open_line", "A1-C1")]
+
+
 def test_a_lateral_drawn_to_the_wrong_feeder_is_one_finding():
     view = assess(without(RECORDS, "B2-D1") | {"C2-D1": {}})
     (finding,) = view.findings
@@ -271,6 +277,32 @@ def test_voltages_under_the_wrong_ids_are_a_misfit():
         spoil=np.random.default_rng(0).permutation,
     )
     assert view.lines("unverified") == sorted(RECORDS) and not view.findings and "do not fit" in view.notes[0]
+
+
+@pytest.mark.parametrize("method", ["auto", "lasso", "joint", "chow-liu", "bolognani"])
+def test_ids_that_change_half_way_are_a_misfit(method):
+    def spoil(vm_pu):
+        return np.hstack([vm_pu[:, :750], np.random.default_rng(0).permutation(vm_pu[:, 750:])])
+
+    view = assess(spoil=spoil, method=method)
+    assert view.lines("unverified") == sorted(RECORDS) and not view.findings and "both halves" in view.notes[0]
+
+
+def test_a_meter_that_reads_at_other_moments_accuses_no_cable():
+    def spoil(vm_pu):
+        vm_pu[3, 1:] = (vm_pu[3, 1:] + vm_pu[3, :-1]) / 2
+        return vm_pu
+
+    view = assess(without(RECORDS, "B2-D1") | {"C2-D1": {}}, spoil=spoil)
+    assert [(finding.kind, finding.meter_ids) for finding in view.findings] == [("wrong_supply", ("D1",))]
+    assert {"A2-A3", "A3-A4"} <= set(view.lines("unverified")) and "A0-A1" in view.lines("confirmed")
+    assert "1 meter do not fit" in view.notes[0] and "other moments" in view.notes[0]
+
+
+def test_two_far_meters_with_each_others_ids_accuse_no_cable(monkeypatch):
+    monkeypatch.setattr("gridlasso.engine.estimation.every_bus.strays.NEAREST_METERS", 4)
+    view = assess(spoil=lambda vm_pu: vm_pu[[0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 11]])
+    assert not view.findings and view.lines("unverified") == ["B2-D1", "C1-C2"] and "swapped" in view.notes[0]
 
 
 @pytest.mark.parametrize("method", ["auto", "lasso"])
