@@ -46,10 +46,11 @@ class _UnfitError(Exception):
     """A correction does not fit the layers."""
 
 
-def plan_amendments(result: Contents, network: Network, progress: Progress) -> Amendments:
+def plan_amendments(result: Contents, network: Network, elsewhere: set[str], progress: Progress) -> Amendments:
+    """The findings of the meters `elsewhere` are passed over."""
     findings = result.table("findings")
     accepted = findings[findings.review == "accepted"]
-    corrections = result.by_finding("corrections")
+    corrections, meter_ids = result.by_finding("corrections"), result.meter_ids_by_finding()
     phases = {row.finding_id: row.phase for row in latest_answers(result.table("answers"))}
     planner = _Planner(network)
     for done, finding in enumerate(accepted.itertuples()):
@@ -58,6 +59,8 @@ def plan_amendments(result: Contents, network: Network, progress: Progress) -> A
         if (seen := phases.get(finding.finding_id)) and finding.meters == 1 and not finding.choice_of:
             rows = [row._replace(value=seen) if row.field == "phase" else row for row in rows]  # a crew's word
         try:
+            if not elsewhere.isdisjoint(meter_ids.get(finding.finding_id, ())):
+                raise _UnfitError("the layers have no meters where it is")
             planner.add(finding.finding_id, rows)
         except _UnfitError as unfit:
             planner.plan.passed_over[finding.finding_id] = str(unfit)

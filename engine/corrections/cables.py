@@ -11,6 +11,7 @@ import shapely
 
 from ..network.model import SERVICE, Network
 from .amendments import Amendments, Label, NewLine
+from .circuits import Circuits
 from .copies import Copy
 from .own_codes import state_code, typed_like
 from .splitting import LinePiece, pieces
@@ -21,18 +22,21 @@ _INHERITED = ("level", "life_cycle", "kind")  # a new cable takes these from its
 
 def correct_cables(copies: Mapping[str, Copy], network: Network, plan: Amendments) -> None:
     """`copies` are by their layers' names."""
-    cables = _Cables(copies, network)
+    if not (plan.switches or plan.stretches or plan.new_lines):
+        return
+    circuits = Circuits(copies, network, plan)
+    cables = _Cables(copies, network, circuits)
     for row, (finding_id, action) in plan.switches.items():
         cables.flip(row, finding_id, action)
-    for line in plan.new_lines:  # while the lines that they replace are still there to take after
-        cables.add(line)
-    for row in np.unique(network.segments.line[list(plan.stretches)]).tolist():
+    for number, line in enumerate(plan.new_lines):  # while the lines that they replace are still there to take after
+        cables.add(line, number)
+    for row in sorted({*network.segments.line[list(plan.stretches)].tolist(), *circuits.moved_lines()}):
         cables.amend(row, plan.stretches)
 
 
 class _Cables:
-    def __init__(self, copies: Mapping[str, Copy], network: Network) -> None:
-        self._copies, self._network = copies, network
+    def __init__(self, copies: Mapping[str, Copy], network: Network, circuits: Circuits) -> None:
+        self._copies, self._network, self._circuits = copies, network, circuits
         self._taken = set(network.lines.ids)
 
     def flip(self, row: int, finding_id: str, action: str) -> None:
@@ -46,20 +50,23 @@ class _Cables:
         fid, line = copy.fid(feature), copy.layer.geometry[feature]
         segments = np.flatnonzero(network.segments.line == row)
         labels = [planned.get(segment) for segment in segments.tolist()]
-        first = next(filter(None, labels))
-        if len(set(labels)) > 1:
+        first = next(filter(None, labels), None)
+        if first is None:
+            self._circuits.rename(row, fid, name, line)
+        elif len(set(labels)) > 1:
             stretches = network.plane.shapes_to_crs(network.segments.geometry[segments])
-            self._split(copy, feature, name, first[0], pieces(line, stretches, labels))
+            self._split(copy, row, first[0], pieces(line, stretches, labels))
         elif first[1] == "remove_line":
             copy.remove(fid)
             copy.log(first[0], name, "remove", line)
         else:
             _set_state(copy, fid, name, first, line)
+            self._circuits.rename(row, fid, name, line)
 
-    def add(self, line: NewLine) -> None:
+    def add(self, line: NewLine, number: int) -> None:
         lines, row = self._network.lines, self._neighbour(line)
         copy = self._copies[lines.layer[row]]
-        values: dict[str, Any] = dict(copy.new_line(line.geometry))
+        values: dict[str, Any] = copy.new_line(line.geometry) | self._circuits.of_new_line(number, copy)
         for field in filter(None, map(copy.field, _INHERITED)):
             values[field] = copy.value(copy.fid(lines.feature[row]), field)
         if state := copy.field("state"):
@@ -68,10 +75,9 @@ class _Cables:
         copy.add(values)
         copy.log(line.finding_id, name, "add", line.geometry)
 
-    def _split(
-        self, copy: Copy, feature: int, name: str, cause: str, cut: list[tuple[LinePiece, Label | None]]
-    ) -> None:
+    def _split(self, copy: Copy, row: int, cause: str, cut: list[tuple[LinePiece, Label | None]]) -> None:
         """The longest piece that stays as it was keeps the line's feature and id."""
+        name, feature = self._network.lines.ids[row], self._network.lines.feature[row]
         fid, line, vertices = copy.fid(feature), copy.layer.geometry[feature], copy.vertices(feature)
         copy.clear(fid, filter(None, map(copy.field, ("from_node", "to_node"))))  # the pieces' ends are elsewhere
         features: list[tuple[int, str, Label | None, Any]] = []
@@ -94,6 +100,7 @@ class _Cables:
         for own_fid, own_name, label, shape in features:
             if label:
                 _set_state(copy, own_fid, own_name, label, shape)
+            self._circuits.rename(row, own_fid, own_name, shape)
 
     def _neighbour(self, line: NewLine) -> int:
         """The nearest line of the new one's sort, whose layer it goes in."""

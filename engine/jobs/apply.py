@@ -15,6 +15,7 @@ from ..corrections import hand_edits
 from ..corrections.amendments import Amendments, plan_amendments
 from ..corrections.cables import correct_cables
 from ..corrections.copies import Copy, make_copy
+from ..corrections.district import meters_elsewhere
 from ..corrections.values import correct_values
 from ..errors import InputError
 from ..io.geopackage import connection as geopackage
@@ -47,6 +48,7 @@ class Applied:
     passed_over: Mapping[str, str]  # accepted findings that changed nothing, and why
     kept: tuple[Path, ...] = ()  # earlier outputs that were edited by hand, under their new names
     notes: tuple[str, ...] = ()
+    warning: str = ""
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -58,6 +60,7 @@ class Applied:
             "passed_over": dict(self.passed_over),
             "kept": [str(path) for path in self.kept],
             "notes": list(self.notes),
+            "warning": self.warning,
         }
 
     def summary(self) -> str:
@@ -66,6 +69,7 @@ class Applied:
         for finding_id, reason in self.passed_over.items():
             by_reason.setdefault(reason, []).append(finding_id)
         lines = [
+            *([f"Warning:           {self.warning}"] if self.warning else []),
             f"Findings applied:  {figures['findings_applied']:,}",
             f"Changes:           {len(self.changes):,}{tally_text(figures['changes'])}",
             f"Corrected copies:  {self.output} ({', '.join(self.layers)})",
@@ -104,7 +108,9 @@ def apply_corrections(
     hand_edits.require_room(output, named)
     options = _with_those_of_the_run(options or LayerOptions(), contents)
     network = build_network(layers, options, progress.part(0, 0.5, "Tracing the records"))
-    plan = plan_amendments(in_crs_of_network(contents, network), network, progress.part(0.5, 0.6, "Correcting"))
+    contents = in_crs_of_network(contents, network)
+    elsewhere = meters_elsewhere(contents, network)
+    plan = plan_amendments(contents, network, elsewhere, progress.part(0.5, 0.6, "Correcting"))
     findings = contents.table("findings")
     try:
         with temporary_folder(output.parent) as folder:
@@ -119,7 +125,16 @@ def apply_corrections(
         raise InputError(f"Cannot write {output}: {error.strerror}. Choose another place.") from error
     idle = findings.finding_id[(findings.review == "accepted") & ~findings.finding_id.isin(changes.finding_id)]
     reasons = {name: plan.passed_over.get(name, "the records have its correction already") for name in idle}
-    return Applied(output, named, changes_csv, changes, reasons, kept, notes)
+    return Applied(output, named, changes_csv, changes, reasons, kept, notes, _warning(contents, elsewhere))
+
+
+def _warning(result: Contents, elsewhere: set[str]) -> str:
+    if not elsewhere:
+        return ""
+    return (
+        f"These layers seem to be another district's: {len(elsewhere):,} of the {len(result.table('meters')):,} meters"
+        f" in {result.origin} stand where the layers have none. Give the layers that the result was made from."
+    )
 
 
 def _by_name_of_copy(layers: Layers, own_names: bool) -> dict[str, Layer]:

@@ -62,6 +62,8 @@ class ApplyCorrections(Algorithm):
         layers = job.layers(to_copy=True)
         own_names = job.source("METERS") is None
         applied = apply_corrections(result, layers, output, options, job.progress, inputs, own_names)
+        if applied.warning:
+            job.feedback.pushWarning(applied.warning)
         uris = {name: f"{output}|layername={name}" for name in applied.layers}
         group = tr("Corrected records: {name}").format(name=output.stem)
         for name, layer in applied.layers.items():

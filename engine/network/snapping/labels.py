@@ -19,14 +19,15 @@ def line_labels(lines: pd.DataFrame, named: NamedEnds, has_supplies: bool) -> In
     labels = np.full((len(lines) + 1, 4), -1, np.int64)
     is_mv, closed = lines["is_mv"].to_numpy(bool), lines["closed"].to_numpy(bool)
     # An open line lies between two circuits. With no supply given, the feeders' meeting place is their busbar.
-    labels[:-1, TRANSFORMER] = np.where(closed & ~is_mv, _circuits(lines["transformer_id"]), -1)
-    labels[:-1, FEEDER] = np.where(closed & (is_mv | has_supplies), _circuits(lines["feeder_id"]), -1)
+    labels[:-1, TRANSFORMER] = np.where(closed & ~is_mv, circuit_codes(lines["transformer_id"]), -1)
+    labels[:-1, FEEDER] = np.where(closed & (is_mv | has_supplies), circuit_codes(lines["feeder_id"]), -1)
     labels[:-1, VOLTAGE] = _voltage_classes(np.where(is_mv, lines["kv"], np.nan))
     labels[:-1, NODE_NAME] = np.where((named.node >= 0).all(axis=1), _NO_SUCH_NODE, -1)
     return labels
 
 
-def _circuits(names: pd.Series) -> Ints:
+def circuit_codes(names: pd.Series) -> Ints:
+    """A number for each name; -1 where it is empty, and throughout if the names are only the lines' own ids."""
     codes, distinct = pd.factorize(names.where(names != ""), sort=True)
     are_line_ids = len(distinct) > max(FEW, (codes >= 0).sum() / 2)
     return np.full(len(codes), -1) if are_line_ids else codes

@@ -11,8 +11,10 @@ from gridlasso import InputError
 from gridlasso.engine.jobs.apply import apply_corrections
 from gridlasso.engine.network.build import build_network
 from gridlasso.engine.network.edits import Edit
+from gridlasso.engine.network.layers.layer import Layer, Layers
 from gridlasso.engine.network.layers.sources import read_layers
 from gridlasso.engine.network.options import LayerOptions
+from gridlasso.engine.network.switching import switch_edit
 from gridlasso.engine.results.store import read_table
 from gridlasso.engine.review.crew import with_crew_knowledge
 from gridlasso.engine.review.decisions import Answer, decide, record_answers
@@ -170,3 +172,68 @@ def test_a_field_with_no_values_keeps_its_type(street, applied):
     layers = street.layers()
     layers.feeders.fields["depth_m"] = np.nan
     assert copy_of(applied(street.open_point(), layers=layers), "feeders").depth_m.dtype == float
+
+
+WEST, EAST = "W", "E"
+SIDES = [WEST, WEST, EAST, *[WEST] * 4, *[EAST] * 4]  # of the mains west, tie and east, and of the services
+
+
+def fed_from_the_east(done, field, name):
+    cables = copy_of(done, "feeders")
+    return set(cables.line_id[cables[field] == name]) - {"east", "s5", "s6", "s7", "s8"}
+
+
+@pytest.mark.parametrize(
+    ("field", "west", "east"), [("feeder_id", "F1", "F2"), ("circuit", 7, 12), ("transformer_id", "T1", "T2")]
+)
+def test_cable_beyond_a_moved_open_point_takes_its_new_feeders_name(street, applied, field, west, east):
+    names = [west if side == WEST else east for side in SIDES]
+    done = applied(street.open_point(), layers=street.layers(**{field: names}))
+    assert fed_from_the_east(done, field, east) == {"tie", "west-1", "s3", "s4"}
+    renamed = done.changes[done.changes.field == field]
+    assert set(zip(renamed.kind, renamed.old, renamed.new)) == {("open_point", str(west), str(east))}
+    network = build_network(read_again(done), LayerOptions())
+    assert network.meters.transformer_id.tolist() == ["T1"] * 2 + ["T2"] * 6
+    assert network.issues == ()
+
+
+def test_cable_beyond_an_opened_switch_takes_its_new_feeders_name(street, path):
+    fields = pd.DataFrame({"switch_id": ["S1"], "state": ["closed"]})
+    switches = Layer("switches", fields, shapely.points([street.xy(30)]), street.crs, role="switches")
+    layers = replace(street.layers(feeder_id=SIDES), others=(switches,))
+    network = build_network(layers, LayerOptions())
+    opening = switch_edit(network, int(network.segments.switch.argmax()), False)
+    finding = street.open_point(edits=(opening, street.open_point().edits[1]))
+    decide(path, street.written(path, finding, layers=layers).values(), "accepted")
+    changes = apply_corrections(path, layers, path.with_name("corrected.gpkg")).changes
+    assert set(changes.id[changes.new == EAST]) == {"west", "tie", "s2", "s3", "s4"}
+
+
+def test_a_new_service_takes_its_mains_feeder(street, applied):
+    cables = copy_of(applied(street.wrong_supply(), layers=street.layers(feeder_id=SIDES)), "feeders")
+    assert cables.feeder_id.tolist() == [*SIDES[:-1], WEST]
+
+
+def test_lines_keep_their_feeders_in_a_loop_and_an_empty_field_stays_empty(street, applied):
+    loop = street.open_point(kind="missing_cable", edits=street.open_point().edits[1:])
+    assert applied(loop, layers=street.layers(feeder_id=SIDES)).changes.change.tolist() == ["close"]
+    done = applied(street.open_point(), layers=street.layers(feeder_id=[*SIDES[:3], *[None] * 8]))
+    assert fed_from_the_east(done, "feeder_id", EAST) == {"tie", "west-1"}
+
+
+def test_another_districts_layers_get_a_warning_and_no_change_although_their_ids_are_the_same(street, path):
+    decide(path, street.written(path, street.wrong_phase()).values(), "accepted")
+    moved = [
+        replace(layer, geometry=shapely.transform(layer.geometry, lambda xy: xy + 900)) for layer in street.layers().all
+    ]
+    done = apply_corrections(path, Layers(*moved), path.with_name("corrected.gpkg"))
+    assert done.changes.empty
+    assert done.summary().startswith("Warning:           These layers seem to be another district's: 8 of the 8 meters")
+    assert list(done.passed_over.values()) == ["the layers have no meters where it is"]
+
+
+def test_a_part_of_the_district_gets_no_warning(street, path):
+    decide(path, street.written(path, street.wrong_phase()).values(), "accepted")
+    part = street.without_meters("m3", "m4", "m5", "m6", "m7", "m8")
+    done = apply_corrections(path, part, path.with_name("corrected.gpkg"))
+    assert (done.warning, done.changes.new.tolist()) == ("", ["C"])
