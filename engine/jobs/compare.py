@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..errors import InputError
 from ..io.geopackage import connection as geopackage
 from ..io.outputs import check_output
 from ..io.spreadsheet import staged_csv
@@ -67,8 +66,7 @@ def compare_results(before: Path, after: Path, output: Path | None = None, progr
     progress(0.25)
     new = read_contents(after)
     progress(0.5)
-    if not old.shares_meters_with(new):
-        raise InputError(f"{before} and {after} have no meter in common. Choose two results for the same district.")
+    old.require_same_district(new)
     old = in_crs_of_result(old, new)
     parts = [*_meter_changes(old, new), *_finding_changes(old, new)]
     progress(0.65)

@@ -13,6 +13,7 @@ import pandas as pd
 import shapely
 
 from ..arrays import Floats
+from ..errors import InputError
 from ..io.geopackage.table import Table
 from ..network.layers.layer import Crs
 from ..network.plane import Plane
@@ -117,6 +118,12 @@ class Contents:
     def shares_meters_with(self, other: Contents) -> bool:
         """Whether the two are of one district."""
         return bool(self.tables["meters"].meter_id.isin(other.tables["meters"].meter_id).any())
+
+    def require_same_district(self, other: Contents) -> None:
+        if not self.shares_meters_with(other):
+            raise InputError(
+                f"{self.origin} and {other.origin} have no meter in common. Give results for one district."
+            )
 
 
 def in_order(findings: pd.DataFrame) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 from qgis.gui import QgsFileWidget
-from qgis.PyQt.QtCore import Qt, pyqtSignal
+from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QDialog,
     QDialogButtonBox,
@@ -19,6 +19,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ...engine.errors import GridLassoError
+from ...engine.results.contents import Contents
 from ...engine.results.store import read_contents
 from ...engine.results.summary import percent
 from ...engine.review.states import SENTENCES, finding_states
@@ -27,7 +28,6 @@ from ..text import as_html, tr
 from .opened import OpenedResult
 from .words import kind_names, period, state_names
 
-_FOLDED = ("still_open", "not_found", "rejected")  # they are no news
 _FINDING = Qt.ItemDataRole.UserRole
 
 
@@ -39,9 +39,14 @@ class ComparisonDialog(QDialog):
         super().__init__(parent)
         self.setWindowTitle(tr("Compare with an Earlier Result"))
         self._result: OpenedResult | None = None
+        self._before: Contents | None = None  # the earlier result, once it has been read
+        self._folded = {"still_open", "not_found", "rejected"}  # they are no news
+        self._soon = QTimer(self)  # a click in the tree can save a note, and its item must outlive the click
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self._compare)
         self.earlier, self.about, self.tree = QgsFileWidget(self), QLabel(self), QTreeWidget(self)
         self.earlier.setFilter(geopackage_filter())
-        self.earlier.fileChanged.connect(self._compare)
+        self.earlier.fileChanged.connect(self._compare_anew)
         self.about.setWordWrap(True)
         self.tree.setHeaderLabels([tr("Finding"), tr("At"), tr("Sure")])
         self.tree.itemSelectionChanged.connect(self._pick)
@@ -64,24 +69,43 @@ class ComparisonDialog(QDialog):
 
     def offer(self, result: OpenedResult) -> None:
         """Compare with the result that this one carried its decisions on from, if there is one."""
+        self._start_from(result)
+        self.show()
+        self.raise_()
+
+    def follow(self, result: OpenedResult) -> None:
+        """While the window is open, take in a decision, a change to the file, or another result."""
+        if not self.isVisible() or self._result is None:
+            return
+        if result.path != self._result.path:
+            self._start_from(result)
+        else:
+            self._result = result
+            self._soon.start(0)
+
+    def _start_from(self, result: OpenedResult) -> None:
         self._result = None
         self.earlier.setDefaultRoot(str(result.path.parent))
         self.earlier.setFilePath(result.contents.run.earlier)
         self._result = result
+        self._compare_anew()
+
+    def _compare_anew(self) -> None:
+        self._before = None
         self._compare()
-        self.show()
-        self.raise_()
 
     def _compare(self) -> None:
-        self.tree.clear()
-        self.map_button.setEnabled(False)
         if self._result is None:
             return
+        scrolled = self.tree.verticalScrollBar().value()
+        self._clear()
         if not self.earlier.filePath():
             self.about.setText(tr("This result did not carry on from another file. Choose one to compare it with."))
             return
         try:
-            before, after = read_contents(Path(self.earlier.filePath())), read_contents(self._result.path)
+            self._before = self._before or read_contents(Path(self.earlier.filePath()))
+            before, after = self._before, self._result.contents
+            before.require_same_district(after)
             states = finding_states(before, after)
         except GridLassoError as error:
             self.about.setText(as_html(str(error)))
@@ -93,6 +117,16 @@ class ComparisonDialog(QDialog):
         self.map_button.setEnabled(True)
         for state, name in state_names().items():
             self._add_group(self._result, state, name, states[states.state == state])
+        self.tree.doItemsLayout()  # or the scroll bar has no range yet
+        self.tree.verticalScrollBar().setSliderPosition(scrolled)
+
+    def _clear(self) -> None:
+        """Remember which groups the user has folded."""
+        if self.tree.topLevelItemCount():
+            groups = map(self.tree.topLevelItem, range(self.tree.topLevelItemCount()))
+            self._folded = {state for state, group in zip(state_names(), groups) if not group.isExpanded()}
+        self.tree.clear()
+        self.map_button.setEnabled(False)
 
     def _add_group(self, result: OpenedResult, state: str, name: str, findings: pd.DataFrame) -> None:
         group = QTreeWidgetItem(self.tree, [f"{name} ({len(findings):,})"])
@@ -106,7 +140,7 @@ class ComparisonDialog(QDialog):
             item = QTreeWidgetItem(group, [kinds.get(row.kind, row.kind), subject, percent(row.confidence)])
             item.setToolTip(0, as_html(row.sentence))
             item.setData(0, _FINDING, [row.finding_id])
-        group.setExpanded(state not in _FOLDED)
+        group.setExpanded(state not in self._folded)
 
     def _pick(self) -> None:
         if items := self.tree.selectedItems():

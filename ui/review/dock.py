@@ -53,6 +53,7 @@ class ReviewDock(QgsDockWidget):
         self.tool.dismissed.connect(self.panel.describe)
         self.comparison = ComparisonDialog(self)
         self.comparison.picked.connect(self.panel.pick)
+        self.panel.changed.connect(self.comparison.follow)
         self.comparison.map_wanted.connect(partial(self.step_wanted.emit, "compare"))
         self.results, self.views, self.notice = QComboBox(), QComboBox(), QLabel()
         self.steps: dict[str, QPushButton] = {}
@@ -86,7 +87,6 @@ class ReviewDock(QgsDockWidget):
             return
         if path != self.path:
             self.panel.filters.clear()
-            self.comparison.close()
         self.panel.review(result)
         self._list_results()
         self.views.setCurrentIndex(self.views.findData(result_layers.current_view(path)))

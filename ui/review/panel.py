@@ -34,6 +34,7 @@ from .tracer import Traced
 
 class ReviewPanel(QWidget):
     described = pyqtSignal(int)  # how many findings are picked
+    changed = pyqtSignal(object)  # the result, once it has been read or decided on
 
     def __init__(self, canvas: QgsMapCanvas) -> None:
         super().__init__()
@@ -84,9 +85,8 @@ class ReviewPanel(QWidget):
         line = self.fontMetrics().height()
         self.description.setOpenLinks(False)
         self.description.setMinimumHeight(3 * line)
-        details = _stacked(
-            self.description, self.plot, 12 * line, 10 * line
-        )  # so the list stays put when the plot goes
+        # A splitter of their own, so that the list stays put when the plot goes.
+        details = _stacked(self.description, self.plot, 12 * line, 10 * line)
         splitter = _stacked(self.list, details, 10 * line, 22 * line)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -101,6 +101,8 @@ class ReviewPanel(QWidget):
             self.result = result
             self.list.findings.show(result)
         self.describe()
+        if result is not None:
+            self.changed.emit(result)
 
     def pick(self, finding_ids: list[str]) -> None:
         """Even if a filter hides them."""
@@ -247,6 +249,7 @@ class ReviewPanel(QWidget):
                 if name in ("findings", "corrections"):
                     layer.reload()
                     layer.triggerRepaint()
+            self.changed.emit(self.result)
         self._canvas.refresh()
         self.describe()
 

@@ -69,10 +69,8 @@ def read_trend(paths: Sequence[Path], progress: Progress) -> Trend:
     for done, path in enumerate(paths):
         progress(done / len(paths))
         result = read_contents(path, _NEEDED)
-        if before is not None and not result.shares_meters_with(before):
-            raise InputError(
-                f"{paths[done - 1]} and {path} have no meter in common. Give results for the same district."
-            )
+        if before is not None:
+            before.require_same_district(result)
         feeders = by_feeder(result)
         months.append(_month(result, before, feeders.sum()))
         answers.append(answers_of(result))

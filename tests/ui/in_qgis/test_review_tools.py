@@ -4,6 +4,7 @@ import csv
 import gc
 import json
 import re
+import shutil
 from dataclasses import replace
 
 import pytest
@@ -18,6 +19,7 @@ from shapely import Point
 from gridlasso import Result
 from gridlasso.engine.results import schema
 from gridlasso.engine.results.store import read_table
+from gridlasso.engine.review.decisions import decide
 from gridlasso.ui.icons import ROOT
 from gridlasso.ui.result_layers import layers_of
 from gridlasso.ui.review import colours
@@ -202,3 +204,35 @@ def test_no_qt_object_of_the_dock_is_left_for_a_garbage_collector(session, stree
     session.settle()
     known = set(map(id, before))
     assert [type(item).__name__ for item in owned_by_python() if id(item) not in known] == []
+
+
+def compared(session):
+    """The groups of the Compare window that have findings."""
+    session.settle()
+    tree = session.dock.comparison.tree
+    groups = map(tree.topLevelItem, range(tree.topLevelItemCount()))
+    return [group.text(0) for group in groups if group.childCount()]
+
+
+def test_the_compare_window_follows_decisions_the_file_and_another_result(session, street):
+    earlier = shutil.copy(street.path, street.path.with_name("earlier.gpkg"))
+    panel, window = session.open(street.path), session.dock.comparison
+    session.dock.steps["compare"].click()
+    window.earlier.setFilePath(str(earlier))
+    assert compared(session) == ["Still undecided (4)"]
+    window.tree.topLevelItem(4).setExpanded(True)
+
+    pick(panel, "supply")
+    panel.bar.accept.click()
+    assert compared(session) == ["Confirmed, and awaiting its edit (1)", "Still undecided (3)"]
+    assert window.tree.topLevelItem(4).isExpanded()
+    panel.bar.undo.click()
+    assert compared(session) == ["Still undecided (4)"]
+
+    decide(street.path, [street.column("finding_id")["gap"]], "rejected")
+    session.dock.follow_file()
+    assert compared(session) == ["Still undecided (3)", "Rejected (1)"]
+
+    session.open(earlier)
+    assert (window.isVisible(), compared(session)) == (True, [])
+    assert "did not carry on from another file" in window.about.text()
