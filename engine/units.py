@@ -19,6 +19,11 @@ def in_units(sentence: str, feet: bool) -> str:
     return _LENGTH.sub(_converted, sentence) if feet else sentence
 
 
+def round_length(most: float) -> int:
+    """For a scale bar: the longest of 1, 2, 5, 10, 20 and so on that is no longer than `most`."""
+    return max((step * 10**power for power in range(8) for step in (1, 2, 5) if step * 10**power <= most), default=1)
+
+
 def _converted(length: re.Match[str]) -> str:
     value, unit = float(length[1].replace(",", "")), length[2]
     if unit == "m":

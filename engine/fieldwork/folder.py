@@ -23,7 +23,7 @@ from ..text import counted
 from . import schema
 from .answer_files import answer_file, copy_with_logs, package_visits
 from .gpx import gpx_text
-from .places import Reproject, in_degrees
+from .places import in_degrees
 from .project import project_text
 from .replies import replies_in
 from .styles import layer_styles
@@ -107,7 +107,7 @@ def replacing_plan(folder: Path, tables: Tables, crs: Crs, kept: Mapping[Path, P
                 folder.rmdir()
 
 
-def write_files(folder: Path, tables: Tables, sheet: pd.DataFrame, crs: Crs, reproject: Reproject) -> None:
+def write_files(folder: Path, tables: Tables, sheet: pd.DataFrame, crs: Crs) -> None:
     _make_folders(folder)
     _write_geopackages(folder, tables, crs)
     styles, feet = layer_styles(tables["routes"].name.tolist()), tables["plan"].units[0] == "feet"
@@ -115,7 +115,7 @@ def write_files(folder: Path, tables: Tables, sheet: pd.DataFrame, crs: Crs, rep
     (folder / schema.PROJECT_FILE).write_bytes(project.encode())
     (folder / schema.ANSWERS_FILE).write_bytes(csv_bytes(sheet))
     if np.isfinite(tables["stops"].latitude).all():
-        _write_gpx(folder, tables, crs, reproject)
+        _write_gpx(folder, tables, crs)
 
 
 def _make_folders(folder: Path) -> None:
@@ -132,12 +132,12 @@ def _write_geopackages(folder: Path, tables: Tables, crs: Crs) -> None:
                     database.write_styles(table.name, {"plan": qml(styles[table.name])})
 
 
-def _write_gpx(folder: Path, tables: Tables, crs: Crs, reproject: Reproject) -> None:
+def _write_gpx(folder: Path, tables: Tables, crs: Crs) -> None:
     (folder / schema.GPX_FOLDER).mkdir()
     for route in tables["routes"].itertuples():
         stops = tables["stops"][tables["stops"].route == route.route]
         visits = tables["visits"][tables["visits"].stop.isin(stops.stop)]
-        track = in_degrees(shapely.get_coordinates(route.geometry), crs, reproject) if route.travel == "road" else None
+        track = in_degrees(shapely.get_coordinates(route.geometry), crs) if route.travel == "road" else None
         text = gpx_text(route.name, tables["depot"].iloc[0], stops, visits, track)
         (folder / schema.GPX_FOLDER / f"{schema.file_stem(route.day, route.crew)}.gpx").write_bytes(text.encode())
 

@@ -3,40 +3,34 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
 
 import numpy as np
 import shapely
 
 from ..arrays import Floats, Shapes
 from ..errors import InputError
+from ..io.reproject import transform_by_name
 from ..network.layers.layer import Crs, Layer
-
-# (points, from, to) -> points, not finite where it cannot be done. A CRS is WKT or like "EPSG:4326",
-# with east first. QGIS brings its own, since pyproj is not safe there.
-Reproject = Callable[[Floats, str, str], Floats]
 
 _NUMBER = r"([-+]?\d+(?:\.\d*)?)"
 _DEPOT = re.compile(rf"\(?\s*{_NUMBER}\s*[,;\s]\s*{_NUMBER}\s*\)?\s*(?:\[?\s*(\w+:\w+)\s*\]?)?")
 _LINES = (shapely.GeometryType.LINESTRING, shapely.GeometryType.MULTILINESTRING)
 
 
-def with_pyproj(xy: Floats, source: str, target: str) -> Floats:
-    from pyproj import Transformer
-    from pyproj.exceptions import ProjError
-
+def reproject(xy: Floats, source: str, target: str) -> Floats:
+    """Not finite where it cannot be done. A CRS is WKT, or as "EPSG:4326" with east first."""
     try:
-        return np.column_stack(Transformer.from_crs(source, target, always_xy=True).transform(*xy.T.tolist()))
-    except ProjError:
+        return transform_by_name(source, target)(xy)
+    except RuntimeError:
         return np.full_like(xy, np.nan)
 
 
-def in_degrees(xy: Floats, crs: Crs, reproject: Reproject) -> Floats:
+def in_degrees(xy: Floats, crs: Crs) -> Floats:
     """Longitude and latitude in WGS 84, to about a centimetre."""
     return reproject(xy, crs.wkt, "EPSG:4326").round(7)
 
 
-def read_depot(text: str, crs: Crs, reproject: Reproject) -> Floats:
+def read_depot(text: str, crs: Crs) -> Floats:
     match = _DEPOT.fullmatch(text.strip())
     if match is None:
         raise InputError(
@@ -51,24 +45,24 @@ def read_depot(text: str, crs: Crs, reproject: Reproject) -> Floats:
     return xy[0]
 
 
-def read_roads(roads: Layer, crs: Crs, reproject: Reproject) -> Shapes:
+def read_roads(roads: Layer, crs: Crs) -> Shapes:
     """The layer's lines, in `crs`."""
     lines = roads.geometry[np.isin(shapely.get_type_id(roads.geometry), _LINES)]
     lines = lines[shapely.length(lines) > 0]
     if not len(lines):
         raise InputError(f"{roads.source} has no lines. Give a layer of road centre lines, or plan without roads.")
-    return _in_crs(lines, roads, crs, reproject)
+    return _in_crs(lines, roads, crs)
 
 
-def read_area(area: Layer, crs: Crs, reproject: Reproject) -> Shapes:
+def read_area(area: Layer, crs: Crs) -> Shapes:
     """The layer's polygons, in `crs`."""
     polygons = area.geometry[shapely.get_dimensions(area.geometry) == 2]
     if not len(polygons):
         raise InputError(f"{area.source} has no polygons. Give the area to plan as polygons, or leave it out.")
-    return shapely.make_valid(_in_crs(polygons, area, crs, reproject))
+    return shapely.make_valid(_in_crs(polygons, area, crs))
 
 
-def _in_crs(shapes: Shapes, layer: Layer, crs: Crs, reproject: Reproject) -> Shapes:
+def _in_crs(shapes: Shapes, layer: Layer, crs: Crs) -> Shapes:
     shapes = shapely.force_2d(shapes)
     if layer.crs.wkt != crs.wkt:
         shapes = shapely.transform(shapes, lambda xy: reproject(xy, layer.crs.wkt, crs.wkt))

@@ -22,7 +22,7 @@ from .alternatives import alternatives
 from .briefs import VisitBriefs
 from .candidates import candidates
 from .options import PlanOptions
-from .places import Reproject, in_degrees, read_depot
+from .places import in_degrees, read_depot
 from .schedule import schedule
 from .skills import able_crews, crew_skills
 from .stops import gather
@@ -89,7 +89,6 @@ def make_plan(
     options: PlanOptions,
     roads: Shapes | None,
     area: Shapes | None,
-    reproject: Reproject,
     progress: Progress,
 ) -> Plan:
     """`roads` and `area` are in the result's CRS. Nothing is written."""
@@ -99,7 +98,7 @@ def make_plan(
     findings, left_out = candidates(contents, options, None if area is None else plane.shapes_to_metres(area))
     stops = gather(_xy(findings), findings.worth.to_numpy(), able_crews(findings.kind, options), options)
     if options.depot.strip():
-        depot = plane.to_metres(read_depot(options.depot, crs, reproject))
+        depot = plane.to_metres(read_depot(options.depot, crs))
     else:  # the median, which one stray point cannot drag away
         depot = np.median(stops.xy if len(findings) else _xy(contents.table("meters")), axis=0)
     shifts, notes = schedule(stops, depot, roads, options, progress)
@@ -114,7 +113,7 @@ def make_plan(
     tables["alternatives"] = alternatives(tables, briefs.choices, feet)
     tables = transformed(tables, plane.to_crs)
     for name in ("stops", "depot"):
-        tables[name][["longitude", "latitude"]] = in_degrees(_xy(tables[name]), crs, reproject)
+        tables[name][["longitude", "latitude"]] = in_degrees(_xy(tables[name]), crs)
     share = sum(shift.stops.worth.sum() for shift in shifts) / findings.worth.sum() if len(findings) else 0.0
     notes = [*left_out, *notes, *_notes(tables, options)]
     return Plan(output, tables, options, len(findings), float(share), tuple(notes))

@@ -22,12 +22,14 @@ from ..io.qml import (
     symbol_layer,
     text_style,
 )
+from ..results.palette import COLOURS
 from .wording import CONNECTIONS
 
 # A map on a work sheet sets these variables, to show one stop or one route alone.
 STOP_VARIABLE, ROUTE_VARIABLE = "gridlasso_stop", "gridlasso_route"
 
-_BLUE, _RED, _GREEN, _AMBER, _PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#aa4499"
+_BLUE, _RED, _GREEN, _AMBER = (COLOURS[name] for name in ("blue", "red", "green", "orange"))
+_PURPLE = "#aa4499"
 # Dark enough for white numbers, and none is a colour of the result's cables, over which routes are drawn.
 _ROUTE_COLOURS = ("#332288", "#8a6d00", _PURPLE, "#117733", "#882255", "#555555")
 _THIS_STOP = f'"stop" = coalesce(@{STOP_VARIABLE}, "stop")'

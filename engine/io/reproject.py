@@ -24,19 +24,25 @@ def transform_between(source: SpatialReference, target: SpatialReference) -> Tra
     if same_crs(source, target) or not (source.wkt and target.wkt):
         return lambda xy: xy
     try:
-        return (_by_gdal if find_spec("osgeo") else _by_pyproj)(source.wkt, target.wkt)
-    except RuntimeError as error:  # pyproj's errors are of this kind too
+        return transform_by_name(source.wkt, target.wkt)
+    except RuntimeError as error:
         raise InputError(
             f"Coordinates cannot be brought from {source.name} to {target.name}. Give the layers in {source.name}."
         ) from error
 
 
-def _by_gdal(source_wkt: str, target_wkt: str) -> Transform:
+def transform_by_name(source: str, target: str) -> Transform:
+    """Each is WKT, or as "EPSG:4326". Raises a `RuntimeError`, as pyproj's errors are too, if there is no transform."""
+    return (_by_gdal if find_spec("osgeo") else _by_pyproj)(source, target)
+
+
+def _by_gdal(source: str, target: str) -> Transform:
     from osgeo import osr
 
     with getattr(osr, "ExceptionMgr", nullcontext)():  # from GDAL 3.7, for this thread alone
-        systems = [osr.SpatialReference(wkt) for wkt in (source_wkt, target_wkt)]
-        for system in systems:
+        systems = [osr.SpatialReference(), osr.SpatialReference()]
+        for system, name in zip(systems, (source, target)):
+            system.SetFromUserInput(name)
             system.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
         transformation = osr.CreateCoordinateTransformation(*systems)
     if transformation is None:
@@ -44,8 +50,8 @@ def _by_gdal(source_wkt: str, target_wkt: str) -> Transform:
     return lambda xy: np.array(transformation.TransformPoints(xy.tolist())).reshape(-1, 3)[:, :2]
 
 
-def _by_pyproj(source_wkt: str, target_wkt: str) -> Transform:
+def _by_pyproj(source: str, target: str) -> Transform:
     from pyproj import Transformer
 
-    transformer = Transformer.from_crs(source_wkt, target_wkt, always_xy=True)
+    transformer = Transformer.from_crs(source, target, always_xy=True)
     return lambda xy: np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))

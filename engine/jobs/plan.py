@@ -11,7 +11,7 @@ from ..fieldwork.additions import answer_sheet, files_to_keep
 from ..fieldwork.assets import ID_FIELDS
 from ..fieldwork.folder import findings_held, replacing_plan, write_files
 from ..fieldwork.options import PlanOptions
-from ..fieldwork.places import Reproject, read_area, read_roads, with_pyproj
+from ..fieldwork.places import read_area, read_roads
 from ..fieldwork.plan import Plan, make_plan
 from ..io.outputs import check_output
 from ..network.layers.layer import Layer
@@ -35,7 +35,6 @@ def plan_fieldwork(
     progress: Progress = SILENT,
     *,
     area: Layer | None = None,
-    reproject: Reproject = with_pyproj,
     draw: Draw | None = None,
 ) -> Plan:
     """Plan visits into the folder `output`, in place of any plan there, and dispatch their findings."""
@@ -47,15 +46,15 @@ def plan_fieldwork(
     findings = contents.table("findings")
     findings = findings.assign(review=findings.finding_id.map(released).fillna(findings.review))
     contents = replace(contents, tables={**contents.tables, "findings": findings})
-    lines = None if roads is None else read_roads(roads, contents.run.crs, reproject)
-    polygons = None if area is None else read_area(area, contents.run.crs, reproject)
+    lines = None if roads is None else read_roads(roads, contents.run.crs)
+    polygons = None if area is None else read_area(area, contents.run.crs)
     routed = 0.8 if draw is None else 0.2
     routing = progress.part(0, routed, "Choosing routes")
-    plan = make_plan(contents, result, output, options, lines, polygons, reproject, routing)
+    plan = make_plan(contents, result, output, options, lines, polygons, routing)
     sheet, drops_entries = answer_sheet(plan.tables["visits"], output / schema.ANSWERS_FILE)
     kept = files_to_keep(output, drops_entries)
     with replacing_plan(output, plan.tables, contents.run.crs, kept) as staging:
-        write_files(staging, plan.tables, sheet, contents.run.crs, reproject)
+        write_files(staging, plan.tables, sheet, contents.run.crs)
         if draw is not None:
             draw(plan, staging, progress.part(routed, 1, "Drawing work sheets"))
         progress(1)

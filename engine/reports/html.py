@@ -10,7 +10,7 @@ from ... import __version__
 from ..io.markup import Xml, tag
 from ..io.whole_file import replacing
 from ..results import summary
-from .palette import COLOURS, RESOURCES
+from ..results.palette import COLOURS, RESOURCES
 
 
 def element(name: str, *children: object, css: str = "", **attributes: object) -> Xml:

@@ -7,8 +7,9 @@ import pandas as pd
 import shapely
 
 from ..arrays import Floats, Ints
+from .palette import FEEDER_COLOURS
 
-_COLOURS = 7  # as many as the styles' colour-blind palette has
+_COLOURS = len(FEEDER_COLOURS)
 _SAMPLE = 20_000  # meters; in a larger network a sample outlines the feeders well enough
 
 

@@ -13,12 +13,12 @@ import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 from html import escape
-from pathlib import Path
 from typing import Any
 
 from ..findings.kinds import KINDS
 from ..io import qml
 from ..io.markup import Xml, tag
+from .palette import COLOURS, FEEDER_COLOURS, RESOURCES
 
 VIEWS = ("verdict", "feeder", "phase", "resistance")  # the first is the default
 DRAWING_ORDER = (  # top first
@@ -33,7 +33,7 @@ DRAWING_ORDER = (  # top first
     "corrections",
 )
 
-_FOLDER = Path(__file__).resolve().parents[2] / "resources" / "styles"
+_FOLDER = RESOURCES / "styles"
 # Symbols have their full size at street scale and shrink from there, to no less than `least` of it.
 _SHRUNK = "{mm} * clamp({least}, sqrt(2000 / coalesce(@map_scale, 2000)), 1)"
 _LEAST = 0.3
@@ -121,10 +121,9 @@ def _size(part: Mapping[str, Any], mm: float) -> str:
 
 
 def _feeder_colour() -> str:
-    hues = ", ".join(f"'{_colour(hue)}'" for hue in _resource("palette")["feeders"])
+    hues = ", ".join(f"'{hue}'" for hue in FEEDER_COLOURS)
     return f'array_get(array({hues}), "colour" - 1)'
 
 
 def _colour(name: str | None) -> str:
-    palette = _resource("palette")
-    return _NONE if name is None else str(palette["colours"][palette["feeders"][0] if name == "feeders" else name])
+    return _NONE if name is None else FEEDER_COLOURS[0] if name == "feeders" else COLOURS[name]

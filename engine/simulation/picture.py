@@ -17,8 +17,8 @@ from matplotlib.patheffects import withStroke
 from ..arrays import Floats, Shapes
 from ..findings.finding import Kind
 from ..io.whole_file import replacing
-from ..reports.palette import COLOURS
 from ..results.contents import Contents
+from ..results.palette import COLOURS
 from .district import District
 
 _LAND, _BUILDING = "#f1f0ea", "#dcd9cf"

@@ -7,9 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsCoordinateTransform,
-    QgsCoordinateTransformContext,
-    QgsMapLayer,
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingOutputFile,
@@ -34,7 +31,6 @@ from ..text import tr
 from .settings import last_plan, measures_in_feet, remember_plan
 
 if TYPE_CHECKING:
-    from ...engine.arrays import Floats
     from ...engine.jobs.plan import Draw
     from ...engine.network.layers.layer import Crs, Layer
 
@@ -115,7 +111,6 @@ class PlanFieldwork(Algorithm):
             from_values(PlanOptions, values),
             job.layer("ROADS"),
             job.progress,
-            reproject=partial(_reproject, job.context.transformContext()),
             area=self._area(job, crs),
             draw=self._drawer(job),
         )
@@ -212,18 +207,7 @@ def _load_afterwards(job: Job, sources: dict[str, str], group: str) -> None:
     for place, (name, source) in enumerate(sources.items()):
         if (layer := shown.get(source)) is not None:
             layer.reload()
-            _restyle(layer)
+            layer.loadDefaultStyle()
+            layer.triggerRepaint()
         else:
-            load_layer(job, source, titles[name], name.upper(), _restyle, group, sort_key=-place)
-
-
-def _restyle(layer: QgsMapLayer) -> None:
-    layer.loadDefaultStyle()  # Processing opens layers without it
-    layer.triggerRepaint()
-
-
-def _reproject(context: QgsCoordinateTransformContext, xy: Floats, source: str, target: str) -> Floats:
-    from ..crs import transform_points
-
-    transform = QgsCoordinateTransform(*map(QgsCoordinateReferenceSystem, (source, target)), context)
-    return transform_points(xy, transform) if transform.isValid() else xy * float("nan")
+            load_layer(job, source, titles[name], name.upper(), group=group, sort_key=-place)

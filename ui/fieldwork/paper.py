@@ -36,7 +36,7 @@ from qgis.PyQt.QtGui import QColor, QFont
 
 from ...engine.errors import Cancelled, InputError
 from ...engine.progress import Progress
-from ...engine.units import METRES_A_FOOT
+from ...engine.units import METRES_A_FOOT, round_length
 from ..text import tr
 
 LEFT, WIDTH = 14.0, 182.0
@@ -157,7 +157,7 @@ class Paper:
         bar.setNumberOfSegmentsLeft(0)
         bar.setNumberOfSegments(1)
         longest_m = item.scale() * 0.04  # 40 mm on the page
-        bar.setUnitsPerSegment(_round_length(longest_m / METRES_A_FOOT if self._feet else longest_m))
+        bar.setUnitsPerSegment(round_length(longest_m / METRES_A_FOOT if self._feet else longest_m))
         bar.setHeight(1.5)
         bar.setLabelBarSpace(0.8)
         bar.setBackgroundEnabled(True)
@@ -240,7 +240,3 @@ class _PageIterator(QgsAbstractLayoutIterator):
         except Cancelled:  # an exception cannot pass through QGIS's C++
             return False
         return self._place < len(self._layouts)
-
-
-def _round_length(most: float) -> int:
-    return max((step * 10**power for power in range(7) for step in (1, 2, 5) if step * 10**power <= most), default=1)

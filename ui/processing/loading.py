@@ -38,6 +38,7 @@ class _AfterLoading(QgsProcessingLayerPostProcessorInterface):
         self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> None:
         mark_output(layer)
+        layer.loadDefaultStyle()  # Processing opens layers without it
         if self._then is not None:
             self._then(layer)
 

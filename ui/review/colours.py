@@ -1,6 +1,6 @@
 """The colours of the panel, its plot and its marks on the map."""
 
-from ...engine.reports.palette import COLOURS
+from ...engine.results.palette import COLOURS
 
 # No style of the result uses magenta or violet, so a mark is never taken for an entry of the legend.
 RECORDED = "#e0008f"

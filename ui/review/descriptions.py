@@ -9,6 +9,7 @@ import pandas as pd
 from ...engine.fieldwork.assets import LINES, METERS, SUPPLIES, fields_text
 from ...engine.results.summary import percent
 from ...engine.results.supply_paths import Reach
+from ...engine.text import some
 from ..flags import without_flags
 from ..text import as_html, tr
 from . import colours
@@ -41,7 +42,6 @@ def of_finding(result: OpenedResult, finding_id: str) -> str:
     title = _bold(kind_names().get(finding.kind, finding.kind))
     facts = (finding.address, tr("confidence {share}").format(share=percent(finding.confidence)), finding_id)
     meter_ids = result.meter_ids(finding_id)
-    meters = ", ".join(meter_ids[:_METERS_NAMED]) + (", …" if len(meter_ids) > _METERS_NAMED else "")
     is_missed = not finding.current and finding.review != "resolved"
     described = [asset for asset in result.named_by(finding_id) if asset.fields and asset.table != METERS]
     return _paragraphs(
@@ -53,7 +53,7 @@ def of_finding(result: OpenedResult, finding_id: str) -> str:
         as_html(result.in_units(finding.explanation)),
         _labelled(tr("Since:"), _time(finding.since)),
         _labelled(tr("Until:"), _time(finding.until)),
-        _labelled(tr("Meters:"), meters if len(meter_ids) > 1 else ""),
+        _labelled(tr("Meters:"), some(meter_ids, _METERS_NAMED) if len(meter_ids) > 1 else ""),
         *(_labelled(f"{asset.caption}:", fields_text(asset.fields)) for asset in described),
         *(_labelled(tr("Photo:"), answer.photo) for answer in result.answers.get(finding_id, ())),
         _history(result, finding_id),

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from scipy.cluster.hierarchy import leaves_list, linkage
 
 from ...arrays import Floats, Ints
+from ...results.palette import COLOURS
 from ...text import duration
-from ..palette import COLOURS
 from .inventory import Inventory
 from .measures import Measures
 

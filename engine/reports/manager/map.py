@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 import pandas as pd
 import shapely
@@ -12,6 +10,7 @@ from scipy.spatial import cKDTree
 from ...arrays import Bools, Floats, Ints, Shapes
 from ...io.markup import Xml
 from ...results.contents import Contents
+from ...units import round_length
 from ..html import element, joined
 from .units import Units
 from .verified import meter_verdicts
@@ -126,9 +125,7 @@ def _pins(frame: _Frame, findings: pd.DataFrame, written: list[Ints]) -> Xml:
 
 
 def _scale_bar(frame: _Frame, units: Units) -> Xml:
-    most = 0.15 * _WIDTH / frame.per_metre / units.short_m
-    power = 10 ** math.floor(math.log10(most))
-    length = max(step * power for step in (1, 2, 5) if step * power <= most)
+    length = round_length(0.15 * _WIDTH / frame.per_metre / units.short_m)
     bar = element("path", d=f"M12 {frame.height - 18}v6h{length * units.short_m * frame.per_metre:.0f}v-6")
     return element("g", bar, element("text", f"{length:,} {units.short}", x=17, y=frame.height - 19), css="scale")
 

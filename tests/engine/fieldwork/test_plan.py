@@ -13,7 +13,7 @@ import shapely
 from gridlasso.engine.errors import Cancelled, InputError
 from gridlasso.engine.fieldwork.folder import latest_plan
 from gridlasso.engine.fieldwork.options import PlanOptions
-from gridlasso.engine.fieldwork.places import with_pyproj
+from gridlasso.engine.fieldwork.places import reproject
 from gridlasso.engine.fieldwork.stops import gather
 from gridlasso.engine.jobs.plan import plan_fieldwork
 from gridlasso.engine.network.layers.layer import Crs, Layer
@@ -31,7 +31,7 @@ def files(folder):
 
 
 def to_degrees(shapes):
-    return shapely.transform(shapes, lambda xy: with_pyproj(xy, "EPSG:32632", "EPSG:4326"))
+    return shapely.transform(shapes, lambda xy: reproject(xy, "EPSG:32632", "EPSG:4326"))
 
 
 def road_layer(street, *shapes):
