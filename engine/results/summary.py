@@ -14,7 +14,7 @@ from .schema import REVIEWS, USABLE, VERDICTS
 
 def summary_figures(result: Contents) -> dict[str, Any]:
     run, meters, findings, stretches = result.run, *map(result.table, ("meters", "findings", "stretches"))
-    drawn = stretches[stretches.line_id != ""]
+    drawn = stretches[counted_stretches(stretches)]
     return {
         "method": run.method,
         "period_start": run.period_start.isoformat(),
@@ -32,6 +32,12 @@ def summary_figures(result: Contents) -> dict[str, Any]:
         "misfits": list(run.misfits),
         "notes": list(run.notes),
     }
+
+
+def counted_stretches(stretches: pd.DataFrame) -> pd.Series:
+    """The drawn ones. MV cables of which none was tested are only there for the LV network's sake."""
+    is_mv = stretches.level == "MV"
+    return (stretches.line_id != "") & (~is_mv | (stretches.verdict[is_mv] != "unverified").any())
 
 
 def summary_text(figures: Mapping[str, Any]) -> str:

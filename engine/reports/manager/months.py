@@ -15,7 +15,7 @@ from ...results.schema import EVIDENCE, TABLES
 from ...results.store import read_contents, read_run
 from ...review.states import finding_states
 from .crews import answers_of
-from .verified import CABLE_M, METERS, by_feeder, confirmed_share, open_findings
+from .verified import CABLE_M, METERS, by_feeder, confirmed_share, no_longer_verified, open_findings
 
 _NEEDED = [name for name in TABLES if name != EVIDENCE.name]
 
@@ -29,7 +29,7 @@ class Month:
     cable_share: float  # verified; NaN with no cables on record
     meter_share: float
     open_findings: int
-    new: int | None  # since the result before; None for the first
+    new: int | None  # or back, since the result before; None for the first
     fixed: int | None
     has_misfits: bool
 
@@ -40,6 +40,7 @@ class Trend:
     latest: Contents
     feeders: pd.DataFrame  # `by_feeder` of the latest
     answers: pd.DataFrame  # of all months
+    lapsed: pd.DataFrame  # `PLACE` of each meter that the result before verified, and the latest cannot tell of
 
 
 def results_in_order(given: Sequence[Path]) -> tuple[list[Path], list[str]]:
@@ -74,18 +75,19 @@ def read_trend(paths: Sequence[Path], progress: Progress) -> Trend:
         feeders = by_feeder(result)
         months.append(_month(result, before, feeders.sum()))
         answers.append(answers_of(result))
+        lapsed = no_longer_verified(before or result, result)
         before = result
     latest_answers = stacked(*answers).drop_duplicates("finding_id", keep="last")
-    return Trend(tuple(months), result, feeders, latest_answers)
+    return Trend(tuple(months), result, feeders, latest_answers, lapsed)
 
 
 def _month(result: Contents, before: Contents | None, totals: pd.Series) -> Month:
     new = fixed = None
     if before is not None:
         states = finding_states(before, result)
-        was_known = states.finding_id.isin(before.table("findings").finding_id)
-        # A finding that has been accepted since is still this month's.
-        new = int(((states.state == "new") | ((states.state == "awaiting_edit") & ~was_known)).sum())
+        was_open = states.finding_id.isin(open_findings(before).finding_id)
+        # One that has been accepted since is still this month's, and so is a rejected one that is back as a conflict.
+        new = int(((states.state == "new") | (states.state.isin(["awaiting_edit", "conflict"]) & ~was_open)).sum())
         fixed = int((states.state == "fixed").sum())
     cable_share, meter_share = confirmed_share(totals, CABLE_M), confirmed_share(totals, METERS)
     run, count = result.run, len(open_findings(result))

@@ -13,7 +13,7 @@ from ...io.markup import Xml
 from ...results.contents import Contents
 from ...results.schema import SURE
 from ...results.summary import whole_percent
-from ...text import counted
+from ...text import counted, some
 from ..html import element, joined, percent, write_html
 from ..proof import proof_section
 from . import tables
@@ -25,6 +25,7 @@ from .units import Units
 from .verified import CABLE_M, METERS, open_findings, places_of_findings
 
 _MOST_WARNINGS = 3
+_MOST_PLACES = 4
 _ONE_MONTH = "This is the first period. The trend shows here once there is a second result."
 
 
@@ -42,7 +43,7 @@ def write_page(path: Path, trend: Trend, title: str, notes: Sequence[str]) -> No
         "map": district_map(result, shown, units),
         "work": _work(findings),
         "trend": tables.trend_table(trend.months) if len(trend.months) > 1 else element("p", _ONE_MONTH),
-        "notes": joined(element("p", note, css="aside") for note in notes),
+        "notes": joined(element("p", note, css="aside") for note in (*_lapsed(trend.lapsed), *notes)),
         "findings": tables.findings_table(shown) if len(shown) else element("p", "No finding is open."),
         "crews": tables.crews_table(records) if records else element("p", "No crew has answered yet."),
         "proof": proof_section(result.table("supplies")),
@@ -77,27 +78,40 @@ def _warnings(misfits: Sequence[str]) -> Xml:
     return element("div", heading, *(element("p", line) for line in lines), css="warning")
 
 
+def _lapsed(places: pd.DataFrame) -> list[str]:
+    """Why the verified share can fall though nothing new was found."""
+    if places.empty:
+        return []
+    names = places.feeder.where(places.feeder != "", places.substation).replace("", "no feeder known")
+    where = some((f"{name} ({count:,})" for name, count in names.value_counts().items()), _MOST_PLACES)
+    return [
+        f"Verified in the period before, and not in the latest: {counted(len(places), 'meter')}, on {where}."
+        " Nothing is found against them. Each period is judged on its own readings, and the latest are missing or"
+        " less clear there."
+    ]
+
+
 def _key_figures(trend: Trend, findings: pd.DataFrame, units: Units) -> list[Xml]:
     totals, now = trend.feeders.sum(), trend.months[-1]
     before = trend.months[-2] if len(trend.months) > 1 else now
     figures = []
     if length_m := totals[CABLE_M].sum():
-        wrong = f"{units.length(totals['contradicted_m'])} in doubt"
+        wrong = f"{units.length(totals['contradicted_m']) if totals['contradicted_m'] else 'none'} in doubt"
         change = _change(now.cable_share, before.cable_share)
         figures.append(
             _figure(percent(now.cable_share), f"of {units.length(length_m)} of cable verified", wrong, change)
         )
-    wrong = f"{totals['contradicted_meters']:,.0f} in doubt"
+    wrong = f"{totals['contradicted_meters']:,.0f} in doubt" if totals["contradicted_meters"] else "none in doubt"
     change = _change(now.meter_share, before.meter_share)
     figures.append(_figure(percent(now.meter_share), f"of {totals[METERS].sum():,.0f} meters verified", wrong, change))
     sure = f"{(findings.confidence >= SURE).sum():,} of them sure"
-    change = "" if now.fixed is None else f"{now.new:,} new, {now.fixed:,} fixed"
+    change = "" if now.fixed is None else f"{now.new:,} new or back, {now.fixed:,} fixed"
     figures.append(_figure(f"{len(findings):,}", "open finding" + "s" * (len(findings) != 1), sure, change))
     if visits := len(trend.answers):
         confirmed = int((trend.answers.outcome == "confirmed").sum())
         disputed = int(trend.answers.disputed.sum())
         caveat = f"{counted(disputed, 'answer')} in dispute" if disputed else ""
-        figures.append(_figure(f"{confirmed:,} of {visits:,}", "visits confirmed the finding", caveat))
+        figures.append(_figure(f"{confirmed:,} of {visits:,}", "findings visited were confirmed", caveat))
     return figures
 
 

@@ -120,7 +120,7 @@ def trend_table(months: Sequence[Month]) -> Xml:
         return element("tr", element("th", name), *shares, *_numbers(*counts))
 
     heads = ["Period", *(["Cable verified"] if has_cables else []), "Meters verified"]
-    table = _table([*heads, "#New findings", "#Fixed", "#Open"], map(row, months), "trend")
+    table = _table([*heads, "#New or back", "#Fixed", "#Open findings"], map(row, months), "trend")
     if not any(month.has_misfits for month in months):
         return table
     aside = "* Some of this period's voltages could not be used, so less is verified and found."

@@ -12,6 +12,7 @@ from ...findings.kinds import kinds_about
 from ...graph import adjacency
 from ...results.contents import Contents
 from ...results.schema import CLOSED, SURE, VERDICTS
+from ...results.summary import counted_stretches
 
 PLACE = ["substation", "feeder"]
 CABLE_M = [f"{verdict}_m" for verdict in VERDICTS]
@@ -37,6 +38,13 @@ def meter_verdicts(result: Contents) -> Texts:
     return np.select([in_doubt, is_sure], ["contradicted", "confirmed"], "unverified").astype(object)
 
 
+def no_longer_verified(before: Contents, after: Contents) -> pd.DataFrame:
+    """`PLACE` of each meter that was verified, and that the later voltages neither verify nor put in doubt."""
+    verified = before.table("meters").meter_id[meter_verdicts(before) == "confirmed"]
+    meters = after.table("meters")
+    return _places_of_meters(meters[meters.meter_id.isin(verified) & (meter_verdicts(after) == "unverified")])
+
+
 def by_feeder(result: Contents) -> pd.DataFrame:
     """`CABLE_M`, `METERS` and the count of open findings, indexed by `PLACE`.
 
@@ -48,7 +56,7 @@ def by_feeder(result: Contents) -> pd.DataFrame:
     covered = (meters.quality != "outside_export").groupby(places.substation).transform("any")
     counts = pd.get_dummies(pd.Categorical(meter_verdicts(result), VERDICTS)).set_axis(METERS, axis=1).astype(int)
     lengths = pd.DataFrame({f"{name}_m": stretches.length_m * (stretches.verdict == name) for name in VERDICTS})
-    cables = _places_of_stretches(result, places).join(lengths)[_are_counted(stretches)]
+    cables = _places_of_stretches(result, places).join(lengths)[counted_stretches(stretches)]
     counts[meters.quality == "no_smart_meter"] = 0
     parts = [places.join(counts), cables, places_of_findings(result, open_findings(result)).assign(findings=1)]
     totals = pd.concat(parts).groupby(PLACE)[[*CABLE_M, *METERS, "findings"]].sum().astype(float)
@@ -59,12 +67,6 @@ def confirmed_share(totals: pd.Series, columns: list[str]) -> float:
     """Of `CABLE_M` or of `METERS`; NaN if there is none."""
     whole = totals[columns].sum()
     return float(totals[columns[0]] / whole) if whole else np.nan
-
-
-def _are_counted(stretches: pd.DataFrame) -> pd.Series:
-    """The drawn ones. MV cables of which none was tested are only there for the LV network's sake."""
-    is_mv = stretches.level == "MV"
-    return (stretches.line_id != "") & (~is_mv | (stretches.verdict[is_mv] != "unverified").any())
 
 
 def _places_of_meters(meters: pd.DataFrame) -> pd.DataFrame:

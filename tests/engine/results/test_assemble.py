@@ -121,3 +121,11 @@ def test_neighbouring_feeders_differ_in_colour():
     assert np.diff(colours.reshape(7, 7), axis=0).all()
     assert np.diff(colours.reshape(7, 7), axis=1).all()
     assert branches.tolist() == [0, colours[5]]
+
+
+@pytest.mark.parametrize(("verdict", "total_m"), [("unverified", 190), ("confirmed", 290)])
+def test_mv_cable_counts_in_the_summary_only_if_some_was_tested(street, verdict, total_m):
+    result = street.result()
+    stretches = result.table("stretches")
+    stretches.loc[stretches.line_id == "east", ["level", "verdict"]] = ["MV", verdict]
+    assert sum(result.as_dict()["recorded_length_m"].values()) == total_m

@@ -105,7 +105,25 @@ def test_crews_answers_count_once_against_the_confidence_given(months):
     report, page = reported(*months)
     figures = [(record.label, record.confirmed, record.refuted, record.confidence) for record in report.crews]
     assert figures == [("90 % or more", 1, 0, 0.97), ("50 to 89 %", 0, 1, 0.6)]
-    assert "1 of 2 visits confirmed" in page.text
+    assert "1 of 2 findings visited were confirmed" in page.text
+
+
+def test_a_fall_in_the_verified_share_is_explained(street, tmp_path):
+    january, february = tmp_path / "january.gpkg", tmp_path / "february.gpkg"
+    street.written(january)
+    assert "Verified in the period before" not in reported(january)[1].text
+    street.written(february, earlier=january, start="2025-02-01", supply={"confidence": [0.95] * 5 + [0.85] * 3})
+    text = reported(february)[1].text
+    assert "down from 100 %" in text
+    assert "Verified in the period before, and not in the latest: 3 meters, on T2/east (3)." in text
+
+
+def test_a_conflict_counts_as_back_so_that_the_trend_adds_up(street, tmp_path):
+    january, february = tmp_path / "january.gpkg", tmp_path / "february.gpkg"
+    (name,) = street.written(january, street.wrong_phase()).values()
+    record_answers(january, [Answer("1", name, "refuted")])
+    street.written(february, street.wrong_phase(), earlier=january, start="2025-02-01")
+    assert [(month.new, month.open_findings) for month in reported(february)[0].months] == [(None, 0), (1, 1)]
 
 
 def test_an_earlier_result_that_is_gone_is_named(months):
