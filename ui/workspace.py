@@ -6,19 +6,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import shapely
 from qgis import processing, utils
-from qgis.core import QgsProject
+from qgis.core import QgsMapLayer, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import QObject, Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QAction, QDialog, QFileDialog
+from qgis.PyQt.QtWidgets import QAction, QDialog, QDockWidget, QFileDialog
 
-from ..engine.results.store import read_run
+from ..engine.fieldwork.schema import ROUTES_FILE
+from ..engine.results.store import read_run, read_table
 from .demo import DemoAlgorithm, add_demo_layers, demo_folder
 from .estimate.again import EarlierRun
 from .estimate.dialog import EstimateDialog
 from .estimate.main_layers import record_parameters
 from .messages import complain, errors_shown, tell, tell_meanwhile
-from .origins import find_layer, free_path
+from .origins import file_of, find_layer, free_path
 from .processing.base import geopackage_filter
 from .result_layers import layers_of, show_result
 from .review.dock import ReviewDock
@@ -108,6 +110,7 @@ class Workspace(QObject):
             self.dock.review(path)
             self.review()
             if is_new:
+                _hide_last_month(path)
                 self.dock.panel.zoom_to_result()
                 self._settled.start()
 
@@ -155,18 +158,33 @@ class Workspace(QObject):
         if step in _OUTPUTS:
             parameters["OUTPUT"] = str(free_path(result.parent, *_OUTPUTS[step]))
         self.step_dialog = processing.createAlgorithmDialog(f"gridlasso:{_ALGORITHMS[step]}", parameters)
+        if step == "plan":
+            self.step_dialog.algorithmFinished.connect(self._show_plan)
         if step == "report":
             self.step_dialog.algorithmFinished.connect(_open_report)
         self.step_dialog.show()
+
+    def _show_plan(self, successful: bool, outputs: dict[str, Any]) -> None:
+        """Processing stays on the parameters after a run in the main thread, as if nothing had happened."""
+        if self.step_dialog is not None:
+            self.step_dialog.showLog()
+        panel = self.dock.panel
+        if successful and panel.result is not None:
+            routes = QgsVectorLayer(outputs["ROUTES"], "routes", "ogr")
+            shapes = [shapely.from_wkb(bytes(route.geometry().asWkb())) for route in routes.getFeatures()]
+            panel.highlight.zoom_to(shapes, panel.result.contents.run.crs, 1.2)
 
 
 def _open_report(successful: bool, outputs: dict[str, Any]) -> None:
     if successful:
         QDesktopServices.openUrl(QUrl.fromLocalFile(outputs["OUTPUT"]))
+        # Processing would offer it again in a dock of its own, which takes half of the panel's room.
+        if (viewer := utils.iface.mainWindow().findChild(QDockWidget, "ResultsViewer")) is not None:
+            QTimer.singleShot(0, viewer.hide)
 
 
 def _hide_inputs(result: Path) -> None:
-    """The result draws them too, and at a town's scale their own symbols would drown it. So would last month's."""
+    """The result draws them too, and at a town's scale their own symbols would drown it."""
     run, root = read_run(result), QgsProject.instance().layerTreeRoot()
     layers = [find_layer(each.origin) for each in run.layers if each.role not in _NOT_DRAWN]
     nodes = [root.findLayer(layer) for layer in layers if layer is not None and layer.isSpatial()]
@@ -175,7 +193,20 @@ def _hide_inputs(result: Path) -> None:
             node.setItemVisibilityChecked(False)
         names = ", ".join(node.name() for node in shown)
         tell(tr("Unticked {layers}: the result draws them too.").format(layers=names))
-    for layer in layers_of(Path(run.earlier)).values() if run.earlier else ():
+
+
+def _hide_last_month(result: Path) -> None:
+    """The groups of the earlier result and, unless a crew is still out, of the plans."""
+    earlier, project = read_run(result).earlier, QgsProject.instance()
+    if not earlier:
+        return
+    layers: list[QgsMapLayer] = list(layers_of(Path(earlier)).values())
+    if not (read_table(result, "findings").review == "dispatched").any():
+        layers += [
+            layer for layer in project.mapLayers().values() if (file := file_of(layer)) and file.name == ROUTES_FILE
+        ]
+    root = project.layerTreeRoot()
+    for layer in layers:
         if (node := root.findLayer(layer)) is not None and node.parent() is not root:
             node.parent().setItemVisibilityChecked(False)
             node.parent().setExpanded(False)

@@ -15,6 +15,7 @@ from ... import __version__
 from ..arrays import Floats, Shapes
 from ..progress import Progress
 from ..results.contents import Contents, transformed
+from ..results.summary import percent
 from ..text import counted
 from ..units import in_units, is_in_feet
 from . import schema
@@ -69,7 +70,7 @@ class Plan:
             return "\n".join([*warnings, f"Planned:   nothing; {self.folder} holds an empty plan", *notes])
         lines = [
             f"Planned:   {figures['findings']:,} of {counted(self.findings_wanted, 'finding')}"
-            f" at {counted(figures['stops'], 'stop')}, {self.share_of_worth:.0%} of what there is to settle",
+            f" at {counted(figures['stops'], 'stop')}, {percent(self.share_of_worth)} of what there is to settle",
             f"Travel:    by {figures['travel']}, at {self.options.speed_kmh:g} km/h",
             *(
                 f"  {route.name}: {counted(route.stops, 'stop')}, {counted(route.findings, 'finding')},"

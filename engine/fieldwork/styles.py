@@ -35,6 +35,7 @@ _ROUTE_COLOURS = ("#332288", "#8a6d00", _PURPLE, "#117733", "#882255", "#555555"
 _THIS_STOP = f'"stop" = coalesce(@{STOP_VARIABLE}, "stop")'
 _BADGE_MM = 5.8  # holds three digits
 _MAINS = '"main"'  # the ids of services would crowd out those of their meters
+_CABLE_NAME = """if("level" = 'MV', 'MV ', '') || "line_id\""""  # or a crew may name the MV cable in the same trench
 _IN_QUESTION = (
     f""""stops" IS NOT NULL AND (@{STOP_VARIABLE} IS NULL"""
     f""" OR ',' || "stops" || ',' LIKE '%,' || @{STOP_VARIABLE} || ',%')"""
@@ -59,7 +60,7 @@ def layer_styles(route_names: Sequence[str]) -> dict[str, list[Xml]]:
             renderer("marker", [("Transformer", "", [marker("triangle", INK, 4)])]),
             labelling(label('"supply_id"')),
         ],
-        "cables": [renderer("line", _cables()), labelling(label('"line_id"', _MAINS, 7, 1, minor=True, on_line=True))],
+        "cables": [renderer("line", _cables()), labelling(label(_CABLE_NAME, _MAINS, 7, 1, minor=True, on_line=True))],
         "roads": [renderer("line", [("Road", "", [line("#e6e6e6", 2.6)])])],
     }
 

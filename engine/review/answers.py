@@ -51,14 +51,18 @@ def is_later(start: pd.Timestamp, end: pd.Timestamp, earlier_end: pd.Timestamp) 
     return bool(pd.isna(earlier_end) or end - earlier_end >= min((end - start) / 2, _FRESH))
 
 
-def answer_text(answer: Any) -> str:
-    """As "Crew 1 found the records right on 2025-03-03"."""
+def outcome_text(answer: Any) -> str:
+    """As "found the records right"."""
     seen = " and ".join(filter(None, [answer.fed_from, answer.phase and f"phase {answer.phase}"]))
-    outcome = {
+    return {
         "confirmed": "confirmed the finding",
         "refuted": "found the records right",
         "different": f"found {seen or 'something else'}",
         "not_checked": "could not check it",
     }[answer.outcome]
+
+
+def answer_text(answer: Any) -> str:
+    """As "Crew 1 found the records right on 2025-03-03"."""
     day = "" if pd.isna(answer.answered_at) else f" on {answer.answered_at:%Y-%m-%d}"
-    return f"{answer.crew or 'A crew'} {outcome}{day}"
+    return f"{answer.crew or 'A crew'} {outcome_text(answer)}{day}"

@@ -17,7 +17,7 @@ from ..io.geopackage.table import cells
 from ..results.contents import Contents, stacked
 from ..results.schema import ANSWER_LOG, ANSWERS, CORRECTIONS, EVIDENCE, FINDINGS, HISTORY, RECORDS, REVIEWS, TABLES
 from ..results.store import brought_up_to_date, contents_in, write_table
-from .answers import REVIEW_AFTER, Answer, answer_text, latest_answers, substance
+from .answers import REVIEW_AFTER, Answer, latest_answers, outcome_text, substance
 from .choices import (
     Choice,
     choice_named,
@@ -113,7 +113,12 @@ def _with_answers(stored: pd.DataFrame, given: pd.DataFrame, findings: Mapping[s
 
 def _answer_event(answer: Any, finding: Any) -> dict[str, Any]:
     at = pd.Timestamp.now(tz="UTC") if pd.isna(answer.answered_at) else answer.answered_at
-    event = {"at": at, "author": answer.crew or "A crew", "event": "answer", "text": answer_text(answer) + "."}
+    event = {
+        "at": at,
+        "author": answer.crew or "A crew",
+        "event": "answer",
+        "text": f"On site, {outcome_text(answer)}.",
+    }
     return {"finding_id": answer.finding_id, "review": finding.review, "review_before": finding.review, **event}
 
 
@@ -196,7 +201,7 @@ def _events(finding: Any, values: Mapping[str, str]) -> list[dict[str, str]]:
         action = "Changed the correction" if values["choice_of"] else "Went back to the suggestion"
         events.append({"event": "correction", "text": f"{action}: {values['suggestion']}"})
     if values.get("note", finding.note) != finding.note:
-        added = values["note"].removeprefix(finding.note + "\n")
+        added = values["note"].removeprefix(finding.note + "\n").removeprefix(values["decided_by"] + ": ")
         events.append({"event": "note", "text": f"Noted: {added}" if added else "Removed the note."})
     events = [{**event, "review": before, "review_before": before} for event in events]
     if review != before:

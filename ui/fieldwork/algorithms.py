@@ -57,6 +57,7 @@ class PlanFieldwork(Algorithm):
         self.add_result("RESULT", tr("Result"), tr("The GeoPackage that an estimate wrote."))
         findings = declared(PlanOptions)["findings"]
         self.add(parameter_for("findings", findings), tr(findings.help))  # at the top, since the panel fills it in
+        self.add_options(PlanOptions, skip=("depot", "findings"))
         self.add(
             QgsProcessingParameterPoint("DEPOT", tr("Depot"), optional=True),
             tr("Where each shift starts and ends. Without it, shifts start in the middle of the findings."),
@@ -75,7 +76,6 @@ class PlanFieldwork(Algorithm):
             QgsProcessingParameterFeatureSource("AREA", tr("Or only within these polygons"), polygons, optional=True),
             tr("A layer of districts, for example, with the one to plan selected."),
         )
-        self.add_options(PlanOptions, skip=("depot", "findings"))
         self.add(
             QgsProcessingParameterBoolean("SHEETS", tr("Draw PDF work sheets"), True),
             tr("A PDF for each crew's day, with a sheet for each stop. They take most of the time."),

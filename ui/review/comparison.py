@@ -135,7 +135,8 @@ class ComparisonDialog(QDialog):
         group.setFont(0, font)
         group.setToolTip(0, SENTENCES[state])
         group.setData(0, _FINDING, findings.finding_id.tolist())
-        for row in findings.itertuples():
+        places = {kind: place for place, kind in enumerate(kinds)}
+        for row in findings.sort_values("kind", key=lambda names: names.map(places), kind="stable").itertuples():
             subject = result.subject(row.finding_id) if row.finding_id in result.findings.index else row.finding_id
             item = QTreeWidgetItem(group, [kinds.get(row.kind, row.kind), subject, percent(row.confidence)])
             item.setToolTip(0, as_html(row.sentence))

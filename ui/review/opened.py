@@ -75,7 +75,7 @@ class OpenedResult:
         if len(meter_ids) == 1:
             return address or meter_ids[0]
         names = list(dict.fromkeys(filter(None, changed))) or ([address] if address else meter_ids)
-        return ", ".join(names[:2]) + (f" +{len(names) - 2:,}" if len(names) > 2 else "")
+        return names[0] + f" +{len(names) - 1:,}" * (len(names) > 1) if names else ""  # two ids would both be cut short
 
     def history(self, finding_id: str) -> pd.DataFrame:
         history = self.contents.table(HISTORY.name)

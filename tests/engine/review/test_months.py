@@ -54,6 +54,7 @@ def test_each_decision_has_its_author_and_a_place_in_the_history(street, path, m
         ["Crew 2", "answer", "dispatched"],
         ["Crew 2", "review", "accepted"],
     ]
+    assert read_table(later, "finding_history", event="answer").text.item() == "On site, confirmed the finding."
     finding = only(later)
     assert (finding.decided_by, finding.first_seen.month, finding.last_seen.month) == ("Crew 2", 1, 2)
     assert read_contents(later).run.earlier == str(path.resolve())

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import shapely
-from qgis.core import QgsPointXY
+from qgis.core import QgsPointXY, QgsProject, QgsVectorLayer
 from qgis.gui import QgsMapMouseEvent
 from qgis.PyQt.QtCore import QEvent, QPoint, Qt
 from qgis.PyQt.QtTest import QTest
@@ -57,6 +57,9 @@ class Analyst:
     def step(self, name, **changes):
         """Press the panel's button, and then Run in the dialog that opens. Returns the algorithm's outputs."""
         self.session.dock.steps[name].click()
+        return self.run_dialog(**changes)
+
+    def run_dialog(self, **changes):
         dialog, finished = self.session.plugin.workspace.step_dialog, []
         if changes:
             dialog.setParameters({**dialog.createProcessingParameters(), **changes})
@@ -73,6 +76,8 @@ class Analyst:
         """Plan these findings, type in what the crew wrote, and read it back."""
         self.panel.list.pick(answers)
         sheet = Path(self.step("plan", SHEETS=False)["OUTPUT"]) / "answers.csv"
+        routes = QgsVectorLayer(f"{sheet.with_name('routes.gpkg')}|layername=routes")
+        assert self.session.canvas.extent().contains(routes.extent())
         assert self.statuses(*answers) == ["Dispatched"] * len(answers)
         rows = pd.read_csv(sheet, dtype=str)
         assert set(rows.finding_id) == set(answers)
@@ -146,6 +151,9 @@ def test_three_months(session, exports):
         "Confirmed, and awaiting its edit": {traced, confirmed},
         "Fixed": {changed},
     }
+    groups = QgsProject.instance().layerTreeRoot().findGroups()
+    hidden = {group.name() for group in groups if not group.isVisible()}
+    assert hidden == {f"GridLasso: {first.stem}", "Field work: field-work"}
     tree = session.dock.comparison.tree
     tree.setCurrentItem(tree.topLevelItem(0).child(0))
     assert panel.list.picked() == [denied]
@@ -168,6 +176,11 @@ def test_three_months(session, exports):
         "resolved",
     ]
     pd.testing.assert_frame_equal(read_table(first, "findings"), first_findings)
+
+    session.dock.comparison.map_button.click()
+    analyst.run_dialog()
+    (states,) = QgsProject.instance().mapLayersByName("What became of the findings")
+    assert states.renderer().type() == "RuleRenderer"
 
     report = Path(analyst.step("report")["OUTPUT"]).read_text(encoding="utf-8")
     trend = report[report.index("Trend") :]
