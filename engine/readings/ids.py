@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -20,15 +20,36 @@ _EXPONENT = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d\d")
 _LEADING_ZEROS = re.compile(r"(?<!\d)0+(?=\d)")
 _MARKS = re.compile(r"[\s_:./|()\[\]-]+")
 _MOST_WORDS = 12
+_ONE_IN = 64  # ids that show how many are new
 
 
 def _loose(text: str) -> str:
     return _LEADING_ZEROS.sub("", text.casefold().replace(" ", ""))
 
 
-def check_id_count(count: int) -> None:
+def _check_id_count(count: int) -> None:
     if count > MAX_METERS:
         raise InputError(f"The export has over {MAX_METERS:,} meter ids, the limit. Split it by district.")
+
+
+class IdCount:
+    """Holds an export to the limit on ids. It counts hashes, as a set of millions of texts takes seconds to fill."""
+
+    def __init__(self) -> None:
+        self._hashes: list[Ints] = []  # may repeat
+        self._sample: set[int] = set()
+
+    def add(self, ids: Sequence[object]) -> int:
+        """Returns about how many of these are new."""
+        hashes = np.fromiter(map(hash, ids), np.int64, len(ids))
+        self._hashes.append(hashes)
+        if sum(map(len, self._hashes)) > MAX_METERS:
+            ordered = np.sort(np.concatenate(self._hashes))
+            self._hashes = [ordered[np.append(True, ordered[1:] != ordered[:-1])]]
+            _check_id_count(len(self._hashes[0]))
+        before = len(self._sample)
+        self._sample.update(hashes[hashes % _ONE_IN == 0].tolist())
+        return _ONE_IN * (len(self._sample) - before)
 
 
 class IdMatcher:
@@ -58,7 +79,7 @@ class IdMatcher:
     def code(self, text: str) -> tuple[int, int]:
         """The code of the id in a cell or header, and the channel that it names."""
         if text not in self._found:
-            check_id_count(len(self._codes) + 1)
+            _check_id_count(len(self._codes) + 1)
             spelling, channel = self._split(text)
             if spelling not in self._codes:
                 self._codes[spelling] = len(self.targets)

@@ -21,7 +21,7 @@ from .columns.layout import ExportLayout, find_layout
 from .columns.row_labels import RowLabels
 from .columns.vocabulary import VOLTAGE, WHOLE, Measure, Plane
 from .exchanges import Devices
-from .ids import IdMatcher, check_id_count
+from .ids import IdCount, IdMatcher
 from .options import ReadingOptions
 from .spool import Kept, Spool
 from .times.timestamps import UNREADABLE
@@ -59,7 +59,7 @@ class Intake:
         self._notes: dict[str, None] = {}  # in order, each once
         self._damage: Counter[str] = Counter()
         self._example = ""
-        self._ids_seen: set[object] = set()
+        self._id_count = IdCount()
         self._layouts: dict[tuple[str, ...], ExportLayout] = {}
 
     def read(self, source: VoltageSource, progress: Progress) -> list[str]:
@@ -129,11 +129,9 @@ class Intake:
         """Matching an id is slow and counting it is not, so pieces of mostly new ids wait until they are counted."""
         waiting = []
         for piece in pieces:
-            before = len(self._ids_seen)
-            self._ids_seen.update(piece.labels[column].values.tolist())
-            check_id_count(len(self._ids_seen))
             waiting.append(piece)
-            if _ROWS_A_NEW_ID * (len(self._ids_seen) - before) < piece.numbers.shape[1]:
+            new_ids = self._id_count.add(piece.labels[column].values.tolist())
+            if _ROWS_A_NEW_ID * new_ids < piece.numbers.shape[1]:
                 yield from waiting
                 waiting = []
         yield from waiting

@@ -40,7 +40,8 @@ def _labels(column: Any) -> Labels:
         column = column.dictionary_encode()
     if not pa.types.is_dictionary(column.type):
         return as_labels(column.to_pandas())
-    values = column.dictionary.to_pylist()
+    is_text = pa.types.is_string(column.dictionary.type)  # for which the way through numpy is ten times as fast
+    values = column.dictionary.to_numpy(zero_copy_only=False).tolist() if is_text else column.dictionary.to_pylist()
     codes = column.indices.cast(pa.int32()).fill_null(len(values)) if column.null_count else column.indices
     return Labels(codes.to_numpy(), pd.Index([*values, ""], dtype=object))
 

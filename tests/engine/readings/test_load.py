@@ -133,8 +133,8 @@ def test_a_file_that_unpacks_without_end_is_refused(read, fleet, monkeypatch):
 
 
 def test_too_many_ids_are_refused_before_any_is_matched(read, monkeypatch):
-    monkeypatch.setattr(ids, "MAX_METERS", 2500)
-    monkeypatch.setattr(text, "CHUNK_BYTES", 20_000)
+    monkeypatch.setattr(ids, "MAX_METERS", 25_000)
+    monkeypatch.setattr(text, "CHUNK_BYTES", 200_000)
     monkeypatch.setattr(ids.IdMatcher, "code", lambda *_: pytest.fail("an id was matched"))
-    rows = "".join(f"M{number:03d},2025-01-30 00:00,230\n" for number in range(3000))
-    assert "over 2,500 meter ids" in read.refusal(read.save("meter_id,timestamp,voltage\n" + rows))
+    rows = "".join(f"M{number:03d},2025-01-30 00:00,230\n" for number in range(30_000))
+    assert "over 25,000 meter ids" in read.refusal(read.save("meter_id,timestamp,voltage\n" + rows))
