@@ -1,6 +1,8 @@
-"""The meters' health: a word for each, and a finding for each that has a fault."""
+"""The meters' health: a word for each, and a finding for each that has a fault of its own."""
 
 from __future__ import annotations
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -23,7 +25,7 @@ _SUGGESTIONS = {
 
 def meter_quality(network: Network, readings: Readings) -> Texts:
     """Good or repaired if the meter's readings were used; else its fault, why it is absent, or unread."""
-    used, problems = set(readings.meter_ids), _by_meter(readings)
+    used, problems = set(readings.meter_ids), _by_meter(readings.problems)
 
     def quality(meter_id: str) -> str:
         if meter_id in used:
@@ -34,7 +36,7 @@ def meter_quality(network: Network, readings: Readings) -> Texts:
 
 
 def bad_meter_findings(network: Network, readings: Readings) -> list[Finding]:
-    problems = _by_meter(readings)
+    problems = _by_meter(problem for problem in readings.problems if not problem.is_fleet_wide)
     places = {
         name: xy for group in (network.supplies, network.meters) for name, xy in zip(group.ids, group.xy.tolist())
     }
@@ -53,10 +55,10 @@ def bad_meter_findings(network: Network, readings: Readings) -> list[Finding]:
     ]
 
 
-def _by_meter(readings: Readings) -> dict[str, list[MeterProblem]]:
+def _by_meter(problems: Iterable[MeterProblem]) -> dict[str, list[MeterProblem]]:
     """Each meter's problems, the gravest first."""
     gravity = list(_SUGGESTIONS)
     grouped: dict[str, list[MeterProblem]] = {}
-    for problem in sorted(readings.problems, key=lambda item: (item.repaired, gravity.index(item.fault))):
+    for problem in sorted(problems, key=lambda item: (item.repaired, gravity.index(item.fault))):
         grouped.setdefault(problem.meter_id, []).append(problem)
     return grouped

@@ -127,9 +127,10 @@ def _fill(
     """Grid and screen each bucket into the store. Returns each row's site, channel and facts."""
     buckets, owners, channels, facts = sorted(intake.buckets), [], [], []
     echoes, absent_phases, reporting = 0, 0, np.zeros(grid.count, np.int64)
+    fill_values: set[float] = set()
     for done, bucket in enumerate(buckets):
         progress(done / len(buckets))
-        if rows := rows_of(gridder.planes(bucket, grid), intake.quantities, grid.step):
+        if rows := rows_of(gridder.planes(bucket, grid), intake.quantities, grid.step, fill_values):
             store.append(rows.values)
             owners.append(rows.meters + bucket * intake.bucket_size)
             channels.append(rows.channel)
@@ -146,6 +147,12 @@ def _fill(
     if absent_phases:
         notes.append(f"Dropped {counted(absent_phases, 'channel')} far below the meter's others, as phases not wired.")
     joined, all_owners = ChannelFacts.joined(facts), np.concatenate(owners)
+    if fill_values:
+        values = " or ".join(f"{value:g}" for value in sorted(fill_values))
+        notes.append(
+            f"Left gaps for {counted(joined.filled.sum(), 'reading')} of exactly {values}. That is far too common "
+            "to be measured: it is what the head end writes for no reading, or the end of the meters' range."
+        )
     if (
         np.count_nonzero(reporting > 1) < MIN_READINGS
         and len(np.unique(all_owners[joined.readings >= MIN_READINGS])) > 1

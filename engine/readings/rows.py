@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from .columns.vocabulary import ANGLE, VOLTAGE, WHOLE, Plane
+from .health.fills import find_fill_values
 from .health.screen import ChannelFacts, screen
 
 _ABSENT_BELOW = 0.4  # of a meter's highest channel; a 120 V leg beside 240 V is real
@@ -28,11 +29,15 @@ class Rows:
         return (~np.isnan(self.values[VOLTAGE][np.diff(self.meters, prepend=-1) > 0])).sum(axis=0)
 
 
-def rows_of(planes: dict[Plane, Floats], quantities: Collection[str], interval_s: int) -> Rows | None:
+def rows_of(
+    planes: dict[Plane, Floats], quantities: Collection[str], interval_s: int, fill_values: set[float]
+) -> Rows | None:
+    """`fill_values` are those of earlier buckets, since one bucket may be too small to show them. It gains any more."""
     keys, volts = _stacked(planes)
     if not len(keys):
         return None
-    facts = screen(volts, interval_s)
+    fill_values |= find_fill_values(volts, np.flatnonzero(np.diff(keys // 3, prepend=-1)))
+    facts = screen(volts, interval_s, fill_values)
     absent = _absent_phases(keys // 3, facts.level)
     keep = ~np.isnan(facts.level) & ~absent
     # Some single-phase meters write their one voltage into all three channels.

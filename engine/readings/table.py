@@ -21,6 +21,7 @@ class MeterProblem:
     explanation: str
     repaired: bool  # if not, the meter has no rows in the table
     confidence: float  # by how far it stands out from the other meters
+    is_fleet_wide: bool = False  # so many meters share it that it is said once, in a note, and is no finding
 
 
 @dataclass(frozen=True)

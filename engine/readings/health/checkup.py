@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
@@ -26,14 +25,10 @@ from .fleet import UsableMeters, fisher_z
 from .levels import Levels, find_levels
 from .noise import measure_noise
 from .screen import ChannelFacts, run_lengths
+from .symptoms import FILLED, Symptom, summed_up
 
 _UNROUNDED_PU = 1e-6  # a step below a quarter of a millivolt is the number format's, not the meter's
-_WIDESPREAD = 0.3  # a change that this share of the meters saw is the export's, and no meter's fault
 _SAMPLED = 32  # channels that show how long a sound meter's readings stay the same
-_SUMMARIES: dict[Fault, str] = {
-    "silent": "No readings", "stuck": "Stuck", "sparse": "Too few readings", "twin": "Copies of another meter",
-    "scale": "Wrongly scaled", "clock": "Wrong clock", "spikes": "Spikes",
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -62,11 +57,6 @@ class Health:
     notes: tuple[str, ...]
 
 
-class _Symptom(NamedTuple):
-    explanation: str
-    confidence: float
-
-
 class Checkup:
     def __init__(
         self, name: str, store: RowStore, owners: Ints, channels: ChannelFacts, sites: MeterSites, interval_s: int
@@ -75,7 +65,7 @@ class Checkup:
         self.name, self.store, self.owners, self.channels = name, store, owners, channels
         self.sites, self.interval_s = sites, interval_s
         self.kept = np.ones(len(owners), bool)
-        self.found: dict[tuple[int, Fault], _Symptom] = {}
+        self.found: dict[tuple[int, Fault], Symptom] = {}
         self.notes: list[str] = []
         self._one_step_off: list[int] = []
 
@@ -90,7 +80,6 @@ class Checkup:
         step_pu[(step_pu < _UNROUNDED_PU) | self.channels.constant[rows]] = 0
         self._drop_stuck(rows, levels, step_pu)
         self._report_repairs(rows, levels)
-        self._report_rescaling()
         self._drop_twins()
         self._check_enough()
         if not options.trust_clocks:
@@ -106,12 +95,15 @@ class Checkup:
                 del self.found[owner, "clock"]
         noise_pu = measure_noise(self.store, rows, xy, base, step_pu, progress.part(0.6, 1))
         absent = self._account_for_absent(listed)
-        problems = self._problems()
-        notes = (levels.note, *self.notes, *_summaries(problems))
+        is_usable = np.isin(np.arange(len(self.sites.ids)), self.owners[self.kept])
+        problems, summaries = summed_up(self.found, self.sites.ids, is_usable, len(np.unique(self.owners)))
+        notes = (levels.note, *self.notes, *summaries)
         return Health(rows, base, levels.nominal_v[stay], step_pu, noise_pu, timing, problems, absent, notes)
 
-    def _note(self, row: int, fault: Fault, explanation: str, confidence: float) -> None:
-        self.found.setdefault((int(self.owners[row]), fault), _Symptom(explanation, confidence))
+    def _note(self, row: int, fault: Fault, explanation: str, confidence: float, variant: str = "") -> None:
+        if fault in ("stuck", "sparse") and self.channels.filled[row] >= max(self.channels.readings[row], 1):
+            variant = FILLED
+        self.found.setdefault((int(self.owners[row]), fault), Symptom(explanation, confidence, variant))
 
     def _note_stuck(self, row: int, explanation: str, readings: int) -> None:
         self._note(row, "stuck", explanation, succession(readings, self._usual_longest_run))
@@ -174,6 +166,10 @@ class Checkup:
             row, power = rows[at], levels.misscaled[at]
             text = f"It reads about {facts.level[row]:g}, {power:g} times the others, and was rescaled."
             self._note(row, "scale", text, confidence[at])
+        confidence = _standing_out(facts.rescaled)
+        for row in np.flatnonzero(self.kept & (facts.rescaled > 0)).tolist():
+            text = f"For {counted(facts.rescaled[row], 'reading')} it is off by a power of ten. These were rescaled."
+            self._note(row, "scale", text, confidence[row], "as the unit changes during the period")
         confidence = _standing_out(facts.spikes)
         for row in np.flatnonzero(self.kept & (facts.spikes > 0)).tolist():
             text = f"Dropped {counted(facts.spikes[row], 'reading')} that no network could cause."
@@ -181,26 +177,10 @@ class Checkup:
         for row in np.flatnonzero(self.kept & (facts.frozen > 0)).tolist():
             text = f"It stays at one value for {counted(facts.frozen[row], 'reading')}, now dropped."
             self._note_stuck(row, text, facts.frozen[row])
-        if len(dark := self._ids(self.kept & (facts.outages > 0))):
+        if len(dark := self.sites.ids[np.unique(self.owners[self.kept & (facts.outages > 0)])]):
             self.notes.append(
                 f"Took zeros and deep dips at {counted(len(dark), 'meter')} as outages, and left gaps: {some(dark)}."
             )
-
-    def _report_rescaling(self) -> None:
-        rescaled = self.kept & (self.channels.rescaled > 0)
-        if len(meters := self._ids(rescaled)) > max(_WIDESPREAD * len(np.unique(self.owners)), 2):
-            self.notes.append(
-                f"The unit changes by a power of ten during the period, at {counted(len(meters), 'meter')}. "
-                "All readings were brought to one unit."
-            )
-            return
-        confidence = _standing_out(self.channels.rescaled)
-        for row in np.flatnonzero(rescaled).tolist():
-            count = counted(self.channels.rescaled[row], "reading")
-            self._note(row, "scale", f"For {count} it is off by a power of ten. These were rescaled.", confidence[row])
-
-    def _ids(self, rows: Bools) -> Texts:
-        return self.sites.ids[np.unique(self.owners[rows])]
 
     def _drop_twins(self) -> None:
         """Of meters with one series between them, the one whose neighbours it resembles keeps it."""
@@ -220,7 +200,7 @@ class Checkup:
             text = f"Its readings are those of {self.sites.ids[real]}, to the last digit."
             for owner, lead in zip(group, (fit.max() - fit).tolist()):
                 if owner != real:
-                    self.found[owner, "twin"] = _Symptom(text, succession(lead, 0))
+                    self.found[owner, "twin"] = Symptom(text, succession(lead, 0))
                     self.kept[slice(*np.searchsorted(self.owners, [owner, owner + 1]))] = False
 
     def _check_enough(self) -> None:
@@ -240,7 +220,7 @@ class Checkup:
             off = f"{duration(abs(shift.lag) * self.interval_s)} {'ahead' if shift.lag > 0 else 'behind'}"
             if (shift.sources >= 0).sum() < MIN_READINGS:
                 self.kept[rows] = False
-                self._note(rows[0], "clock", f"Its clock is {off} for part of the period.", shift.confidence)
+                self._note(rows[0], "clock", f"Its clock is {off} for part of the period.", shift.confidence, off)
                 continue
             for row in rows.tolist():
                 self.store.retime(row, shift.sources)
@@ -248,7 +228,7 @@ class Checkup:
                 self._one_step_off.append(int(self.owners[rows[0]]))
             when = "" if shift.throughout else " for part of the period"
             text = f"Its clock is {off}{when}. Its readings were moved to their true times."
-            self._note(rows[0], "clock", text, shift.confidence)
+            self._note(rows[0], "clock", text, shift.confidence, off + when)
 
     def _account_for_absent(self, listed: Bools) -> dict[str, Absence]:
         """Of the meters with no voltage, note the silent ones as faulty, and return the others."""
@@ -258,7 +238,7 @@ class Checkup:
         silent = silent_meters(reports, listed[meters], outside)
         text = "It has no voltage reading in the period, though nearly all others have."
         for owner, confidence in zip(meters[silent], silence_confidence(self.sites.xy[meters], reports, silent)):
-            self.found[int(owner), "silent"] = _Symptom(text, confidence)
+            self.found[int(owner), "silent"] = Symptom(text, confidence)
         beyond, unread = (self.sites.ids[meters[chosen]] for chosen in (outside, ~(reports | outside | silent)))
         if len(beyond):
             self.notes.append(f"Outside the district of the export, and not judged: {counted(len(beyond), 'meter')}.")
@@ -269,15 +249,6 @@ class Checkup:
         absent: dict[str, Absence] = dict.fromkeys(unread.tolist(), "no_smart_meter")
         absent.update(dict.fromkeys(beyond.tolist(), "outside_export"))
         return absent
-
-    def _problems(self) -> tuple[MeterProblem, ...]:
-        usable = np.zeros(len(self.sites.ids), bool)
-        usable[self.owners[self.kept]] = True
-        return tuple(
-            MeterProblem(self.sites.ids[owner], fault, explanation, bool(usable[owner]), float(confidence))
-            for (owner, fault), (explanation, confidence) in sorted(self.found.items())
-            if usable[owner] or fault != "spikes"
-        )
 
 
 def _upper_quartile(counts: Ints) -> float:
@@ -295,14 +266,3 @@ def _fit_to_neighbours(fleet: UsableMeters, twins: Ints) -> Floats:
     neighbours = [np.setdiff1d(fleet.neighbours[twin][:4], twins) for twin in twins]
     likeness = np.array([np.max(fleet.movements(near) @ series, initial=0) for near in neighbours], float)
     return fisher_z(likeness / len(series), series)
-
-
-def _summaries(problems: tuple[MeterProblem, ...]) -> list[str]:
-    ids: dict[tuple[Fault, bool], list[str]] = defaultdict(list)
-    for problem in problems:
-        ids[problem.fault, problem.repaired].append(problem.meter_id)
-    return [
-        f"{_SUMMARIES[fault]}, {'repaired' if repaired else 'set aside'}: "
-        f"{counted(len(found), 'meter')} ({some(found)})."
-        for (fault, repaired), found in sorted(ids.items())
-    ]

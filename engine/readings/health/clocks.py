@@ -28,6 +28,8 @@ _TIMES_NO_LAG = 2.0
 _LONGEST_S = 26 * 3600  # a wrong date, or any time zone
 _STRETCH = 336  # readings that get a verdict of their own, for clocks that go wrong part of the way through
 _ROUTINE_DAYS = 5  # with fewer, the mean for a time of day is mostly that day's own movement
+_LARGE_GROUP = 0.1  # of the meters; the fleet's mean shows a smaller group's lag well enough as it is
+_VOTE = 4.0  # standard errors for a lag to count towards such a group; at 200 lags, noise passes once in 150
 _CHUNK = 4096
 
 
@@ -43,26 +45,78 @@ class Shift:
 def find_shifts(fleet: UsableMeters, interval_s: int, progress: Progress) -> list[Shift]:
     if fleet.size < 3:  # of two that disagree, either may be wrong
         return []
-    times, doubted = fleet.store.times, _doubted(fleet, progress.part(0, 0.5))
-    if not doubted.any():
-        return []
+    times = fleet.store.times
     # Timers switch loads at fixed hours, which can look like a neighbour's at a lag. So routines are taken off.
     daily = DAY_S // interval_s if DAY_S % interval_s == 0 and times * interval_s >= _ROUTINE_DAYS * DAY_S else 0
     sample = fleet.movements(fleet.sample, daily=daily)
     longest = min(max(_LONGEST_S // interval_s, 1), times // 4)
+    is_apart = _large_group_apart(fleet, sample, longest)
+    sample[is_apart] = 0
+    # The meters of such a group vouch for each other, so a glance would clear them.
+    doubted = np.ones(fleet.size, bool) if is_apart.any() else _doubted(fleet, progress.part(0, 0.5))
     suspects = np.flatnonzero(doubted).tolist()
     by_fleet: list[Shift] = []
-    by_near: list[Shift] = []
+    undecided: list[int] = []
     for done, meter in enumerate(suspects):
-        progress(0.5 + 0.5 * done / len(suspects))
-        moves = fleet.movements(np.append(meter, fleet.neighbours[meter]), daily=daily)
-        for reference, shifts in ((_afar(fleet, meter) @ sample, by_fleet), (moves[1:].sum(axis=0), by_near)):
-            if shift := _examine(meter, moves[0], reference, longest):
-                shifts += [shift] if shift.lag else []
-                break
+        progress(0.5 + 0.4 * done / len(suspects))
+        moves = fleet.movements(np.array([meter]), daily=daily)[0]
+        shift = _examine(meter, moves, _afar(fleet, meter) @ sample, longest)
+        if shift is None:
+            undecided.append(meter)
+        elif shift.lag:
+            by_fleet.append(shift)
     # Only the fleet's word is good for a group: a meter at odds with its neighbours may be the one that is right.
-    found = {shift.meter: shift for shift in (*by_near, *_with_companions(fleet, by_fleet, daily, longest, progress))}
-    return [found[meter] for meter in sorted(found)]
+    known = {shift.meter: shift for shift in _with_companions(fleet, by_fleet, daily, longest, progress)}
+    shifts = list(known.values())
+    for done, meter in enumerate(undecided):
+        progress(0.9 + 0.1 * done / len(undecided))
+        if meter not in known and (shift := _by_neighbours(fleet, meter, known, daily, longest)) and shift.lag:
+            shifts.append(shift)
+    return sorted(shifts, key=lambda shift: shift.meter)
+
+
+def _by_neighbours(fleet: UsableMeters, meter: int, known: dict[int, Shift], daily: int, longest: int) -> Shift | None:
+    """The neighbours whose clocks are `known` to be wrong are put right first."""
+    neighbours = fleet.neighbours[meter]
+    moves = fleet.movements(np.append(meter, neighbours), daily=daily)
+    for other, series in zip(neighbours.tolist(), moves[1:]):
+        if other in known:
+            sources = known[other].sources[:-1]
+            series[:] = np.append(series, 0)[sources]  # a gap's -1 takes the 0
+    return _examine(meter, moves[0], moves[1:].sum(axis=0), longest)
+
+
+def _large_group_apart(fleet: UsableMeters, sample: Floats, longest: int) -> Bools:
+    """The sampled meters that keep another time than most, if they are so many that they blur the fleet's mean."""
+    is_apart = np.zeros(len(sample), bool)
+    width, many = min(2 * _STRETCH, sample.shape[1]), max(_LARGE_GROUP * len(sample), 2)
+    afar = np.array([_afar(fleet, meter) for meter in fleet.sample.tolist()])
+    longest = min(longest, width // 4)
+    for start in {0, sample.shape[1] - width}:
+        moves = sample[:, start : start + width]
+        if (np.abs(_best_lags(moves, afar @ moves, longest)) > 0).sum() < many:
+            continue
+        lags = _lags_in_turn(moves, afar, longest)
+        values, counts = np.unique(lags[~np.isnan(lags)], return_counts=True)
+        if len(counts) > 1 and np.sort(counts)[-2] >= many:
+            is_apart |= lags != values[counts.argmax()]
+    return is_apart
+
+
+def _best_lags(moves: Floats, references: Floats, longest: int) -> Floats:
+    """For each row, the lag at which it is most like its reference; NaN if it is clearly like it at none."""
+    found = _correlations(moves, references, longest)
+    is_clear = [fisher_z(best, own) > _VOTE for best, own in zip(found.max(axis=1), moves)]
+    return np.where(is_clear, found.argmax(axis=1) - longest, np.nan)
+
+
+def _lags_in_turn(moves: Floats, afar: Floats, longest: int) -> Floats:
+    """Each meter is moved by its lag before the next is looked at, so that even two equal halves come together."""
+    moved, lags = moves.copy(), np.zeros(len(moves))
+    for at in [*range(len(moves))] * 2:  # the second round brings in those that first went with the losing side
+        (lags[at],) = _best_lags(moves[[at]], afar[[at]] @ moved, longest)
+        moved[at] = np.roll(moves[at], -int(np.nan_to_num(lags[at])))
+    return lags
 
 
 def _with_companions(

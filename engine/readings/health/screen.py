@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -32,6 +33,7 @@ class ChannelFacts:
     unsteady: Ints  # does not move as a voltage does
     readings: Ints
     increments: Ints  # readings that follow another
+    filled: Ints  # readings of one of the fleet's fill values
     outages: Ints
     spikes: Ints
     rescaled: Ints  # readings that were in another unit than the rest
@@ -48,9 +50,10 @@ class ChannelFacts:
         )
 
 
-def screen(values: Floats, interval_s: int) -> ChannelFacts:
+def screen(values: Floats, interval_s: int, fill_values: Collection[float]) -> ChannelFacts:
     """Turn what is no voltage into gaps, in place. A clean row costs a few passes and no more."""
     count, times = values.shape
+    filled = _drop_fills(values, fill_values)
     outages, spikes, rescaled, frozen = np.zeros((4, count), np.int64)
     low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     for row in np.flatnonzero(high > 5 * low).tolist():
@@ -77,8 +80,18 @@ def screen(values: Floats, interval_s: int) -> ChannelFacts:
     digest = values.view(np.uint64).sum(axis=1)
     step = _resolution(sample)
     return ChannelFacts(
-        level, step, constant, unsteady, readings, increments, outages, spikes, rescaled, frozen, digest
+        level, step, constant, unsteady, readings, increments, filled, outages, spikes, rescaled, frozen, digest
     )
+
+
+def _drop_fills(values: Floats, fill_values: Collection[float]) -> Ints:
+    """Returns how many each row had. A row with nothing else keeps them, so as not to pass for a silent meter."""
+    if not fill_values:
+        return np.zeros(len(values), np.int64)
+    is_fill = np.isin(values, list(fill_values))
+    has_others = ((values > 0) & ~is_fill).any(axis=1, keepdims=True)
+    values[is_fill & has_others] = np.nan
+    return np.count_nonzero(is_fill, axis=1)
 
 
 def _to_one_unit(series: Floats) -> int:

@@ -10,6 +10,10 @@ def without(fleet, *rows):
     return fleet.but(ids=np.delete(fleet.ids, rows).tolist(), volts=np.delete(fleet.volts, rows, axis=0))
 
 
+def own_faults(readings):
+    return {(problem.meter_id, problem.fault) for problem in readings.problems if not problem.is_fleet_wide}
+
+
 def test_silent_stuck_and_sparse_meters_are_set_aside(read, fleet):
     fleet.volts[0], fleet.volts[1], fleet.volts[2, 9:] = np.nan, 230, np.nan
     faults = [("M001", "silent", False), ("M002", "stuck", False), ("M003", "sparse", False)]
@@ -230,7 +234,8 @@ def test_a_unit_that_changes_for_all_is_no_meters_fault(read, fleet, factor, par
     exported = fleet.but()
     exported.volts[:, part] *= factor
     readings = read(exported.wide())
-    read.check(readings)
+    read.check(readings, faults=[(name, "scale", True) for name in fleet.ids])
+    assert not own_faults(readings)
     assert "unit changes" in read.notes(readings)
 
 
@@ -305,3 +310,66 @@ def test_a_wrong_clock_is_surer_with_a_longer_history(read, make_fleet):
         return confidences(read(shifted(fleet, {4: 4})[0], fleet))["M005"]
 
     assert 0.5 < confidence(96) < confidence(2 * WEEK)
+
+
+@pytest.mark.parametrize(("count", "lag", "seed"), [(45, 4, 0), (48, -32, 1), (15, 4, 2)])
+@pytest.mark.parametrize("is_scattered", [False, True])
+def test_many_meters_in_another_time_zone_are_corrected_and_said_once(read, make_fleet, count, lag, seed, is_scattered):
+    fleet = make_fleet(meters=100, times=WEEK, seed=seed)
+    rows = np.random.default_rng(seed).permutation(99)[:count] if is_scattered else range(count)
+    export, repaired, faults = shifted(fleet, dict.fromkeys(rows, lag) | {99: 12})
+    readings = read(export, fleet)
+    read.check(readings, repaired, faults)
+    assert own_faults(readings) == {("M100", "clock")}
+    (note,) = [note for note in readings.notes if "time zone, or" in note]
+    assert f"{count} meters" in note
+
+
+def test_two_equal_halves_in_different_time_zones_come_together(read, make_fleet):
+    fleet = make_fleet(meters=60, times=WEEK)
+    readings = read(shifted(fleet, dict.fromkeys(range(0, 60, 2), 4))[0], fleet)
+    moves = np.diff(readings.vm_pu[:2, 10:-10])
+    assert len(readings.problems) == 30
+    assert np.corrcoef(moves)[0, 1] > 0.8
+
+
+@pytest.mark.parametrize(("share", "step"), [(0.05, 0.1), (0.005, 0.1), (0.05, 1), (0.05, 0)])
+def test_a_fill_value_becomes_gaps(read, make_fleet, share, step):
+    fleet = make_fleet(meters=40, times=WEEK, step=step)
+    fleet.volts[np.random.default_rng(0).random(fleet.volts.shape) < share] = 230
+    readings = read(fleet.wide(), fleet)
+    is_fill = fleet.volts == 230
+    read.check(readings, fleet.but(volts=np.where(is_fill, np.nan, fleet.volts)))
+    assert f"{is_fill.sum():,} readings of exactly 230." in read.notes(readings)
+
+
+def test_a_meter_with_nothing_but_the_fill_value_has_a_fault_of_its_own(read, make_fleet):
+    fleet = make_fleet(meters=40, times=WEEK)
+    fleet.volts[:, 100:200], fleet.volts[7] = 230, 230
+    assert own_faults(read(fleet.wide(), fleet)) == {("M008", "stuck")}
+
+
+def test_readings_at_a_ceiling_become_gaps_and_no_meter_is_blamed(read, make_fleet):
+    fleet = make_fleet(meters=40, times=WEEK)
+    ceiling = np.quantile(fleet.volts, 0.7).round()
+    readings = read(fleet.but(volts=fleet.volts.clip(max=ceiling)).wide(), fleet)
+    read.check(readings, fleet.but(volts=np.where(fleet.volts < ceiling, fleet.volts, np.nan)))
+
+
+def test_many_meters_that_never_come_below_the_ceiling_are_said_once(read, make_fleet):
+    fleet = make_fleet(meters=60, times=WEEK)
+    fleet.volts[:10] += 15
+    readings = read(fleet.but(volts=fleet.volts.clip(max=236)).wide(), fleet)
+    assert len(readings.meter_ids) == 50
+    assert not own_faults(readings)
+    assert "besides the fill value: 10 meters" in read.notes(readings)
+
+
+@pytest.mark.parametrize("steps", [(0.1, 0.1), (1, 1), (5, 5), (1, 0.1), (0.07, 0.07), (0.23, 0.23)])
+@pytest.mark.parametrize("axis", [0, 1])
+def test_rounding_makes_no_fill_value(read, make_fleet, steps, axis):
+    """Half of the meters, or half of the period, has each step, and all is written with one decimal."""
+    fleet = make_fleet(meters=40, times=4 * WEEK, step=0)
+    halves = [np.round(half / step) * step for half, step in zip(np.split(fleet.volts, 2, axis), steps)]
+    readings = read(fleet.but(volts=np.concatenate(halves, axis).round(1)).wide(), fleet)
+    assert "of exactly" not in read.notes(readings)

@@ -45,6 +45,12 @@ def test_each_faulty_meter_is_one_finding(street):
     assert sorted(result.findings.explanation) == ["An hour ahead. Spikes.", "m1 sent nothing."]
 
 
+def test_a_fault_of_the_fleet_marks_the_meter_and_is_no_finding(street):
+    result = street.result(problems=[MeterProblem("m1", "clock", "Late.", True, 0.98, is_fleet_wide=True)])
+    assert result.meters.quality[0] == "repaired"
+    assert result.findings.empty
+
+
 def test_a_sure_fault_of_the_network_ranks_before_a_surer_bad_meter(street):
     problems = [MeterProblem("m2", "spikes", "Spikes.", True, 0.7), MeterProblem("m2", "clock", "Late.", True, 0.98)]
     findings = street.result(street.open_point(confidence=0.91), problems=problems).findings
