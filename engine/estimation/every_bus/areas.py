@@ -35,7 +35,8 @@ def plan_areas(changes: Floats, links: Ints, xy: Floats | None, neighbours: int,
     supplies = nearest_steadier(changes, tops, variance, SUPPLY_CANDIDATES, progress.part(0.8, 1))
     rows, slot = np.arange(count), steadier.argmax(axis=1)
     upward = np.column_stack([rows, near[rows, slot]])
-    cores = _cores(count, np.vstack([upward[np.argsort(-closeness[rows, slot])], _spread(rows, near[:, :4])]))
+    upward = upward[np.argsort(-closeness[rows, slot], kind="stable")]
+    cores = _cores(count, np.vstack([upward, _spread(rows, near[:, :4])]))
     graph = adjacency(count, distinct(_spread(rows, near), _spread(tops, supplies[:, :2]), links))
     supplies_of = dict(zip(tops.tolist(), supplies))
     areas = []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -15,6 +16,7 @@ from .likelihood import Moments, Parts, fit
 from .tree import FittedNetwork
 
 LONGEST_PATH = 5  # in buses; along a longer one, the other branches are not fitted again
+MOST_PATHS = 4  # two loops in a row; in a close mesh there is no end of them
 MOST_TRADED = 14
 ROUNDS = 12
 HOPELESS = 25.0  # in log odds
@@ -47,13 +49,10 @@ class Rewiring:
 def moves_of(tree: FittedNetwork, offers: Ints, recorded: set[Pair]) -> list[Rewiring]:
     """Each offered pair as a loop, or in the place of a branch between its ends; loops opened; trades of places."""
     graph = adjacency(tree.count, tree.pairs)
-    toward = csgraph.shortest_path(graph, unweighted=True, return_predecessors=True)[1].tolist()
     strength = dict(zip(map(frozenset, tree.pairs.tolist()), tree.log_conductance))
     moves = []
-    for a, b in offers.tolist():
-        path = [a]
-        while path[-1] != b:
-            path.append(toward[b][path[-1]])
+    for path in shortest_paths(graph, offers):
+        a, b = path[0], path[-1]
         steps = tuple(zip(path, path[1:]))
         if len(path) > 3 or (len(path) == 3 and (a, b) in recorded):
             refitted = steps if len(path) <= LONGEST_PATH else (steps[0], steps[-1])
@@ -69,6 +68,21 @@ def moves_of(tree: FittedNetwork, offers: Ints, recorded: set[Pair]) -> list[Rew
         beside = tuple((end, bus) for end in (a, b) for bus in neighbours_of(graph, end).tolist() if bus not in (a, b))
         moves.append(Rewiring(((a, b), *beside), beside, tree.root))
     return moves
+
+
+def shortest_paths(graph: csr_matrix, pairs: Ints) -> Iterator[list[int]]:
+    """The buses on each shortest path between the ends of each pair, up to `MOST_PATHS` for a pair.
+
+    Round a loop two ways can be equally long. Which one scipy gives depends on its version, and either may be at fault.
+    """
+    hops = csgraph.shortest_path(graph, unweighted=True).tolist()
+    neighbours = [sorted(neighbours_of(graph, bus).tolist()) for bus in range(len(hops))]
+    for start, stop in pairs.tolist():
+        paths, left = [[start]], hops[stop]
+        while paths[0][-1] != stop:
+            paths = [[*path, bus] for path in paths for bus in neighbours[path[-1]] if left[bus] < left[path[-1]]]
+            del paths[MOST_PATHS:]
+        yield from paths
 
 
 def _trades(tree: FittedNetwork, graph: csr_matrix, a: int, b: int) -> list[Rewiring]:

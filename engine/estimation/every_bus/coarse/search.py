@@ -52,6 +52,7 @@ def search(
         evidence, parameters = weigh(tree, moments_of(tree, seen), moves, progress)
         beliefs = beliefs.facing(tree.root, tree.pairs).reweighted(moves, evidence)
         log_odds = _without_faint_loops(tree, moves, evidence, parameters) + beliefs.of_moves(moves)
+        log_odds = _with_a_triangle_opened(tree, beliefs, moves, log_odds)
         if (log_odds.max() < WORTH_MOVING and not blur) or sweep == len(blurs) - 2:
             break
         # A loop would cover up a misplaced branch, so it waits until no other move comes near it.
@@ -89,6 +90,19 @@ def _without_faint_loops(
     return evidence
 
 
+def _with_a_triangle_opened(tree: FittedNetwork, beliefs: Beliefs, moves: list[Rewiring], log_odds: Floats) -> Floats:
+    """No move closes an unrecorded loop of three, but a swap can leave one. The meters' fitted noise then adapts to it,
+    and no single move seems to pay. So the best way to open it is taken regardless.
+    """
+    graph, log_odds = adjacency(tree.count, tree.pairs), log_odds.copy()
+    is_unfounded = ((graph @ graph).toarray() > 0) & ~beliefs.recorded & (beliefs.surveyed <= 0)
+    openings = [k for k, move in enumerate(moves) if len(move.new) < len(move.old) and is_unfounded[move.removed[0]]]
+    if openings:
+        best = openings[int(log_odds[openings].argmax())]
+        log_odds[best] = max(log_odds[best], WORTH_MOVING)
+    return log_odds
+
+
 def _improved(tree: FittedNetwork, moves: list[Rewiring], log_odds: Floats, parameters: list[Floats]) -> FittedNetwork:
     """With the best moves that touch no bus in common, and that together leave the network in one piece."""
     touched: set[int] = set()
@@ -111,7 +125,8 @@ def _improved(tree: FittedNetwork, moves: list[Rewiring], log_odds: Floats, para
 def _chances(tree: FittedNetwork, moves: list[Rewiring], log_odds: Floats) -> tuple[Ints, Floats]:
     """A branch's chance is its own weight, 1, over that and the weights of the moves that remove it."""
     weights = np.exp(np.minimum(log_odds, 5))
-    by_outcome = {frozenset(map(frozenset, moves[k].removed + moves[k].added)): k for k in np.argsort(weights).tolist()}
+    by_weight = np.argsort(weights, kind="stable").tolist()
+    by_outcome = {frozenset(map(frozenset, moves[k].removed + moves[k].added)): k for k in by_weight}
     pairs = distinct(tree.pairs, np.array([pair for move in moves for pair in move.new]))
     place = dict(zip(keys(pairs).tolist(), range(len(pairs))))
     against = np.zeros(len(pairs))

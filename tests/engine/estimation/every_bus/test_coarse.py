@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from gridlasso.engine.estimation.every_bus.coarse.likelihood import fit
+from gridlasso.engine.estimation.every_bus.coarse.moves import shortest_paths
 from gridlasso.engine.estimation.every_bus.coarse.spectrum import split_into_bands
 from gridlasso.engine.estimation.every_bus.coarse.tree import first_tree, moments_of, refitted
 from gridlasso.engine.estimation.every_bus.model import Priors
+from gridlasso.engine.graph import adjacency
 from gridlasso.engine.progress import SILENT
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -34,6 +36,11 @@ def test_a_loop_and_gaps(make_grid):
     found = grid.read_as(np.where(gaps, np.nan, grid.readings.vm_pu)).estimate()
     assert found.method == "noise model"
     assert not grid.errors(found)
+
+
+def test_both_equal_ways_round_a_loop_are_tried():
+    ring = adjacency(5, np.array([(0, 3), (3, 2), (2, 1), (1, 0), (2, 4)]))
+    assert list(shortest_paths(ring, np.array([(0, 4), (0, 1)]))) == [[0, 1, 2, 4], [0, 3, 2, 4], [0, 1]]
 
 
 @pytest.mark.parametrize("positions", ["true", "shuffled"])
