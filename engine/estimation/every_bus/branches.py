@@ -59,9 +59,8 @@ def estimate_branches(
     variance = np.where(sample.moving, np.inf, 0)
     variance[rows] = found.variance
     ends, roots = oriented(pairs, variance, sample, given)
-    is_mispredicted, is_changing = np.zeros((2, len(first_rows)), bool)
-    tested = np.vstack([found.pairs, problem.priors.certain])
-    is_mispredicted[rows], is_changing[rows] = mispredicted(problem, tested, progress)
+    is_mispredicted = np.zeros(len(first_rows), bool)
+    is_mispredicted[rows] = mispredicted(problem, np.vstack([found.pairs, problem.priors.certain]), progress)
     is_mispredicted[roots] = False  # what feeds a root has no meter, and other roots may stand in for it
 
     ceiling = np.ones(len(first_rows))
@@ -82,7 +81,7 @@ def estimate_branches(
         confidence=confidence[is_wanted],
         recorded_chance=chance,
         examined=examined[meter_of],
-        is_changing=(is_changing & is_mispredicted & selected)[meter_of],
+        mispredicted=(is_mispredicted & selected)[meter_of],
         roots=first_rows[roots],
         method=method,
         notes=(*found.notes, *_notes(meters, sample, rows[found.unconverged], is_mispredicted & selected)),

@@ -50,7 +50,7 @@ def estimate_every_bus(
         topology = OnDrawing(network, layout, channels, buses, recorded, is_auto).topology(found, is_unaided)
     else:
         topology = without_drawing(network, layout, channels, buses, found, is_whole)
-    return replace(topology, misfits=misfits_of(readings, buses, priors, found, doubt), notes=found.notes)
+    return replace(topology, misfits=misfits_of(readings, buses, priors, found, doubt, is_auto), notes=found.notes)
 
 
 def _branches(

@@ -16,20 +16,21 @@ from .model import EVEN_CHANCE, Branches, Priors
 
 # Records that are more wrong than this are rarer than voltages under the wrong ids, or a method that has failed.
 MISTAKEN_SHARE, FEW_MISTAKES = 0.25, 6
-CHANGING_SHARE = 0.05  # a switching upsets a few buses. Beyond this, the branches between the others suffer too
+MISPREDICTED_SHARE = 0.05  # a switching upsets a few buses. Beyond this, the branches between the others suffer too
 TOO_NOISY = (
     "this method assumes exact readings, and here noise and rounding hide each bus's own load. The method auto allows "
     "for that."
 )
 MISTIMED = "the meters read at different moments, which these methods cannot allow for. Try --method voltage-drop."
-CHANGING = (
-    "no one network predicts them in both halves of the period. Exports with different ids were probably joined, or "
-    "the network was rebuilt. Estimate the parts of the period apart."
+MISPREDICTED = (
+    "the estimated network does not predict held-out readings. Exports with different ids may have been joined, or the "
+    "network rebuilt: estimate the parts of the period apart. Or the meters read at different moments."
 )
 STRAY = (
     "they follow none of their neighbours on the map. Their ids may be swapped, their positions may be wrong, or they "
     "may read at other moments than the rest. Check that at the desk."
 )
+METHOD_ERRED = " Or this method has erred: try --method auto."
 
 
 def misfit_of(meters: Ints, cause: str) -> Misfit:
@@ -37,7 +38,9 @@ def misfit_of(meters: Ints, cause: str) -> Misfit:
     return Misfit(meters, f"The voltages of {counted(len(meters), 'meter')} do not fit, so nothing is claimed: {cause}")
 
 
-def misfits_of(readings: Readings, buses: Buses, priors: Priors, found: Branches, doubt: Doubt) -> tuple[Misfit, ...]:
+def misfits_of(
+    readings: Readings, buses: Buses, priors: Priors, found: Branches, doubt: Doubt, is_auto: bool
+) -> tuple[Misfit, ...]:
     """`doubt` is what showed before any estimate."""
     if doubt:
         return (misfit_of(buses.meter, EXPLANATIONS[doubt]),)
@@ -45,15 +48,19 @@ def misfits_of(readings: Readings, buses: Buses, priors: Priors, found: Branches
         return (misfit_of(buses.meter, MISTIMED),)
     if found.is_too_noisy:
         return (misfit_of(buses.meter, TOO_NOISY),)
-    count, on_record = len(buses.meter), priors.recorded
-    island = components(count, np.vstack([found.ends, on_record]))
-    is_changing = _in_failing_part(island, buses.first_rows, found.is_changing[buses.first_rows], CHANGING_SHARE)
-    circuit = components(count, on_record)
-    is_disputed = _in_failing_part(circuit, on_record[:, 0], found.recorded_chance < EVEN_CHANCE, MISTAKEN_SHARE)
-    is_disputed &= ~is_changing
-    is_stray = np.isin(np.arange(count), found.strays) & ~is_disputed & ~is_changing
-    causes = ((is_changing, CHANGING), (is_disputed, EXPLANATIONS[Doubt.UNEXPLAINED]), (is_stray, STRAY))
-    return tuple(misfit_of(buses.meter[rows], cause) for rows, cause in causes if (buses.meter[rows] >= 0).any())
+    count, meters = len(buses.meter), buses.first_rows
+    island = components(count, np.vstack([found.ends, priors.recorded]))
+    is_mispredicted = _in_failing_part(island, meters, found.mispredicted[meters], MISPREDICTED_SHARE)
+    circuit = components(count, priors.recorded)
+    is_disputed = _in_failing_part(circuit, priors.recorded[:, 0], found.recorded_chance < EVEN_CHANCE, MISTAKEN_SHARE)
+    causes = {
+        MISPREDICTED: is_mispredicted,
+        EXPLANATIONS[Doubt.UNEXPLAINED]: is_disputed & ~is_mispredicted,
+        STRAY: np.isin(np.arange(count), found.strays) & ~is_disputed & ~is_mispredicted,
+    }
+    advice = "" if is_auto else METHOD_ERRED
+    misfits = (misfit_of(buses.meter[rows], cause + advice) for cause, rows in causes.items())
+    return tuple(misfit for misfit in misfits if len(misfit.meters))
 
 
 def _in_failing_part(part: Ints, tested: Ints, failed: Bools, share: float) -> Bools:

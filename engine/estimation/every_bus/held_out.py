@@ -16,18 +16,14 @@ from ...progress import Progress
 from .gram import ridged
 from .model import BusProblem, Threshold
 
-# With 256 increments in a half, true networks with measured or simulated loads stay below 1, and a bus that has other
-# neighbours in one half gives 3 to 7. With 48 increments, chance alone gives up to 5.
+# With 256 increments in a half, the 9,000 buses of true networks with measured loads stay below 1.2. With fewer, a few
+# large steps of load decide, and chance gives more.
 MISPREDICTED = Threshold(floor=1.0, chance=200)
 
 
-def mispredicted(problem: BusProblem, pairs: Ints, progress: Progress) -> tuple[Bools, Bools]:
-    """For each bus: its neighbours among `pairs` predict it far worse than they should; and so in one half alone.
-
-    What fails alike in both halves is a branch that the method missed. What fails in one has changed.
-    """
-    graph = adjacency(problem.count, pairs)
-    is_mispredicted, is_changing = np.zeros((2, problem.count), bool)
+def mispredicted(problem: BusProblem, pairs: Ints, progress: Progress) -> Bools:
+    """For each bus: in a half of the period, its neighbours among `pairs` predict it far worse than they should."""
+    graph, is_mispredicted = adjacency(problem.count, pairs), np.zeros(problem.count, bool)
     for area in problem.areas:
         progress.check()
         core = area.inputs["core"]
@@ -36,16 +32,14 @@ def mispredicted(problem: BusProblem, pairs: Ints, progress: Progress) -> tuple[
         changes[:-1] = problem.sample.changes[area.rows]
         errors = _held_out_errors(changes, core, neighbours)
         terms = np.diff(neighbours.indptr)
-        gains, samples = zip(*(_gains(changes[:, half], core, errors[:, half]) for half in _halves(changes)))
-        first, second = (MISPREDICTED.at(np.maximum(count - terms[:, None], 1)) for count in samples)
-        excess = np.maximum(gains[0] - first, gains[1] - second)
-        failed = np.flatnonzero((excess.max(axis=1) > 0) & (terms > 0))
-        # The branch that closes the gap which a bus leaves predicts well enough, but ends at its true neighbour.
-        rivals = excess[failed, :-1].argmax(axis=1)
-        is_mispredicted[area.rows[np.r_[core[failed], rivals]]] = True
-        differs = (np.abs(gains[0] - gains[1]) > np.maximum(first, second)).any(axis=1)
-        is_changing[area.rows[core[differs & (terms > 0)]]] = True
-    return is_mispredicted, is_changing
+        for half in _halves(changes):
+            gain, samples = _gains(changes[:, half], core, errors[:, half])
+            excess = gain - MISPREDICTED.at(np.maximum(samples - terms[:, None], 1))
+            failed = np.flatnonzero((excess.max(axis=1) > 0) & (terms > 0))
+            # The branch that closes the gap which a bus leaves predicts well enough, but ends at its true neighbour.
+            rivals = excess[failed, :-1].argmax(axis=1)
+            is_mispredicted[area.rows[np.r_[core[failed], rivals]]] = True
+    return is_mispredicted
 
 
 def _halves(changes: Floats) -> tuple[slice, slice]:
@@ -97,4 +91,10 @@ def _gains(changes: Floats, buses: Ints, errors: Floats) -> tuple[Floats, Floats
     step_square = np.maximum(step_square, 1e-6 * error_square)
     explained = np.maximum(overlap, 0) ** 2 / (error_square * step_square + 1e-300)
     explained[np.arange(len(buses)), buses] = 0
-    return -np.log(np.maximum(1 - explained, 1e-12)), has_error @ has_series.T
+    samples = has_error @ has_series.T
+    before = error_square / np.maximum(samples, 1)
+    after = before * np.maximum(1 - explained, 0)
+    # A bus whose own load is idle is predicted so closely that the least drift in its weights is most of the error.
+    # So only what exceeds the usual bus's error counts.
+    usual = np.median(after.min(axis=1)) + 1e-300
+    return np.log((before + usual) / (after + usual)), samples

@@ -70,7 +70,7 @@ class Branches:
     confidence: Floats  # the chance that each branch is real
     recorded_chance: Floats  # for each pair of `Priors.recorded`, the chance that it is real, whether found or not
     examined: Bools  # for each row: its neighbours were looked for (it is selected, and its voltage moves)
-    is_changing: Bools  # for each row: it follows other meters in one half of the period than in the other
+    mispredicted: Bools  # for each row: its estimated neighbours do not predict its held-out readings
     roots: Ints  # the most upstream row of each island: a source, or fed from one that has no meter
     method: str  # the method that ran, in a word or two
     notes: tuple[str, ...] = ()

@@ -285,7 +285,7 @@ def test_ids_that_change_half_way_are_a_misfit(method):
         return np.hstack([vm_pu[:, :750], np.random.default_rng(0).permutation(vm_pu[:, 750:])])
 
     view = assess(spoil=spoil, method=method)
-    assert view.lines("unverified") == sorted(RECORDS) and not view.findings and "both halves" in view.notes[0]
+    assert view.lines("unverified") == sorted(RECORDS) and not view.findings and "held-out" in view.notes[0]
 
 
 def test_a_meter_that_reads_at_other_moments_accuses_no_cable():
