@@ -14,10 +14,10 @@ from ..errors import InputError
 from ..estimation.impedance.transformers import SHORT_CIRCUIT_PU, SINGLE_PHASE_SHORT_CIRCUIT_PU, usual_kva
 from ..findings.impedance import ASSUMED, ESTIMATED, RECORDED
 from ..graph import components
-from ..network.model import HIGHEST_LV_KV
+from ..network.model import HIGHEST_LV_KV, USUAL_LV_KV
 from ..text import counted, some
 
-_USUAL_LV_KV, _USUAL_MV_KV = 0.4, 11.0
+_USUAL_MV_KV = 11.0
 _TRANSFORMER_FIELDS = ["id", "hv_bus", "lv_bus", "kva", "phase", "r_percent", "x_percent", "live"]
 _TRANSFORMER_FIELDS += ["kva_basis", "phase_basis", "ohm_basis"]
 
@@ -124,7 +124,7 @@ def _buses(
     part = components(len(buses), np.c_[_rows(buses, cables.from_id), _rows(buses, cables.to_id)])
     stated = buses.kv.groupby(part).transform("max")
     is_mv = np.isin(part, part[buses.id.isin([*supplies.hv_node_id, *between_meters.from_id])])
-    kv = np.where(stated.isna(), np.where(is_mv, _USUAL_MV_KV, _USUAL_LV_KV), stated)
+    kv = np.where(stated.isna(), np.where(is_mv, _USUAL_MV_KV, USUAL_LV_KV), stated)
     return buses.assign(kv=kv, voltage_basis=np.where(stated.isna(), ASSUMED, RECORDED))
 
 

@@ -20,7 +20,8 @@ from .edits import Edit
 from .issues import DrawingIssue
 from .plane import Plane
 
-HIGHEST_LV_KV = 1.0  # IEC 60038
+HIGHEST_LV_KV, USUAL_LV_KV = 1.0, 0.4  # IEC 60038
+OTHER_LEVEL = 2.5  # a ratio of nominal voltages. 120 and 240 V, or 230 and 400 V, are one level measured two ways
 
 # What a segment stands for. The first three are drawn, and are also the kinds of line.
 CABLE = "cable"  # the records do not say whether it is a main or a service

@@ -15,8 +15,8 @@ from ..network.options import LayerOptions
 from ..progress import SILENT, Progress
 from .america_suburb import Suburb, lay_suburb
 from .america_voltages import AmericanHabits, record_suburb
-from .district import District
-from .medium_voltage_grid import drawn_layer, serial_ids
+from .district import District, serial_ids
+from .medium_voltage_grid import drawn_layer
 from .options import MeterQuality
 from .scenario import Scenario, random_streams
 from .sites import Mistake
@@ -76,12 +76,12 @@ def _true_records(suburb: Suburb) -> _Records:
 
 def _layers(suburb: Suburb, records: _Records) -> Layers:
     """The secondaries are not drawn, and a meter's phase is copied from its transformer on record."""
-    grid, names = suburb.grid, serial_ids("T", len(suburb.transformers))
+    grid, names = suburb.grid, serial_ids("T", len(suburb.transformers), 4)
     meters = drawn_layer(
         "meters",
         shapely.points(suburb.home_xy),
         _CRS,
-        meter_id=serial_ids("M", len(suburb.homes)),
+        meter_id=serial_ids("M", len(suburb.homes), 4),
         transformer_id=names[records.transformer],
         phase=records.phase[records.transformer],
     )
@@ -90,7 +90,7 @@ def _layers(suburb: Suburb, records: _Records) -> Layers:
         "feeders",
         grid.shapes(list(suburb.lines)),
         _CRS,
-        line_id=serial_ids("P", len(suburb.lines)),
+        line_id=serial_ids("P", len(suburb.lines), 4),
         state=np.where(records.is_open, "open", "closed"),
         kv=12.47,
         phases=[len(phases) for phases in suburb.lines.values()],

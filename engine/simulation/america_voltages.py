@@ -12,7 +12,7 @@ from ..progress import Progress
 from .america_suburb import PRIMARY_V, SECONDARY_V, Suburb
 from .flow import NOMINAL_V, Conductor, PowerFlow, conductor_ohms
 from .loads import Homes, household_kva
-from .medium_voltage_grid import load_volts, referred
+from .medium_voltage_grid import referred
 from .metering import Recording, measure
 from .options import MeterQuality
 from .voltages import TrueVoltages
@@ -90,7 +90,7 @@ def _volts(
     more_kva[3:] = -1j * _CAPACITOR_KVAR * regulated * _capacitor_on(clock, rng)
     supply_ohm = np.array([referred(_SUPPLY_OHM, PRIMARY_V)])
     flow = PowerFlow(grid.network([suburb.tie]), np.r_[node, more_nodes], np.r_[phase, 0:3, 0:3], supply_ohm)
-    volts = load_volts(flow, source_pu(1, clock, True, rng), np.r_[kva, more_kva], progress)
+    volts = flow.solve(NOMINAL_V * source_pu(1, clock, True, rng), 1000 * np.r_[kva, more_kva], progress)
     volts, at_regulator = volts[:-6], np.abs(volts[-6:-3]) / NOMINAL_V
     if regulated:
         part = components(len(grid.xy), np.delete(grid.ends, [suburb.tie, regulator], axis=0))

@@ -123,8 +123,9 @@ def _meters(nodes: Ints, node_xy: Floats, habits: Habits, rng: np.random.Generat
     return Meters(serial_ids("M", len(nodes)), node_xy[nodes], nodes, phase, blank, blank, blank != "")
 
 
-def serial_ids(prefix: str, count: int) -> Texts:
-    return np.array([f"{prefix}{number:0{len(str(count))}d}" for number in range(1, count + 1)], object)
+def serial_ids(prefix: str, count: int, digits: int = 0) -> Texts:
+    """Numbered from 1, and padded to `digits` or else to the width of the last."""
+    return np.array([f"{prefix}{number:0{digits or len(str(count))}d}" for number in range(1, count + 1)], object)
 
 
 def _node_ids(count: int, meters: Meters, supplies: Supplies) -> Texts:

@@ -22,12 +22,14 @@ from ..network.layers.layer import Crs
 from ..network.model import Lines, Meters, Network, Nodes, Segments, Supplies
 from ..network.plane import Plane
 from ..network.shapes import straight_lines
+from ..progress import SILENT, Progress
 
 NOMINAL_V = 230.0
 ROTATION = np.exp(-2j * np.pi / 3 * np.arange(3))  # the angles of A, B and C
 _BOND_OHM = 1e-9  # stands for no impedance, which the matrix cannot hold
 _TOLERANCE = 1e-9  # of the source voltage; far below the drop along the shortest cable
 _MOST_ROUNDS = 100  # a network within its voltage limits needs about ten
+_CELLS = 100_000  # nodes x times in one solve, which then stays in the processor's cache
 
 
 def conductor_ohms(segments: Segments) -> tuple[Floats, Floats]:
@@ -134,21 +136,30 @@ class PowerFlow:
             phase_ohm, neutral_ohm, supply_ohm = phase_ohm / 3, neutral_ohm * 0, supply_ohm / 3
         live = fed_with(network, load_node)
         among = live | np.isin(np.arange(len(live)), load_node)
-        number, self.node_count = np.cumsum(among) - 1, int(among.sum())
+        number, count = np.cumsum(among) - 1, int(among.sum())
+        self._times_at_once = max(_CELLS // count, 1)
         self._node, self._phase, self._live = number[load_node], load_phase, live[load_node]
         self._phases = Conductor(network, phase_ohm, supply_ohm, among)
         self._neutral = Conductor(network, neutral_ohm, np.full(len(supplies.node), _BOND_OHM + 0j), among)
         loads, feeding = np.arange(len(load_node)), np.flatnonzero(live[supplies.node])
-        self._gather = sparse.csr_matrix((self._live.astype(float), (self._node, loads)), (self.node_count, len(loads)))
+        self._gather = sparse.csr_matrix((self._live.astype(float), (self._node, loads)), (count, len(loads)))
         self._feed = sparse.csr_matrix(
-            (1 / supply_ohm[feeding], (number[supplies.node[feeding]], feeding)), (self.node_count, len(supplies.node))
+            (1 / supply_ohm[feeding], (number[supplies.node[feeding]], feeding)), (count, len(supplies.node))
         )
 
-    def solve(self, source_v: Floats, load_va: Floats) -> Floats:
+    def solve(self, source_v: Floats, load_va: Floats, progress: Progress = SILENT) -> Floats:
         """Complex volts across each load (loads x times); NaN where no supply reaches it.
 
         `source_v` is supplies x 3 x times, behind the supplies' impedance; `load_va` is loads x times.
         """
+        volts = np.empty(load_va.shape, complex)
+        for start in range(0, load_va.shape[1], self._times_at_once):
+            progress(start / load_va.shape[1])
+            span = slice(start, start + self._times_at_once)
+            volts[:, span] = self._iterate(source_v[:, :, span], load_va[:, span])
+        return volts
+
+    def _iterate(self, source_v: Floats, load_va: Floats) -> Floats:
         idle = np.empty(load_va.shape, complex)
         for phase in range(3):
             on = self._phase == phase

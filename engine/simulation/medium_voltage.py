@@ -8,12 +8,13 @@ import numpy as np
 import shapely
 
 from ..arrays import Floats
+from ..estimation.impedance.transformers import SHORT_CIRCUIT_PU
 from ..network.layers.layer import Layers
 from ..progress import SILENT, Progress
-from .district import MADE_UP_CRS, ORIGIN
+from .district import MADE_UP_CRS, ORIGIN, serial_ids
 from .flow import NOMINAL_V, PowerFlow
 from .loads import Homes, household_kva
-from .medium_voltage_grid import TwoLevelGrid, drawn_layer, load_volts, referred, serial_ids
+from .medium_voltage_grid import TwoLevelGrid, drawn_layer, referred
 from .metering import Recording, measure
 from .options import MeterQuality
 from .scenario import random_streams
@@ -27,7 +28,6 @@ _MAIN_OHM_KM = 0.206 + 0.08j
 _SERVICE_OHM_KM = 0.868 + 0.085j
 _SUPPLY_OHM = 0.03 + 0.6j  # a 20 MVA primary substation of 10 %
 _SUBSTATION_KVA = 400.0
-_SHORT_CIRCUIT_PU = 0.011 + 0.038j
 _APART_M = 800.0  # from one substation to the next
 _TEE_M = 25.0
 _UNSEEN_HOMES = 6  # loads on each busbar that stand for all its other customers
@@ -74,7 +74,7 @@ def make_ring_scenario(seed: int, ring: Ring, quality: MeterQuality, progress: P
     for line, span, start in ((ring.open_line, slice(half), 0), (later, slice(half, None), 0.5)):
         flow = PowerFlow(town.grid.network([town.ring[line]]), node, phase, np.array([referred(_SUPPLY_OHM, _MV_V)]))
         step = progress.part(start, start + 0.5)
-        volts[:, span] = load_volts(flow, source[:, :, span], kva[:, span], step)
+        volts[:, span] = flow.solve(NOMINAL_V * source[:, :, span], 1000 * kva[:, span], step)
     if ring.customers:
         true = TrueVoltages(clock, np.arange(len(homes)), volts[len(unseen) :], kva[len(unseen) :])
     else:
@@ -99,7 +99,7 @@ def _lay(ring: Ring) -> _Town:
     for site, direction in zip(sites[1:], outwards[1:]):
         town.ring.append(len(grid.ends))
         node = grid.extend(node, site, _MV_V, _MV_OHM_KM, 0)
-        tee = grid.transformer(node, _SUBSTATION_KVA / 3, _SHORT_CIRCUIT_PU)
+        tee = grid.transformer(node, _SUBSTATION_KVA / 3, SHORT_CIRCUIT_PU)
         town.busbars.append(tee)
         for _ in range(ring.customers):
             town.cables += [len(grid.ends), len(grid.ends) + 1]
@@ -115,14 +115,14 @@ def _layers(ring: Ring, town: _Town) -> Layers:
     first_phase = _UNSEEN_HOMES * ring.substations
     phases = ["ABC"[(first_phase + home) % 3] for home in range(len(town.homes))] or "ABC"
     meters = drawn_layer(
-        "meters", shapely.points(xy[metered]), MADE_UP_CRS, meter_id=serial_ids("M", len(metered)), phase=phases
+        "meters", shapely.points(xy[metered]), MADE_UP_CRS, meter_id=serial_ids("M", len(metered), 4), phase=phases
     )
     lines = [*town.ring, *town.cables]
     feeders = drawn_layer(
         "feeders",
         town.grid.shapes(lines),
         MADE_UP_CRS,
-        line_id=np.r_[serial_ids("MV", len(town.ring)), serial_ids("L", len(town.cables))],
+        line_id=np.r_[serial_ids("MV", len(town.ring), 4), serial_ids("L", len(town.cables), 4)],
         state=np.where(np.arange(len(lines)) == ring.recorded_open_line, "open", "closed"),
         kv=np.where(np.isin(lines, town.ring), _MV_KV, 0.4),
     )
@@ -130,7 +130,7 @@ def _layers(ring: Ring, town: _Town) -> Layers:
         "transformers",
         shapely.points(xy[[0, *town.busbars]]),
         MADE_UP_CRS,
-        transformer_id=["Primary", *serial_ids("T", ring.substations)],
+        transformer_id=["Primary", *serial_ids("T", ring.substations, 4)],
         kva=[20_000.0] + [_SUBSTATION_KVA] * ring.substations,
     )
     return Layers(meters, feeders, transformers)

@@ -14,13 +14,10 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Shapes, Texts
+from ..arrays import Floats, Shapes
 from ..network.layers.layer import Crs, Layer
 from ..network.model import Network
-from ..progress import Progress
-from .flow import NOMINAL_V, PowerFlow, bare_network
-
-_TIMES_AT_ONCE = 96
+from .flow import NOMINAL_V, bare_network
 
 
 @dataclass
@@ -63,20 +60,6 @@ class TwoLevelGrid:
 
 def referred(ohm: complex, volts: float) -> complex:
     return ohm * (NOMINAL_V / volts) ** 2
-
-
-def load_volts(flow: PowerFlow, source_pu: Floats, kva: Floats, progress: Progress) -> Floats:
-    """Loads x times: complex volts on the scale of `NOMINAL_V`. `source_pu` is 1 x 3 x times."""
-    volts = np.empty(kva.shape, complex)
-    for start in range(0, kva.shape[1], _TIMES_AT_ONCE):
-        progress(start / kva.shape[1])
-        span = slice(start, start + _TIMES_AT_ONCE)
-        volts[:, span] = flow.solve(NOMINAL_V * source_pu[:, :, span], 1000 * kva[:, span])
-    return volts
-
-
-def serial_ids(prefix: str, count: int) -> Texts:
-    return np.array([f"{prefix}{number:04d}" for number in range(1, count + 1)], object)
 
 
 def drawn_layer(name: str, shapes_m: Shapes, crs: Crs, **fields: ArrayLike) -> Layer:

@@ -17,7 +17,6 @@ from .sizing import sized
 from .weather import Clock, Weather, source_pu
 
 _BATCH_METERS = 300  # islands are solved together up to this size, which bounds the working memory
-_CELLS = 100_000  # nodes x times in one solve, which then stays in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -68,11 +67,8 @@ def simulate_voltages(
         for state, start, stop in zip(states, starts, [*starts[1:], len(clock.times)]):
             switched = replace(network, segments=replace(network.segments, closed=state.closed))
             flow = PowerFlow(switched, loads.node[customer[rows]], phase[rows], balanced=conditions.balanced)
-            width = max(_CELLS // flow.node_count, 1)
-            for first in range(start, stop, width):
-                part(first / len(clock.times))
-                span = slice(first, min(first + width, stop))
-                volts[rows, span] = flow.solve(source_v[:, :, span], kva[rows, span] * 1000)
+            span, step = slice(start, stop), part.part(start / len(clock.times), stop / len(clock.times))
+            volts[rows, span] = flow.solve(source_v[:, :, span], kva[rows, span] * 1000, step)
         done += len(rows)
     metered = slice(np.searchsorted(customer, len(network.meters.ids)))
     return TrueVoltages(clock, customer[metered], volts[metered], kva[metered])

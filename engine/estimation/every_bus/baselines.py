@@ -8,9 +8,8 @@ from ...batch.area import Arrays
 from ...graph import among, distinct, joining, look_up
 from ...progress import Progress
 from ...readings.table import Readings
-from ..increments import increments, steps_per_day
 from .areas import by_row, gathered
-from .gram import covariance, ridged
+from .gram import increment_cov, ridged
 from .model import BusEstimate, BusProblem
 from .screening import chow_liu_tree, mutual_information
 
@@ -30,7 +29,7 @@ def estimate_by_chow_liu(problem: BusProblem, progress: Progress) -> BusEstimate
 
 
 def chow_liu_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
-    cov = covariance(increments(readings.vm_pu), steps_per_day(readings), progress)
+    cov = increment_cov(readings, progress)
     information = mutual_information(cov)
     pairs = chow_liu_tree(information)
     rivals = np.minimum(information[pairs[:, 0]], information[pairs[:, 1]]).max(axis=1)
@@ -50,7 +49,7 @@ def estimate_by_signs(problem: BusProblem, progress: Progress) -> BusEstimate:
 
 
 def signs_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
-    cov = covariance(increments(readings.vm_pu), steps_per_day(readings), progress)
+    cov = increment_cov(readings, progress)
     precision, core = np.linalg.inv(ridged(cov)), inputs["core"]
     scale = np.sqrt(np.abs(precision.diagonal()))
     partial = -precision[core] / scale[core, None] / scale

@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Bools, Floats, Ints
-from ...network.model import Network
+from ...network.model import OTHER_LEVEL, Network
 from ...readings.table import Readings
 from ..layout import Layout
-
-OTHER_LEVEL = 2.5  # 120 and 240 V, or 230 and 400 V, are one level measured two ways
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,12 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...batch.area import Arrays
 from ...graph import among, components, distinct, joining, look_up, no_pairs
+from ...network.model import OTHER_LEVEL
 from ...progress import Progress
 from ...readings.table import Readings
-from ..increments import increments, steps_per_day
 from .areas import by_row, gathered
 from .balance import choose_neighbours, substitutes, with_stiff_source
-from .gram import covariance, difference_variances
+from .gram import difference_variances, increment_cov
 from .loops import LEAST_SHARE, weigh_loops
 from .model import SUREST, BusEstimate, BusProblem, Threshold
 from .screening import mutual_information
@@ -50,7 +50,7 @@ class _Choices:
 
 
 def regress_area(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
-    cov = covariance(increments(readings.vm_pu), steps_per_day(readings), progress)
+    cov = increment_cov(readings, progress)
     core, source, apart = inputs["core"], len(cov), difference_variances(with_stiff_source(cov))
     pairs, gains, left, settled = choose_neighbours(apart, core, float(TERM.at(len(readings.times))), progress)
     is_busbar, nominal_v = _unfed_busbars(pairs, gains, source), readings.nominal_v
@@ -150,8 +150,8 @@ def estimate_exact(problem: BusProblem, outputs: list[Arrays], progress: Progres
 
 
 def _changes_level(problem: BusProblem, pairs: Ints) -> Bools:
-    """Only a transformer joins nominal voltages that differ by more than line and phase voltages do."""
-    return np.abs(np.diff(np.log(problem.readings.nominal_v[problem.rows[pairs]]), axis=1))[:, 0] > np.log(2.5)
+    nominal_v = problem.readings.nominal_v[problem.rows[pairs]]
+    return nominal_v.max(axis=1) > OTHER_LEVEL * nominal_v.min(axis=1)
 
 
 def _is_doubtful(problem: BusProblem, choices: _Choices, sure: Ints, links: Ints) -> Bools:

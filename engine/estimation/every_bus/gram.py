@@ -14,11 +14,16 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...progress import SILENT, Progress
-from ..increments import remove_mean_day
+from ...readings.table import Readings
+from ..increments import increments, remove_mean_day, steps_per_day
 from .screening import chow_liu_tree
 
 ROUNDS = 8  # each round shrinks the first guess's error to the share of data that is missing near a bus
 BATCH_CELLS = 2_000_000
+
+
+def increment_cov(readings: Readings, progress: Progress) -> Floats:
+    return covariance(increments(readings.vm_pu), steps_per_day(readings), progress)
 
 
 def covariance(changes: Floats, per_day: int = 0, progress: Progress = SILENT) -> Floats:

@@ -12,11 +12,10 @@ from ...batch.area import Area, Arrays
 from ...graph import adjacency, among, components, distinct, groups, look_up, lowest_of_each, on_loops, with_neighbours
 from ...progress import Progress
 from ...readings.table import Readings
-from ..increments import increments, steps_per_day
 from .areas import gathered, pairs_within
 from .balance import with_stiff_source
 from .conductance import ConductanceFit, fit_conductances
-from .gram import covariance
+from .gram import increment_cov
 from .model import BusProblem
 
 # A branch that is the best way between its ends carries half or more of a current between them. One that only mops up
@@ -69,7 +68,7 @@ def _patches(count: int, looped: Ints, questions: Ints) -> Iterator[tuple[Ints, 
 
 
 def weigh_patch(readings: Readings, inputs: Arrays, progress: Progress) -> Arrays:
-    cov = with_stiff_source(covariance(increments(readings.vm_pu), steps_per_day(readings), progress))
+    cov = with_stiff_source(increment_cov(readings, progress))
     count, sure, choices = len(cov) - 1, inputs["sure"], inputs["doubts"][:, :2]
     graph = adjacency(count, sure)
     pairs = distinct(sure, choices, _stand_ins(graph, choices))

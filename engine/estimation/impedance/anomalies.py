@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.special import logsumexp, ndtr
 
 from ...arrays import Floats, Ints
-from .model import NEUTRAL, PHASES, Unknowns
+from .model import NEUTRAL, PHASE_R, Unknowns
 
 JOINT, CABLE, LOAD = 0, 1, 2
 ALL_PHASES = 4  # a joint's conductor is this, a phase's number or NEUTRAL
@@ -64,7 +64,7 @@ def _joints(unknowns: Unknowns, conductor: int) -> Hypotheses:
     """
     several = unknowns.number[:, NEUTRAL] >= 0
     if conductor == ALL_PHASES:
-        at, ohms = np.arange(len(several)), np.eye(6)[PHASES].sum(axis=0)
+        at, ohms = np.arange(len(several)), np.eye(6)[PHASE_R].sum(axis=0)
     else:
         is_single = np.bincount(unknowns.load_number)[unknowns.load_number] == 1
         carried = is_single & ((unknowns.phase == conductor) | (conductor == NEUTRAL))

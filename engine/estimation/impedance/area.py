@@ -16,7 +16,7 @@ from ...network.columns import Columns
 from ...progress import Progress
 from ...readings.table import Readings
 from .fit import Changes, Posterior, fit_impedances
-from .model import NEUTRAL, NEUTRAL_X, PHASE_X, PHASES, Unknowns
+from .model import NEUTRAL, NEUTRAL_X, PHASE_R, PHASE_X, Unknowns
 from .response import Conventions, amps_of, held_out_from, latest, phase_volts, volts_of
 from .screening import FEWEST_CHANGES, Obstacle, screen
 from .sections import Sections
@@ -156,7 +156,7 @@ def _fit(readings: Readings, unknowns: Unknowns, numbers: Ints, progress: Progre
 def _section_fit(unknowns: Unknowns, posterior: Posterior, numbers: Ints, share: float) -> SectionFit:
     """Those sections that the voltages say something about."""
     sections, change = unknowns.sections, unknowns.by_section(posterior.values)
-    phase_r, neutral_r = (change * unknowns.loop_weights)[:, PHASES].sum(axis=1), change[:, NEUTRAL]
+    phase_r, neutral_r = (change * unknowns.loop_weights)[:, PHASE_R].sum(axis=1), change[:, NEUTRAL]
     before, after = posterior.variance(unknowns.directions(unknowns.loop_weights).T.tocsr())
     extra_ohm = phase_r + neutral_r
     error_ohm = np.hypot(np.sqrt(after), share * (sections.loop_r_ohm + extra_ohm))

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Ints
+from ...arrays import Ints
 from ...graph import groups
 from ...readings.table import Readings
+from .response import row_means
 
 DEMAND_FIELDS = ("kw", "kvar", "peak_kw", "peak_kvar")
 _ROWS_AT_ONCE = 2000
@@ -28,11 +29,6 @@ def demand_by_meter(readings: Readings, meter: Ints, root: Ints) -> pd.DataFrame
         for rows in pieces:
             for column, power in enumerate((readings.p_kw, readings.q_kvar)):
                 if power is not None:
-                    values[rows, column], values[rows, column + 2] = _mean_and_peak(power[rows], int(peak))
+                    values[rows, column], values[rows, column + 2] = row_means(power[rows]), power[rows, peak]
     by_row = pd.DataFrame(values[known], columns=list(DEMAND_FIELDS))
     return by_row.groupby(meter[known]).sum(min_count=1).reindex(np.arange(len(root)))
-
-
-def _mean_and_peak(power: Floats, peak: int) -> tuple[Floats, Floats]:
-    count = np.isfinite(power).sum(axis=1)
-    return np.nansum(power, axis=1) / np.where(count > 0, count, np.nan), power[:, peak]

@@ -7,15 +7,13 @@ import pandas as pd
 
 from ...arrays import Bools, Floats
 from ...graph import components
-from ...network.model import HIGHEST_LV_KV, Network
+from ...network.model import HIGHEST_LV_KV, OTHER_LEVEL, USUAL_LV_KV, Network
 from ...readings.table import Readings
 from ..topology import Topology
 from .response import phase_volts
 
 _STANDARD_LV_KV = np.array([0.208, 0.22, 0.38, 0.4, 0.415, 0.48, 0.6, 0.69])  # line to line (IEC 60038)
-_USUAL_LV_KV = 0.4
 _HIGHEST_LEG_V = 150.0
-_LEVELS_APART = 2.5  # more than 120 and 240 V, which share a secondary
 
 
 def node_kv(network: Network, readings: Readings, topology: Topology) -> Floats:
@@ -39,7 +37,7 @@ def node_kv(network: Network, readings: Readings, topology: Topology) -> Floats:
     is_mv[: len(network.nodes.ids)] = network.nodes.is_mv
     is_mv = np.isin(part, part[is_mv])
     low = meter_kv[meter_kv <= HIGHEST_LV_KV]
-    fallback = np.where(is_mv, np.nan, np.quantile(low, 0.5) if len(low) else _USUAL_LV_KV)
+    fallback = np.where(is_mv, np.nan, np.quantile(low, 0.5) if len(low) else USUAL_LV_KV)
     return np.where(np.isfinite(kv), kv, np.where(np.isfinite(usual), usual, fallback))
 
 
@@ -55,7 +53,7 @@ def reads_one_leg(network: Network, readings: Readings, topology: Topology) -> B
 def transformer_edges(topology: Topology, ends_kv: Floats) -> Bools:
     """Those that are known to be transformers, and those whose ends (edges x 2) are on two levels."""
     is_known = np.isin(np.arange(len(ends_kv)), topology.transformers)
-    return is_known | (ends_kv.max(axis=1) > _LEVELS_APART * ends_kv.min(axis=1))
+    return is_known | (ends_kv.max(axis=1) > OTHER_LEVEL * ends_kv.min(axis=1))
 
 
 def _line_to_line_kv(nominal_v: Floats) -> Floats:

@@ -17,7 +17,7 @@ from ...arrays import Bools, Floats, Ints
 from .response import Conventions, shared_ohm, turns
 from .sections import Sections
 
-PHASES, NEUTRAL, PHASE_X, NEUTRAL_X = slice(0, 3), 3, 4, 5  # the columns of `Unknowns.number`
+PHASE_R, NEUTRAL, PHASE_X, NEUTRAL_X = slice(0, 3), 3, 4, 5  # the columns of `Unknowns.number`
 
 # Standard deviations of the prior.
 _TEMPERATURE_SHARE = 0.1  # all cables alike: 25 K away from the catalogue's temperature
@@ -75,9 +75,9 @@ class Unknowns:
     @cached_property
     def loop_weights(self) -> Floats:
         """Sections x 6: what each unknown adds to the loop resistance of a typical phase."""
-        has_phase = self.number[:, PHASES] >= 0
+        has_phase = self.number[:, PHASE_R] >= 0
         weights = np.zeros(self.number.shape)
-        weights[:, PHASES], weights[:, NEUTRAL] = has_phase / has_phase.sum(axis=1, keepdims=True), 1
+        weights[:, PHASE_R], weights[:, NEUTRAL] = has_phase / has_phase.sum(axis=1, keepdims=True), 1
         return weights
 
     def prior_cov(self) -> Floats:
@@ -91,7 +91,7 @@ class Unknowns:
             [
                 self.thinner @ sparse.diags(spread),
                 *(self.directions(np.outer(size, part)) for size, part in zip(alone, identity)),
-                self.directions(np.outer(_TAILS_OHM * ends_at_one_meter, identity[PHASES].sum(axis=0))),
+                self.directions(np.outer(_TAILS_OHM * ends_at_one_meter, identity[PHASE_R].sum(axis=0))),
             ]
         )
         common = self.thinner @ together
@@ -106,7 +106,7 @@ class Unknowns:
     def cable_ohm(self, values: Floats) -> Floats:
         """The matrix of `response.shared_ohm` with these values of the unknowns, for loads as they are metered."""
         change = self.by_section(values)
-        phase_ohm = self.sections.phase_ohm[:, None] + change[:, PHASES] + 1j * change[:, [PHASE_X]]
+        phase_ohm = self.sections.phase_ohm[:, None] + change[:, PHASE_R] + 1j * change[:, [PHASE_X]]
         neutral_ohm = self.sections.neutral_ohm + change[:, NEUTRAL] + 1j * change[:, NEUTRAL_X]
         return shared_ohm(self.paths, self.phase, phase_ohm, neutral_ohm, self.conventions)
 

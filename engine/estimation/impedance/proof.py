@@ -13,7 +13,7 @@ from ...progress import Progress
 from ...readings.table import Readings
 from ..wiring import SupplyTree
 from .cables import EdgeOhms
-from .response import Conventions, amps_of, busbar_of, drops, held_out_from, latest, shared_ohm, volts_of
+from .response import Conventions, amps_of, busbar_of, drops, held_out_from, latest, row_means, shared_ohm, volts_of
 from .screening import MOST_ROWS
 from .sections import sections_of
 
@@ -68,7 +68,7 @@ def predict_held_out(
         ohm = shared_ohm(part.paths(last), phase, part.phase_ohm[:, None], part.neutral_ohm, own)
         busbar_v = volts + drops(ohm[is_read], _filled(amps, customers.share[members]))
         prediction.mean_square_v[read], prediction.times[read] = _error(busbar_v, phase[is_read], split)
-        prediction.busbar_pu[read] = _mean(busbar_v) / _mean(volts / measured.vm_pu)
+        prediction.busbar_pu[read] = row_means(busbar_v) / row_means(volts / measured.vm_pu)
     return prediction
 
 
@@ -83,17 +83,11 @@ def _error(busbar_v: Floats, phase: Ints, split: int) -> tuple[Floats, Floats]:
     offset_v = np.zeros((len(phase), 1))
     for _ in range(3):  # with gaps, the offsets and the busbar's voltage depend on each other
         fitted = busbar_v[:, :split] - offset_v
-        offset_v += np.nan_to_num(_mean(fitted - busbar_of(fitted, phase)))[:, None]
+        offset_v += np.nan_to_num(row_means(fitted - busbar_of(fitted, phase)))[:, None]
     held_out = busbar_v[:, split:] - offset_v
     together = (phase[:, None] == np.arange(3)) @ (
         (np.arange(3)[:, None] == phase) @ np.isfinite(held_out).astype(float)
     )
     # Taking the busbar from n rows hides an n-th of their error.
     squares = (held_out - busbar_of(held_out, phase)) ** 2 * together / np.where(together > 1, together - 1, np.nan)
-    return _mean(squares), np.isfinite(squares).sum(axis=1)
-
-
-def _mean(values: Floats) -> Floats:
-    """By row, over the times that have a value."""
-    count = np.isfinite(values).sum(axis=1)
-    return np.nansum(values, axis=1) / np.where(count > 0, count, np.nan)
+    return row_means(squares), np.isfinite(squares).sum(axis=1)

@@ -107,3 +107,9 @@ def held_out_from(present: Bools) -> int:
     """The first time of the last quarter of the readings. `present` is rows x times. Nothing is fitted to those."""
     so_far = np.cumsum(present.sum(axis=0))
     return int(np.searchsorted(so_far, 0.75 * so_far[-1]))
+
+
+def row_means(values: Floats) -> Floats:
+    """Over the times that have a value."""
+    count = np.isfinite(values).sum(axis=1)
+    return np.nansum(values, axis=1) / np.where(count > 0, count, np.nan)

@@ -88,8 +88,7 @@ def _islands(bands: Bands, variance: Floats, inputs: Arrays) -> list[Ints]:
     """Groups that move together, with at most one supply point in each. Known transformers part them too."""
     count = len(variance)
     correlation = bands.fast_cov / np.sqrt(variance * variance[:, None])
-    own = bands.fast_cov.diagonal()
-    apart = own[:, None] + own - 2 * bands.fast_cov - (own - variance)[:, None] - (own - variance)
+    apart = variance[:, None] + variance - 2 * bands.fast_cov
     related = correlation >= LEAST_CORRELATION
     tree = chow_liu_tree(np.where(related, -apart, -1))
     tree = tree[related[tuple(tree.T)]]
