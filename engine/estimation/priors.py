@@ -40,6 +40,21 @@ LOOSE_END_NATS = 2.5  # a cable that the map lacks leaves loose ends, and about 
 GUESS_NATS = 0.2  # a service that nobody drew is no record; this only keeps it from going to and fro
 CERTAIN_NATS = 1000.0  # what was surveyed: more than any voltages can give
 
+# Service transformers, as in America: from the built form of its suburbs, and the usual sizes of their plant.
+SECONDARY_M = 200.0  # homes further apart seldom share one
+# A service's impedance over its transformer's: 15 m of triplex on 15 kVA, 50 m on 25 kVA, and 50 m on 100 kVA.
+SERVICE_RATIOS = np.array([0.25, 1.0, 4.0])
+SERVICE_RATIO_NATS = np.array([0, 0, 0.008])  # a reading: some two nats in all, since the last is one case in ten
+# Each of these rates starts as one case in so many, and that start weighs as much as so many cases of the run's own.
+WRONG_TRANSFORMER_ONE_IN = 20
+WRONG_PHASE_ONE_IN = round(1 / WRONG_PHASE_SHARE)
+OFF_LATERAL_ONE_IN = 50  # a lateral drawn with one phase that carries another too
+EMPTY_ONE_IN = 20  # a transformer that feeds nobody
+MISPLACED_SHARE = 0.005  # of meters, whose place on the map says nothing about their transformer
+UNNAMED_POLYPHASE_NATS = 3.0  # some one in twenty is not single-phase
+MISNAMED_POLYPHASE_NATS = 30.0  # more than any move of a meter costs, so that only a three-phase one overrules a letter
+UNMAPPED_NATS = 12.0  # against a meter's being on a transformer that the map lacks, beyond a wrong record's own odds
+
 CLEAR_NATS = 2.0  # a change to the records must be seven times likelier than not, since it costs a crew's visit
 
 

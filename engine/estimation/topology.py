@@ -36,6 +36,11 @@ class Connections:
     switchings: Ints  # a row for each switching: the edge that it closed, the edge that it opened, the next reading
     switching_log_odds: Floats = field(default_factory=lambda: np.empty(0))  # for each row of `switchings`
 
+    def without_switchings(self, is_dropped: Bools) -> Connections:
+        """Less the switchings that touch one of these edges."""
+        is_kept = ~is_dropped[self.switchings[:, :2]].any(axis=1)
+        return replace(self, switchings=self.switchings[is_kept], switching_log_odds=self.switching_log_odds[is_kept])
+
 
 @dataclass(frozen=True)
 class BranchList:

@@ -107,6 +107,11 @@ class Wiring:
         exists = self.closed | self.recorded_closed | (self.prior_log_odds <= RECORD_NATS)
         return np.bincount(self.ends[self.joins_mains & exists].ravel(), minlength=len(self.xy)) <= 1
 
+    @property
+    def closes_ring(self) -> Bools:
+        """For each edge: it is closed, and no part of the supply tree."""
+        return self.closed & ~np.isin(np.arange(len(self.closed)), self.tree.edge)
+
     def distance_m(self, first: Ints | int, second: Ints | int) -> Floats:
         return np.linalg.norm(self.xy[first] - self.xy[second], axis=-1)
 

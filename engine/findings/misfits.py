@@ -32,16 +32,13 @@ def without_misfits(estimate: EstimatedNetwork) -> EstimatedNetwork:
     is_undone = is_blind & estimate.is_changed
     log_odds = np.where(is_blind, wiring.prior_log_odds, found.log_odds)
     log_odds[is_undone & stays] = -np.inf
-    is_timely = ~is_blind[found.switchings[:, 0]] & ~is_blind[found.switchings[:, 1]]
     found = replace(
-        found,
+        found.without_switchings(is_blind),
         closed=np.where(is_undone & ~stays, wiring.recorded_closed, found.closed),
         support=np.where(is_undone & stays, -np.inf, np.where(is_blind, 0, found.support)),
         log_odds=log_odds,
         phase=found.phase[is_kept],
         phase_log_odds=found.phase_log_odds[is_kept],
-        switchings=found.switchings[is_timely],
-        switching_log_odds=found.switching_log_odds[is_timely],
     )
     branches = topology.branches
     if branches is not None:

@@ -49,9 +49,7 @@ def branches(estimate: EstimatedNetwork, listed: BranchList) -> pd.DataFrame:
         found.cause[edge], found.cause[estimate.is_changed & ~found.closed & ~estimate.wiring.is_guess]
     )
     is_sketch = estimate.is_sketched[edge] | (is_new & estimate.is_secondary[ends[:, 1]] & ~replaces_record)
-    status = np.select([is_sketch, is_new, is_confirmed], ["estimated", "new", "confirmed"], "unverified").astype(
-        object
-    )
+    status = np.select([is_sketch, is_new, is_confirmed], ["estimated", "new", "confirmed"], "unverified")
     from_ids = pd.Index(estimate.node_ids[ends[:, 0]], object)
     is_certain = estimate.wiring.prior_log_odds[edge] >= CERTAIN_NATS
     is_certain |= np.isin(edge, estimate.topology.transformers) & from_ids.isin(estimate.network.supplies.hv_meter)
@@ -59,7 +57,7 @@ def branches(estimate: EstimatedNetwork, listed: BranchList) -> pd.DataFrame:
         {
             "from_id": from_ids.to_numpy(),
             "to_id": estimate.node_ids[ends[:, 1]],
-            "status": status,
+            "status": status.astype(object),
             "confidence": np.where(is_certain, 1, chance(earned(estimate, listed.log_odds, edge))),
             "line_id": estimate.line_ids[edge],
             "transformer_id": estimate.transformer_ids[ends[:, 1]],

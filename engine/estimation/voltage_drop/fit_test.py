@@ -21,9 +21,8 @@ HOPELESS_SHARE = 0.6  # before the search, when the records' mistakes are still 
 UNFIT_SHARE = 0.35  # after it
 UNFIT_EXCESS = 0.3  # nats a reading, however much is explained: as much as a wrong service near the busbar gains
 MOST_STRAYS = 0.08  # of a transformer's meters; with more, swapped ids nearby would outnumber the real mistakes
-LEAST_ROWS = (
-    20  # on a smaller transformer a few wrong records fit as badly, so before the search it shares the area's fate
-)
+# On a smaller transformer a few wrong records fit as badly, so before the search it shares the area's fate.
+LEAST_ROWS = 20
 LEAST_FINAL_ROWS = 6  # a median of fewer is one meter's word
 # Nats a reading. Sound data gives up to 0.03, rounding to whole volts 0.2, and meters that read apart 2.
 SLOWING_EXCESS = 0.08
@@ -63,8 +62,7 @@ def prepared(state: Solution, fleet: Fleet, progress: Progress) -> tuple[Fleet, 
 def prepared_without_model(xy: Floats, fleet: Fleet, timing: Timing | None, progress: Progress) -> tuple[Fleet, Doubt]:
     """The same where no cables are drawn. A tree grown from the voltages would fit them even if they were mistimed."""
     signals = fleet.signals
-    variance = np.diag(signals.covariance)[: len(xy)]
-    if np.median(np.log(variance / signals.left_by_partners)) / 2 < LEAST_SHARED:
+    if not signals.share_a_source:
         return fleet, Doubt.NOTHING_SHARED
     if doubt_on_the_map(xy, fleet):
         return fleet, Doubt.NOT_ON_THE_MAP

@@ -20,7 +20,7 @@ def as_recorded(method: str, layout: Layout) -> Topology:
         junctions=np.empty((0, 2)),
         cables=none.reshape(0, 2),
         closed=wiring.closed,
-        closes_ring=wiring.closed & ~np.isin(np.arange(count), wiring.tree.edge),
+        closes_ring=wiring.closes_ring,
         support=np.zeros(count),
         log_odds=wiring.prior_log_odds,
         cause=np.arange(count),

@@ -56,7 +56,7 @@ class Solution:
 
     @classmethod
     def starting(cls, wiring: Wiring, phase: Ints) -> Solution:
-        rings = np.setdiff1d(np.flatnonzero(wiring.closed), wiring.tree.edge)
+        rings = np.flatnonzero(wiring.closes_ring)
         rows, nodes = len(phase), len(wiring.xy)
         return cls(
             wiring=wiring.switched(rings, []),

@@ -98,20 +98,13 @@ def _without_doubted(found: Connections, lines: Wiring, doubted: Ints) -> Connec
     """With every circuit that holds one of these nodes as recorded, and with no support."""
     whole = lines.with_cables(found.cables)
     circuit = components(len(whole.xy), whole.ends[whole.closed | found.closed])
-    is_blind = np.isin(circuit[whole.ends[:, 0]], circuit[doubted]) | np.isin(
-        circuit[whole.ends[:, 1]], circuit[doubted]
-    )
-    is_timely = ~is_blind[found.switchings[:, 0]] & ~is_blind[found.switchings[:, 1]]
+    is_blind = np.isin(circuit[whole.ends], circuit[doubted]).any(axis=1)
     return replace(
-        found,
+        found.without_switchings(is_blind),
         closed=np.where(is_blind, whole.closed, found.closed),
-        closes_ring=np.where(
-            is_blind, whole.closed & ~np.isin(np.arange(len(is_blind)), whole.tree.edge), found.closes_ring
-        ),
+        closes_ring=np.where(is_blind, whole.closes_ring, found.closes_ring),
         support=np.where(is_blind, 0, found.support),
         log_odds=np.where(is_blind, whole.prior_log_odds, found.log_odds),
-        switchings=found.switchings[is_timely],
-        switching_log_odds=found.switching_log_odds[is_timely],
     )
 
 

@@ -114,7 +114,7 @@ def fit(wiring: Wiring, circuit: Circuit, phase: Ints, sample_cov: Floats) -> Dr
         variance=variances[:count],
         noise=variances[count:],
         precision=precision,
-        misfit=misfit(precision, sample_cov),
+        misfit=float(misfit(precision, sample_cov)),
     )
 
 

@@ -11,6 +11,7 @@ from ....arrays import Bools, Floats, Ints
 from ....progress import Progress
 from ....readings.table import Readings
 from ....readings.times.timestamps import DAY_S
+from ...plausibility import LEAST_SHARED
 from ...priors import REACTIVE_SHARE
 from .gaps import best_partners, fill_gaps
 from .series import BLOCK, NOISE_FLOOR, Series, gram
@@ -68,6 +69,12 @@ class Signals:
     def is_held_out(self) -> Bools:
         """For each time: the test of fit keeps it from the model."""
         return _is_held_out(len(self.reading))
+
+    @property
+    def share_a_source(self) -> bool:
+        """Whether a typical row moves with others at all, as voltages on one grid do."""
+        variance = np.diag(self.covariance)[: len(self.samples)]
+        return bool(np.median(np.log(variance / self.left_by_partners)) / 2 >= LEAST_SHARED)
 
     def any_read(self, rows: Ints) -> Bools:
         """For each time."""
@@ -225,9 +232,8 @@ def _with_partners_and_mean(covariance: Floats, partners: Ints) -> Floats:
 
 def _held_out_residual(fitted: Floats, held_out: Floats) -> Floats:
     """Regress the first series of each block on the rest in `fitted`, and give the variance left in `held_out`."""
-    normal = (
-        fitted[:, 1:, 1:] + NOISE_FLOOR * np.eye(fitted.shape[1] - 1) / 100
-    )  # in a small fleet the mean adds nothing
+    ridge = NOISE_FLOOR / 100 * np.eye(fitted.shape[1] - 1)  # in a small fleet the mean adds nothing to the partners
+    normal = fitted[:, 1:, 1:] + ridge
     weights = np.linalg.solve(normal, fitted[:, 1:, :1])[:, :, 0]
     residual = np.c_[np.ones(len(weights)), -weights]
     return np.maximum(np.einsum("ri,rij,rj->r", residual, held_out, residual), NOISE_FLOOR)

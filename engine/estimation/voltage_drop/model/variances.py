@@ -1,4 +1,7 @@
-"""The likeliest sizes of independent causes, given what each does to the meters. Equations: docs/equations.md."""
+"""The likeliest sizes of independent causes, given what each does to the meters. Equations: docs/equations.md.
+
+Every level of the network is fitted here. Arrays with more leading axes than stated are many models, fitted at once.
+"""
 
 from __future__ import annotations
 
@@ -9,17 +12,17 @@ from ....arrays import Floats
 STEP = 0.8  # of the multiplicative update: 0.5 always improves the fit, and 1 can swing
 
 
-def misfit(precision: Floats, sample_cov: Floats) -> float:
+def misfit(precision: Floats, sample_cov: Floats) -> Floats:
     """Equation 4: minus the log-likelihood of one reading, up to a constant, in nats. Both are rows x rows."""
-    return float(np.vdot(precision, sample_cov) - np.linalg.slogdet(precision)[1]) / 2
+    return (np.einsum("...ij,...ij->...", precision, sample_cov) - np.linalg.slogdet(precision)[1]) / 2
 
 
 def precision_of(effects: Floats, variances: Floats) -> Floats:
     """The inverse of equation 2. `effects` is rows x causes; `variances` are the causes' and then the rows' noise."""
-    count = effects.shape[1]
-    scaled = effects * np.sqrt(variances[:count])
-    covariance = scaled @ scaled.T
-    covariance.flat[:: len(covariance) + 1] += variances[count:]
+    rows, count = np.arange(effects.shape[-2]), effects.shape[-1]
+    scaled = effects * np.sqrt(variances[..., None, :count])
+    covariance = scaled @ scaled.swapaxes(-1, -2)
+    covariance[..., rows, rows] += variances[..., count:]
     return np.linalg.inv(covariance)
 
 
@@ -29,9 +32,13 @@ def variance_scores(effects: Floats, sample_cov: Floats, precision: Floats) -> t
     """
     weighted = precision @ effects
     spread = sample_cov @ precision
-    found = [np.einsum("ij,ij->j", spread @ effects, weighted), np.einsum("ij,ij->j", spread, precision)]
-    expected = [np.einsum("ij,ij->j", weighted, effects), precision.diagonal()]
-    return np.concatenate(found), np.concatenate(expected)
+    found = [_column_products(spread @ effects, weighted), _column_products(spread, precision)]
+    expected = [_column_products(weighted, effects), precision.diagonal(axis1=-2, axis2=-1)]
+    return np.concatenate(found, axis=-1), np.concatenate(expected, axis=-1)
+
+
+def _column_products(first: Floats, second: Floats) -> Floats:
+    return np.einsum("...ij,...ij->...j", first, second)
 
 
 def improved(variances: Floats, effects: Floats, sample_cov: Floats, precision: Floats) -> Floats:
@@ -41,11 +48,23 @@ def improved(variances: Floats, effects: Floats, sample_cov: Floats, precision: 
     return variances * (np.maximum(found, tiny) / np.maximum(expected, tiny)) ** STEP
 
 
-def refine_variances(effects: Floats, sample_cov: Floats, variances: Floats, rounds: int) -> tuple[Floats, Floats]:
-    """The variances after `rounds` steps, and the precision (rows x rows) that they give."""
+def refine_variances(
+    effects: Floats,
+    sample_cov: Floats,
+    variances: Floats,
+    rounds: int,
+    noise_range: tuple[Floats, Floats] | None = None,
+) -> tuple[Floats, Floats]:
+    """The variances after `rounds` steps, and the precision (rows x rows) that they give.
+
+    `noise_range` is the least and the most variance of each row's noise.
+    """
+    count = effects.shape[-1]
     precision = precision_of(effects, variances)
     for _ in range(rounds):
         variances = improved(variances, effects, sample_cov, precision)
+        if noise_range is not None:
+            variances[..., count:] = np.clip(variances[..., count:], *noise_range)
         precision = precision_of(effects, variances)
     return variances, precision
 

@@ -96,7 +96,7 @@ class Assignment:
         if not leaving or not left:
             return False
         likeness = self._likeness[leaving].mean(axis=0)
-        return bool(likeness[left].max() > likeness[joined].max(initial=self.scores.heard.windings.plain_likeness))
+        return bool(likeness[left].max() > likeness[joined].max(initial=self.scores.likelihood.windings.plain_likeness))
 
     def _reunites(self, here: int, there: int, joined: MeterSet) -> bool:
         """Whether meters go back to their transformer on record, plainly move with one there, and with none here."""
@@ -104,5 +104,5 @@ class Assignment:
         coming, left = list(joined - present), list(self.members[here] - joined)
         if not coming or not present or not present <= joined or (self.scores.district.home[coming] != there).any():
             return False
-        likeness, plain = self._likeness[coming].mean(axis=0), self.scores.heard.windings.plain_likeness
+        likeness, plain = self._likeness[coming].mean(axis=0), self.scores.likelihood.windings.plain_likeness
         return bool(likeness[list(present)].max() > plain >= likeness[left].max(initial=plain))

@@ -30,7 +30,7 @@ FEWEST_METERS = 12  # fewer cannot tell the primary's three voltages from their 
 
 
 @dataclass(frozen=True)
-class Found:
+class DistrictEstimate:
     """What the areas found, each for its core."""
 
     # For each meter.
@@ -81,7 +81,7 @@ def with_service_transformers(
 
 def _solved(
     district: ServiceDistrict, readings: Readings, rows: Ints, wanted: Bools, runner: Runner, progress: Progress
-) -> Found:
+) -> DistrictEstimate:
     """A core is a stretch of the primary. Its overlap is its meters' other transformers, and their meters' too."""
     home, walk = district.row_home, np.argsort(district.place, kind="stable")
     passed = np.cumsum(np.bincount(home, minlength=len(walk))[walk])
@@ -96,7 +96,7 @@ def _solved(
         for part, _, part_rows in parts
     ]
     meter_count, none = len(district.home), np.zeros(len(rows), np.int64)
-    found = Found(
+    found = DistrictEstimate(
         district.home.copy(),
         np.zeros(meter_count),
         np.zeros(meter_count),
@@ -128,7 +128,7 @@ def _channels(
     network: Network,
     readings: Readings,
     district: ServiceDistrict,
-    found: Found,
+    found: DistrictEstimate,
     rows: Ints,
     meters: Ints,
     has_letters: bool,
@@ -141,14 +141,19 @@ def _channels(
     return Channels(rows, meter, topology.layout.leaf[meter], recorded_phase, is_known, has_letters)
 
 
-def _is_own_channel(district: ServiceDistrict, found: Found) -> Bools:
+def _is_own_channel(district: ServiceDistrict, found: DistrictEstimate) -> Bools:
     """For each row: it is its meter's first on its phase. A split-phase meter's two legs are one channel."""
     first = np.unique(3 * district.meter + found.row_phase, return_index=True)[1]
     return np.isin(np.arange(len(district.meter)), first)
 
 
 def _with_secondaries(
-    topology: Topology, network: Network, district: ServiceDistrict, found: Found, transformers: Ints, meters: Ints
+    topology: Topology,
+    network: Network,
+    district: ServiceDistrict,
+    found: DistrictEstimate,
+    transformers: Ints,
+    meters: Ints,
 ) -> Topology:
     """A meter that stays lends its evidence to all the way up. One that moves is cut loose and gets a cable."""
     wiring, leaves = topology.layout.wiring, topology.layout.leaf[meters]
@@ -186,7 +191,7 @@ def _house_end(wiring: Wiring, path: Ints, leaf: int, is_own: Bools) -> int:
 
 
 def _phases(
-    is_service: Bools, district: ServiceDistrict, found: Found, laterals: Laterals, has_letters: bool
+    is_service: Bools, district: ServiceDistrict, found: DistrictEstimate, laterals: Laterals, has_letters: bool
 ) -> ServiceTransformers:
     def by_supply(values: np.ndarray, otherwise: float) -> np.ndarray:
         whole = np.full(len(is_service), otherwise, values.dtype)

@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....arrays import Bools, Floats, Ints
-from ...plausibility import LEAST_SHARED
 from ...priors import CLEAR_NATS
-from ..model.signals import Signals
 
 FEWEST_CASES = 10  # a share of fewer says nothing
 PLAIN_NATS = 20.0
@@ -16,20 +14,14 @@ LEAST_PHASE_SHARE = 0.45  # chance gives a third
 MOST_APART_SHARE = 0.2  # where the model holds, about one in a hundred
 
 
-def share_a_source(signals: Signals) -> bool:
-    variance = np.diag(signals.covariance)[: len(signals.samples)]
-    return bool(np.median(np.log(variance / signals.left_by_partners)) / 2 >= LEAST_SHARED)
-
-
 def fits_the_map(partner_nats: Floats, is_near: Bools, phase_nats: Floats, recorded_phase: Ints) -> bool:
     """For each row: the nats that it shares a winding with its best partner, whether that is a neighbour, its nats for
     each phase, and its phase on record."""
     ordered = np.sort(phase_nats, axis=1)
     is_told = (ordered[:, 2] - ordered[:, 1] > CLEAR_NATS) & (recorded_phase >= 0)
     agrees = phase_nats.argmax(axis=1) == recorded_phase
-    return _reaches(is_near[partner_nats > PLAIN_NATS], LEAST_NEAR_SHARE) and _reaches(
-        agrees[is_told], LEAST_PHASE_SHARE
-    )
+    partners_are_near = _reaches(is_near[partner_nats > PLAIN_NATS], LEAST_NEAR_SHARE)
+    return partners_are_near and _reaches(agrees[is_told], LEAST_PHASE_SHARE)
 
 
 def fits_the_model(sharing_nats: Floats) -> bool:

@@ -79,11 +79,8 @@ class Primary:
         gain = self._misfit(on_all + sum(on_each) / 3, unit)[0, :, None] - best
         # Behind a regulator all phases are alike, and the true one may have no witness. A phase must then lead by
         # more than it misses itself.
-        lead = (
-            misfit
-            - best
-            - has_steps * MISSED_FACTOR * np.take_along_axis(missed, misfit.argmin(axis=1)[:, None], axis=1)
-        )
+        missed_by_best = np.take_along_axis(missed, misfit.argmin(axis=1)[:, None], axis=1)
+        lead = misfit - best - has_steps * MISSED_FACTOR * missed_by_best
         return np.maximum(np.minimum(lead, 3 * gain), 0) + TIE_NATS * (self.phase[:, None] != np.arange(3))
 
     def _misfit(self, with_rows: Floats, unit: Ints) -> Floats:
@@ -101,10 +98,8 @@ class Primary:
             against = with_sample[out] - share @ self._innovations[out]
             left = self.sample_cov[block] - against[:, out] - against[:, out].T + against @ without.T
             is_across = self.transformer[out, None] != self.transformer[out]
-            here[out], shared[out] = (
-                np.diag(left),
-                (left * is_across).sum(axis=1) / np.maximum(is_across.sum(axis=1), 1),
-            )
+            here[out] = np.diag(left)
+            shared[out] = (left * is_across).sum(axis=1) / np.maximum(is_across.sum(axis=1), 1)
         misfit = np.minimum(0.5 * np.log(here), 0.5 * np.log(apart.min(axis=0)) + ELSEWHERE_NATS)
         return np.array([misfit, -0.5 * np.log(1 - np.clip(shared / here, 0, 0.99))])
 
@@ -125,9 +120,8 @@ def fit_primary(
     in_transformers = (winding[:, None] == names[counts > 1]).astype(float)
     causes = np.c_[widespread, on_primary[:, distinct], in_transformers]
 
-    variances = np.r_[
-        np.ones(widespread.shape[1]), _first_variances(on_primary[:, distinct], in_transformers, sample_cov)
-    ]
+    of_wiring = _first_variances(on_primary[:, distinct], in_transformers, sample_cov)
+    variances = np.r_[np.ones(widespread.shape[1]), of_wiring]
     for done in range(0, ROUNDS, 3):
         progress(done / ROUNDS)
         variances, precision = refine_variances(causes, sample_cov, variances, 3)

@@ -1,4 +1,4 @@
-"""What the map and the records say before the voltages are heard. Every rate is measured in the district itself."""
+"""What the map and the records say without the voltages. Every rate is measured in the district itself."""
 
 from __future__ import annotations
 
@@ -9,20 +9,22 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import gammaln
 
 from ....arrays import Floats, Ints
-from ...priors import CERTAIN_NATS, CLEAR_NATS
+from ...priors import (
+    CERTAIN_NATS,
+    CLEAR_NATS,
+    EMPTY_ONE_IN,
+    MISNAMED_POLYPHASE_NATS,
+    MISPLACED_SHARE,
+    OFF_LATERAL_ONE_IN,
+    UNNAMED_POLYPHASE_NATS,
+    WRONG_PHASE_ONE_IN,
+    WRONG_TRANSFORMER_ONE_IN,
+)
 from .district import POLYPHASE, ServiceDistrict
 
-# Each rate starts as one case in so many, and that start counts as so many cases.
-WRONG_TRANSFORMER_ONE_IN = 20
-WRONG_PHASE_ONE_IN = 10
-OFF_LATERAL_ONE_IN = 50  # a lateral drawn with one phase that carries another too
-EMPTY_ONE_IN = 20
-UNNAMED_POLYPHASE_NATS = 3.0  # some one in twenty service transformers is not single-phase
-MISNAMED_POLYPHASE_NATS = 30.0  # more than any move of a meter costs, so that only a three-phase one overrules a letter
 REACH_M = (3.0, 3000.0)  # the distances that are told apart
 BINS = 140
 SMOOTHING_BINS = 2.0  # a tenth of the distance
-MISPLACED_SHARE = 0.005  # of meters, whose place on the map says nothing about their transformer
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,11 @@ class Prior:
 
 
 def measure_prior(
-    district: ServiceDistrict, transformer: Ints, doubt: Floats, phase: Ints, phase_nats: Floats
+    district: ServiceDistrict, transformer: Ints, chance_wrong: Floats, phase: Ints, phase_nats: Floats
 ) -> Prior:
     """From an estimate: each meter's transformer and the chance that it is wrong, and each transformer's phase and its
     meters' nats for each of the three."""
-    is_wrong = np.where(transformer == district.recorded, doubt, 1)
+    is_wrong = np.where(transformer == district.recorded, chance_wrong, 1)
     wrong = min(_rate(is_wrong[district.recorded >= 0], WRONG_TRANSFORMER_ONE_IN), 0.5)
     apart_m = np.linalg.norm(district.meter_xy[:, None] - district.xy, axis=2)
     supply = _by_distance(apart_m, transformer) + _by_record(district, apart_m, wrong)

@@ -84,9 +84,8 @@ def district_of(
     recorded = number[recorded_supply(network)]
     is_unread = (recorded >= 0) & ~np.isin(np.arange(len(recorded)), meters)
     unread = np.bincount(recorded[is_unread], minlength=len(transformers))
-    unread += np.bincount(layout.wiring.tree.root[network.unmetered.node], minlength=len(tree.root))[
-        supplies.node[transformers]
-    ]
+    unmetered_by_root = np.bincount(layout.wiring.tree.root[network.unmetered.node], minlength=len(tree.root))
+    unread += unmetered_by_root[supplies.node[transformers]]
     seen_phase = _seen(network, "phase")
     meter_phase = _phase_numbers(np.where(seen_phase != "", seen_phase, network.meters.phase))
     phase, phase_known = _recorded_phases(network, laterals, transformers, recorded, meter_phase, seen_phase != "")

@@ -20,7 +20,7 @@ Feed = tuple[int, MeterSet]  # a transformer with its meters
 PLAIN_NATS = 40.0  # against some rows' being on one phase
 
 
-class Heard:
+class Likelihood:
     """What the voltages say, whatever the prior is."""
 
     def __init__(self, meter: Ints, windings: Windings, phase_nats: Floats) -> None:
@@ -57,8 +57,8 @@ class Heard:
 class Scores:
     """Under one prior. Each feed is scored once."""
 
-    def __init__(self, district: ServiceDistrict, heard: Heard, prior: Prior) -> None:
-        self.district, self.heard, self.prior = district, heard, prior
+    def __init__(self, district: ServiceDistrict, likelihood: Likelihood, prior: Prior) -> None:
+        self.district, self.likelihood, self.prior = district, likelihood, prior
         self._known: dict[Feed, list[float]] = {}
 
     def of(self, feeds: list[Feed]) -> Floats:
@@ -73,13 +73,13 @@ class Scores:
         counts = np.array([len(meters) for meters in sets], np.int64)
         feed, meter = np.repeat(np.arange(len(feeds)), counts), np.fromiter(chain.from_iterable(sets), np.int64)
         by_phase = np.zeros((len(feeds), 4))
-        np.add.at(by_phase, feed, self.heard.phase_nats[meter])
-        odds = by_phase + self.prior.phase[transformer]
-        phase = odds.argmax(axis=1)
+        np.add.at(by_phase, feed, self.likelihood.phase_nats[meter])
+        log_odds = by_phase + self.prior.phase[transformer]
+        phase = log_odds.argmax(axis=1)
         on_phase = by_phase[np.arange(len(feeds)), phase]
         # That the meters need more phases than the transformer has on record is the voltages' word.
         overruled = np.where(phase == POLYPHASE, self.prior.recorded_phase[transformer, POLYPHASE], 0)
-        expected = logsumexp(odds, axis=1) - on_phase - overruled
-        expected += self.prior.customers[counts + self.district.unread[transformer]]
-        expected += np.bincount(feed, self.prior.supply[meter, transformer[feed]], len(feeds))
-        return np.c_[on_phase + overruled + self.heard.sharing(sets, phase, on_phase), expected]
+        by_prior = logsumexp(log_odds, axis=1) - on_phase - overruled
+        by_prior += self.prior.customers[counts + self.district.unread[transformer]]
+        by_prior += np.bincount(feed, self.prior.supply[meter, transformer[feed]], len(feeds))
+        return np.c_[on_phase + overruled + self.likelihood.sharing(sets, phase, on_phase), by_prior]

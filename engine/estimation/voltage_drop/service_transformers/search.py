@@ -11,17 +11,16 @@ from scipy.special import expit, logsumexp
 
 from ....arrays import Floats, Ints
 from ....progress import Progress
-from ...priors import CERTAIN_NATS
+from ...priors import CERTAIN_NATS, UNMAPPED_NATS, WRONG_TRANSFORMER_ONE_IN
 from ...topology import UNTESTED_NATS
 from .assignment import Assignment
 from .district import POLYPHASE, ServiceDistrict
-from .prior import WRONG_TRANSFORMER_ONE_IN, measure_prior
-from .scores import Heard, Scores
+from .prior import measure_prior
+from .scores import Likelihood, Scores
 
 PASSES = 3  # each measures the prior again, from the last one's estimate
 MOST_ROUNDS = 30  # a round makes one change at each transformer
 SETTLED_NATS = 0.1  # keeps a change from going to and fro
-UNMAPPED_NATS = 12.0  # against a meter's being on a transformer that the map lacks, beyond a wrong record's own odds
 
 
 @dataclass(frozen=True)
@@ -34,17 +33,17 @@ class Pairing:
     phase_log_odds: Floats
 
 
-def pair_meters(district: ServiceDistrict, heard: Heard, likeness: Floats, progress: Progress) -> Pairing:
+def pair_meters(district: ServiceDistrict, likelihood: Likelihood, likeness: Floats, progress: Progress) -> Pairing:
     """The likeliest transformer of each meter. `likeness` is meters x meters: the correlation of their drops."""
 
-    def scores_after(transformer: Ints, doubt: Floats, phase: Ints) -> Scores:
-        votes = heard.by_transformer(transformer, len(phase))[:, :3]
-        return Scores(district, heard, measure_prior(district, transformer, doubt, phase, votes))
+    def scores_after(transformer: Ints, chance_wrong: Floats, phase: Ints) -> Scores:
+        votes = likelihood.by_transformer(transformer, len(phase))[:, :3]
+        return Scores(district, likelihood, measure_prior(district, transformer, chance_wrong, phase, votes))
 
-    phase = heard.by_transformer(district.home, len(district.xy))[:, :3].argmax(axis=1)
+    phase = likelihood.by_transformer(district.home, len(district.xy))[:, :3].argmax(axis=1)
     phase[district.recorded_phase == POLYPHASE] = POLYPHASE
-    doubt = np.full(len(district.home), 1 / WRONG_TRANSFORMER_ONE_IN)
-    state = Assignment(scores_after(district.home, doubt, phase), likeness)
+    chance_wrong = np.full(len(district.home), 1 / WRONG_TRANSFORMER_ONE_IN)
+    state = Assignment(scores_after(district.home, chance_wrong, phase), likeness)
     for done in range(PASSES):
         unsettled = set(range(len(district.xy)))
         for _ in range(MOST_ROUNDS):
@@ -80,24 +79,29 @@ def _rename(state: Assignment) -> set[int]:
 def _conclude(state: Assignment) -> Pairing:
     """Each meter's transformer against every change and renaming, and against one that the map lacks."""
     changes, sharing, prior = state.changes(), _sharing(state), state.scores.prior
-    heard, expected = state.gains(changes).T
+    by_voltages, by_prior = state.gains(changes).T
     moving = [state.members[change[0]] ^ change[1] for change in changes]
     change = np.repeat(np.arange(len(changes)), list(map(len, moving)))
     meter = np.fromiter(chain.from_iterable(moving), np.int64)
     before, after = np.full((2, len(sharing)), -CERTAIN_NATS)
-    np.logaddexp.at(before, meter, expected[change])
-    np.logaddexp.at(after, meter, (heard + expected)[change])
+    np.logaddexp.at(before, meter, by_prior[change])
+    np.logaddexp.at(after, meter, (by_voltages + by_prior)[change])
     unmapped = -prior.is_right - UNMAPPED_NATS - sharing
     against = np.logaddexp.reduce([after, unmapped, _renaming_odds(state)[state.transformer]])
     support = np.minimum(before - after, -unmapped)
+    return Pairing(state.transformer.copy(), support, -against, sharing, *_phases(state))
 
-    odds = state.scores.heard.by_transformer(state.transformer, len(state.members)) + prior.phase
-    phase = odds.argmax(axis=1)
+
+def _phases(state: Assignment) -> tuple[Ints, Floats]:
+    """Each transformer's phase, and its log odds."""
+    prior = state.scores.prior
+    nats = state.scores.likelihood.by_transformer(state.transformer, len(state.members)) + prior.phase
+    phase = nats.argmax(axis=1)
     # A phase is only as sure as the voltages make it, those of the lateral's other transformers included.
-    by_voltages = odds - prior.recorded_phase
+    by_voltages = nats - prior.recorded_phase
     by_voltages[phase != POLYPHASE, POLYPHASE] = -np.inf
-    phase_log_odds = np.minimum(_log_odds(odds, phase), np.maximum(_log_odds(by_voltages, phase), UNTESTED_NATS))
-    return Pairing(state.transformer.copy(), support, -against, sharing, phase, phase_log_odds)
+    earned = np.maximum(_log_odds(by_voltages, phase), UNTESTED_NATS)
+    return phase, np.minimum(_log_odds(nats, phase), earned)
 
 
 def _sharing(state: Assignment) -> Floats:

@@ -11,13 +11,11 @@ import numpy as np
 
 from ....arrays import Bools, Floats, Ints
 from ....graph import groups
-from ..model.variances import STEP
+from ...priors import SERVICE_RATIO_NATS, SERVICE_RATIOS
+from ..model.variances import misfit, refine_variances
 
 Rows = tuple[int, ...]  # sorted
 
-# A service's impedance over the transformer's: 15 m of triplex on 15 kVA, 50 m on 25 kVA, and 50 m on 100 kVA.
-SERVICE_RATIOS = np.array([0.25, 1.0, 4.0])
-RATIO_NATS = np.array([0, 0, 0.008])[:, None]  # a reading: some two nats in all, since the last is one case in ten
 ROUNDS = 8
 BATCH_CELLS = 50_000  # of covariance, fitted at once; then the work stays in the processor's cache
 NOISE_RANGE = (0.5, 1.5)  # times the measured variance. Left free, noise could explain any row alone
@@ -54,8 +52,8 @@ class Drops:
         size = sets.shape[1]
         impedances = 1 + SERVICE_RATIOS[:, None, None, None] * np.eye(size)  # ratios x 1 x rows x loads
         apart = 0.5 * (np.log(alone) + 1).sum(axis=1)
-        misfit = _misfit(impedances, self.cov[block], self.noise[sets], self.is_one_leg[sets])
-        by_voltage = apart - (misfit + RATIO_NATS).min(axis=0)
+        shared = _fitted_misfit(impedances, self.cov[block], self.noise[sets], self.is_one_leg[sets])
+        by_voltage = apart - (shared + SERVICE_RATIO_NATS[:, None]).min(axis=0)
         if self.with_loads is None or self.load_cov is None:
             return np.c_[by_voltage, np.zeros(len(sets))]
         with_loads, load_cov = self.with_loads[block], self.load_cov[block]
@@ -86,29 +84,18 @@ class Windings:
         return [self._nats.get(rows, 0.0) for rows in wanted]
 
 
-def _misfit(impedances: Floats, sample_cov: Floats, noise: Floats, is_one_leg: Bools) -> Floats:
-    """Ratios x sets: minus the log-likelihood of one reading, with the loads' sizes and the noise fitted.
-
-    It is `refine_variances` for thousands of small sets at once, and with bounds on the noise.
-    """
-    size = noise.shape[1]
-    unit = np.broadcast_to(np.eye(size), impedances.shape)
-    # The causes: each row's load, the load of homes with no readings, and each row's noise.
-    causes = np.concatenate([impedances, np.ones_like(impedances[..., :1]), unit], axis=-1)
-    across = causes.swapaxes(-1, -2)
+def _fitted_misfit(impedances: Floats, sample_cov: Floats, noise: Floats, is_one_leg: Bools) -> Floats:
+    """Ratios x sets: equation 4, with the loads' sizes and the noise fitted."""
+    # The causes are each row's load, and that of the homes with no readings.
+    effects = np.concatenate([impedances, np.ones_like(impedances[..., :1])], axis=-1)
     own = np.diagonal(sample_cov, axis1=1, axis2=2)
     noise = np.minimum(noise, own)
     most_noise = np.maximum(NOISE_RANGE[1] * noise, NEUTRAL_SHARE * own * is_one_leg)
     loads = own / (impedances**2).sum(axis=-1)
-    noise = np.broadcast_to(noise, loads.shape)
-    variances = np.concatenate([loads, loads.min(axis=-1, keepdims=True) / 10, noise], axis=-1)
-    for done in range(ROUNDS + 1):
-        precision = np.linalg.inv((causes * variances[..., None, :]) @ across)
-        if done < ROUNDS:
-            pull = precision @ causes
-            variances = variances * ((sample_cov @ pull * pull).sum(axis=-2) / (causes * pull).sum(axis=-2)) ** STEP
-            variances[..., -size:] = np.clip(variances[..., -size:], NOISE_RANGE[0] * noise, most_noise)
-    return 0.5 * ((precision * sample_cov).sum(axis=(-1, -2)) - np.linalg.slogdet(precision)[1])
+    unread = loads.min(axis=-1, keepdims=True) / 10
+    variances = np.concatenate([loads, unread, np.broadcast_to(noise, loads.shape)], axis=-1)
+    _, precision = refine_variances(effects, sample_cov, variances, ROUNDS, (NOISE_RANGE[0] * noise, most_noise))
+    return misfit(precision, sample_cov)
 
 
 def _explained(impedances: Floats, with_loads: Floats, load_cov: Floats, variance: Floats, shared: bool) -> Floats:

@@ -11,12 +11,13 @@ from ....progress import Progress
 from ....readings.table import Readings
 from ....readings.timing.align import MISMATCHED
 from ...plausibility import Doubt
+from ...priors import SECONDARY_M
 from ..model.signals import Signals, measure
 from . import phases
 from .district import ServiceDistrict
-from .fit_test import fits_the_map, fits_the_model, share_a_source
+from .fit_test import fits_the_map, fits_the_model
 from .primary import Primary, fit_primary, widespread_causes
-from .scores import Heard
+from .scores import Likelihood
 from .search import pair_meters
 from .secondary import Drops, Windings
 from .smoothing import without_jumps, without_shared_rounding
@@ -24,7 +25,6 @@ from .smoothing import without_jumps, without_shared_rounding
 TRUNK_SHARE = 1 / 6  # of the area: a span that feeds less could learn a whole wrong lateral as its own drop
 MOST_TRUNK_FITS = 5  # two do where the records give the phases
 SETTLED_SHARE = 0.05  # of the rows; so few on a wrong phase no longer blur the phases' voltages
-SECONDARY_M = 200.0  # homes further apart seldom share a service transformer
 # With more noise a regulator's steps do not stand out, and with a longer interval they fall in too many readings.
 SHARP_NOISE_PU, SHARP_INTERVAL_S = 0.0008, 1800
 REGULATED_PU = 0.0003  # a step of 0.625 % at one reading in 400; the loads' drop along one span moves less
@@ -43,7 +43,7 @@ def solve_district(readings: Readings, inputs: Arrays, progress: Progress) -> Ar
         return {"doubt": np.array(Doubt.UNEXPLAINED)}
     readings = without_jumps(readings, district.place[district.row_home], recorded)
     signals = measure(readings, progress.part(0, 0.1))
-    if not share_a_source(signals):
+    if not signals.share_a_source:
         return {"doubt": np.array(Doubt.NOTHING_SHARED)}
 
     xy = district.meter_xy[district.meter]
@@ -63,7 +63,7 @@ def solve_district(readings: Readings, inputs: Arrays, progress: Progress) -> Ar
     if not fits_the_map(partner_nats, ~is_far[first, partner], phase_nats[first], recorded[first]):
         return {"doubt": np.array(Doubt.NOT_ON_THE_MAP)}
 
-    pairing = pair_meters(district, Heard(district.meter, windings, phase_nats), likeness, progress.part(0.7, 1))
+    pairing = pair_meters(district, Likelihood(district.meter, windings, phase_nats), likeness, progress.part(0.7, 1))
     if not fits_the_model(pairing.sharing):
         return {"doubt": np.array(Doubt.UNEXPLAINED)}
     row_phase, row_log_odds = phases.row_phases(district, pairing, phase_nats)
