@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Texts
 from ..readings.table import Readings
-from ..text import counted
+from ..text import counted, some
 from .estimated import EstimatedNetwork
 
 
@@ -35,7 +35,13 @@ def notes_on(estimate: EstimatedNetwork, readings: Readings, verdict: Texts) -> 
 
 def _on_voltage_drop(estimate: EstimatedNetwork, readings: Readings) -> dict[str, object]:
     network, channels, checks_lines = estimate.network, estimate.channels, _checks_lv_lines(estimate)
+    is_unfed = ~np.isin(estimate.tree.root[channels.leaf], estimate.wiring.roots)
+    unfed = network.meters.ids[np.unique(channels.meter[is_unfed])]
     return {
+        f"The voltages of {counted(len(unfed), 'meter')} with no supply on record follow no transformer on the map: "
+        f"{some(unfed)}. Their transformer is probably missing from the map, or the cable to it is.": (
+            len(unfed) and len(network.supplies.ids) and checks_lines
+        ),
         "The recorded cables were the starting point, and were changed only on clear evidence.": checks_lines,
         "No LV cables were given: junctions come from the voltages; their places are a sketch.": not estimate.is_drawn,
         "No transformers were given, so meters that share a supply may be split into several groups. "

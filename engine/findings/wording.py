@@ -25,7 +25,9 @@ def when(time: np.datetime64) -> str:
 def supply_at(estimate: EstimatedNetwork, node: int) -> str:
     """What feeds a node, as "feeder F3"."""
     feeder, transformer = estimate.feeder_ids[node], estimate.transformer_ids[node]
-    return f"feeder {feeder}" if feeder else f"the busbar of {transformer}" if transformer else "another cable"
+    if feeder:
+        return f"feeder {feeder}"
+    return f"the busbar of {transformer}" if transformer else line_at(estimate, node)
 
 
 def line_at(estimate: EstimatedNetwork, node: int) -> str:

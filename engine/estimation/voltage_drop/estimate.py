@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...arrays import Texts
 from ...batch.area import Runner
 from ...network.model import Network
 from ...progress import Progress
 from ...readings.table import Readings
+from ...text import counted, some
 from ..layout import lay_out
 from ..options import MethodOptions
 from ..selection import selection
@@ -19,6 +21,7 @@ from .joining import as_recorded
 from .low_voltage import METHOD, estimate_low_voltage
 from .medium_voltage.records import busbar_monitors, with_mv_recognised
 from .service_transformers.records import home_supply, service_transformers
+from .together import read_apart
 
 MV_SHARE = 0.1  # of the work, where there is an MV level
 
@@ -35,6 +38,10 @@ def estimate_by_voltage_drop(
     on_mv = (meter >= 0) & is_monitor[meter]
     on_service = (meter >= 0) & np.append(is_service, False)[home[meter]] & ~on_mv
     on_cables = (meter >= 0) & ~on_mv & ~on_service
+    is_apart = on_cables & read_apart(readings, np.where(on_cables, network.meters.transformer_id[meter], ""))
+    if is_apart.any():
+        on_cables &= ~is_apart
+        notes += (_on_meters_apart(np.unique(readings.meter_ids[is_apart])),)
     wanted = selection(readings, options.only_meters)
 
     has_mv = bool(network.segments.is_mv.any())
@@ -56,3 +63,10 @@ def estimate_by_voltage_drop(
         rows, step = np.flatnonzero(on_mv), progress.part(mv_start, 1)
         topology = with_medium_voltage(topology, network, readings, rows, runner, step)
     return replace(topology, notes=(*notes, *topology.notes))
+
+
+def _on_meters_apart(ids: Texts) -> str:
+    return (
+        f"Left out {counted(len(ids), 'meter')} with no readings in the days when most others on the same transformer "
+        f"have theirs: {some(ids)}. To judge them, run their own period (--start, --end)."
+    )

@@ -19,9 +19,11 @@ from .build_tree.build import sketch
 from .build_tree.zones import Seeds
 from .check_records.confidence import with_changes_weighed
 from .check_records.naming import merge_false_phases, rename_feeders
+from .check_records.own_supply import own_supplies, place_busbars, steadiest_nodes
 from .check_records.search import doubt_regrouped, search, settle_services
 from .check_records.solution import Solution
 from .check_records.switching import settle_transfers
+from .model.channel_order import without_false_order
 from .model.fleet import Fleet
 from .model.goodness import goodness_of
 from .model.phases import first_guess
@@ -69,10 +71,13 @@ def _build_tree(
 
 
 def _check_records(wiring: Wiring, fleet: Fleet, progress: Progress) -> tuple[Connections, Ints, Fleet]:
-    if not len(wiring.roots):
-        wiring = replace(wiring, roots=_steadiest_nodes(wiring, fleet))
+    has_supplies = bool(len(wiring.roots))
+    if not has_supplies:
+        wiring = replace(wiring, roots=steadiest_nodes(wiring, fleet))
     edges = len(wiring.ends)
-    state = Solution.starting(wiring, first_guess(fleet, wiring.tree.root[fleet.leaf]))
+    zone = wiring.tree.root[fleet.leaf]
+    fleet = without_false_order(fleet, zone)
+    state = Solution.starting(wiring, first_guess(fleet, zone))
     rename_feeders(state, fleet, progress.part(0, 0.02))
     merge_false_phases(state, fleet, progress.part(0.02, 0.03))
     fleet, doubt = fit_test.prepared(state, fleet, progress.part(0.03, 0.1))
@@ -82,6 +87,8 @@ def _check_records(wiring: Wiring, fleet: Fleet, progress: Progress) -> tuple[Co
     if wiring.is_guess.any():
         settle_services(state, fleet, progress.part(0.1, 0.15))
     state.refit(fleet, np.ones(len(wiring.xy), bool), progress.part(0.15, 0.2))
+    unmapped = own_supplies(state, fleet, progress.part(0.2, 0.2)) if has_supplies else list(state.models)
+    place_busbars(unmapped, state, fleet, progress.part(0.2, 0.2))
     ties = state.ties(edges)
     fleet = settle_transfers(state, fleet, ties, progress.part(0.2, 0.3))
     state.refit(fleet, np.full(len(wiring.xy), bool(state.switchings)), progress.part(0.3, 0.3))
@@ -95,10 +102,3 @@ def _check_records(wiring: Wiring, fleet: Fleet, progress: Progress) -> tuple[Co
     found = conclude(state, fleet, edges, progress.part(0.82, 0.92))
     found = with_changes_weighed(found, state, fleet, goodness, progress.part(0.92, 1))
     return found, np.maximum(doubt, fit_test.final_doubt(state, fleet, goodness)), fleet
-
-
-def _steadiest_nodes(wiring: Wiring, fleet: Fleet) -> Ints:
-    """With no supply on record, each circuit is taken to be fed beside the meter whose voltage moves least."""
-    leaves = fleet.leaf[np.argsort(np.diag(fleet.signals.covariance)[: len(fleet.leaf)], kind="stable")]
-    first = np.unique(wiring.tree.root[leaves], return_index=True)[1]
-    return wiring.joint[leaves[first]]

@@ -16,6 +16,7 @@ from ...wiring import Wiring
 from ..check_records.search import review
 from ..check_records.solution import Solution
 from ..check_records.switching import settle_transfers
+from ..model.channel_order import without_false_order
 from ..model.fleet import Fleet
 from ..model.phases import first_guess
 from ..outcome import conclude
@@ -29,6 +30,7 @@ TIE_M = 80.0  # feeders that come no closer have no switch between them
 def sketch(wiring: Wiring, fleet: Fleet, seeds: zones.Seeds, progress: Progress) -> Connections:
     """`seeds` has its supplies by row."""
     site, zone = wiring.tree.parent[fleet.leaf], _zones(wiring, fleet, seeds)
+    fleet = without_false_order(fleet, zone)
     state, trees = _grown(wiring, fleet, zone, progress.part(0, 0.9))
     grown, edges = state.wiring, slice(len(wiring.ends), len(wiring.ends) + sum(len(tree.ends) for tree in trees))
     settle_transfers(state, fleet, np.arange(edges.stop, len(grown.ends)), progress.part(0.9, 1))

@@ -21,10 +21,7 @@ SAME_PLACE_M = 80.0  # along one feeder, the voltages are not trusted to place a
 # The model's error grows with the effect that it explains: places whose gains differ by less than this share fit
 # about equally, and the prior decides between them.
 GAIN_ERROR = 0.015
-# Solar and daily habits give unconnected meters a few hundredths of a nat in common. An island with no more than
-# that for each of its channels has a supply of its own that the records lack.
-ISLAND_NATS = 0.01
-SMALL_ISLAND_ROWS = 12  # but a transformer for so few meters is rarer than a missing cable
+FEW_ROWS = 12  # four on each phase can stand for a group
 
 
 @dataclass(frozen=True)
@@ -114,7 +111,7 @@ class _Scores:
         group, rows = self._groups[index], self._rows[index]
         own = slice(*self._option_starts[index : index + 2])
         gain = self._information[self._option_pair[own]] - self._upstream[index]
-        if not len(gain) or (len(rows) > SMALL_ISLAND_ROWS and gain.max() < ISLAND_NATS * len(rows)):
+        if not len(gain):
             return Judgement(group, None)
         log_odds = quick_log_odds(gain, self._options.cost[own], self._signals.weight(rows))
         outer = self._options.outer[own]
@@ -137,7 +134,7 @@ def _rows_to_score(group: Group, modelled: Ints) -> Ints:
     if group.is_one_meter or len(modelled) < MOST_ROWS / 2:
         return group.rows
     held = group.rows[np.isin(group.rows, modelled)]
-    return held if len(held) else group.rows[:SMALL_ISLAND_ROWS]
+    return held if len(held) else group.rows[:FEW_ROWS]
 
 
 def _other_root(nodes: Ints, state: Solution) -> Ints:

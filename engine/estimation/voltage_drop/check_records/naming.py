@@ -23,9 +23,9 @@ MERGERS = np.array([[0, 1, 2], [0, 0, 0], [0, 0, 2], [0, 1, 0], [0, 1, 1]])
 
 def is_named(rows: Ints, fleet: Fleet) -> bool:
     """Whether a three-phase meter, a crew or enough records say which of these rows' phases is which."""
-    has_three_phases = len(np.unique(fleet.leaf[rows])) < len(rows)
-    recorded = (fleet.recorded_phase[rows] >= 0).sum()
-    return bool(has_three_phases or fleet.phase_known[rows].any() or recorded > FEW_RECORDS)
+    recorded = rows[fleet.recorded_phase[rows] >= 0]
+    has_three_phases = len(np.unique(fleet.leaf[recorded])) < len(recorded)
+    return bool(has_three_phases or fleet.phase_known[rows].any() or len(recorded) > FEW_RECORDS)
 
 
 def naming_after_move(rows: Ints, comparison: Comparison, wiring: Wiring, state: Solution) -> Ints:

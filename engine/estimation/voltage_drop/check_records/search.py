@@ -98,7 +98,8 @@ def _feeds_one_meter(state: Solution, fleet: Fleet) -> Bools:
 
 def _judge_all(state: Solution, fleet: Fleet, unsettled: Bools, progress: Progress) -> list[Judgement]:
     is_modelled = np.isin(state.wiring.tree.root, list(state.models))
-    return judge(groups(state.wiring, fleet.leaf, unsettled & is_modelled), state, fleet, progress)
+    found = groups(state.wiring, fleet.leaf, unsettled & is_modelled)
+    return judge([group for group in found if is_modelled[group.top]], state, fleet, progress)
 
 
 def _affected(

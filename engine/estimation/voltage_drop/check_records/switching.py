@@ -15,6 +15,7 @@ from ...wiring import SupplyTree
 from ..model.affinity import weights_without
 from ..model.fleet import Fleet
 from ..model.groups import Group, groups
+from ..model.signals import LEAST_SHARE_READ
 from .comparison import FIT_ERROR, Comparison
 from .solution import Changeover, Move, Solution
 from .spans import has_hint, leaning, leaning_by_models, settled, sharpened, time_away
@@ -89,7 +90,8 @@ def _weighed(transfer: Transfer, state: Solution, fleet: Fleet, progress: Progre
     rows = np.flatnonzero(state.wiring.tree.below(transfer.top, fleet.leaf))
     is_read = signals.any_read(rows)
     was_read = signals.is_read[usual.rows]
-    if (was_read[:, away].any(axis=1) & was_read[:, ~away].any(axis=1)).mean() < 0.5:
+    share_read = np.minimum(was_read[:, away].mean(axis=1), was_read[:, ~away].mean(axis=1))
+    if np.median(share_read) < LEAST_SHARE_READ:
         return transfer  # the meters changed, and not the network
     steps = (signals.steps[usual.rows] + signals.common)[:, is_read].astype(float)
     follows = leaning_by_models(steps, usual.precision, models[cut].precision)

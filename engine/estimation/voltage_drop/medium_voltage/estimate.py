@@ -98,7 +98,7 @@ def _without_doubted(found: Connections, lines: Wiring, doubted: Ints) -> Connec
     """With every circuit that holds one of these nodes as recorded, and with no support."""
     whole = lines.with_cables(found.cables)
     circuit = components(len(whole.xy), whole.ends[whole.closed | found.closed])
-    is_blind = np.isin(circuit[whole.ends], circuit[doubted]).any(axis=1)
+    is_blind = np.asarray(np.isin(circuit[whole.ends], circuit[doubted]).any(axis=1))
     return replace(
         found.without_switchings(is_blind),
         closed=np.where(is_blind, whole.closed, found.closed),

@@ -14,5 +14,5 @@ class Fleet:
 
     signals: Signals
     leaf: Ints  # the meter's own node
-    recorded_phase: Ints  # -1 if there is none; for a three-phase meter, the channel's place
+    recorded_phase: Ints  # -1 if there is none; for a three-phase meter, the channel's place if that names it
     phase_known: Bools

@@ -28,10 +28,14 @@ def first_guess(fleet: Fleet, zone: Ints) -> Ints:
     # Another transformer's letters may be named otherwise, so its channels have no vote.
     partners = fleet.signals.partners
     own = np.arange(len(zone))[:, None]
-    phase = spread_votes(labels, np.where(zone[partners] == zone[own], partners, own), 3).argmax(axis=1)
+    votes = spread_votes(labels, np.where(zone[partners] == zone[own], partners, own), 3)
+    phase = votes.argmax(axis=1)
     clashes = np.bincount(3 * fleet.leaf + phase)[3 * fleet.leaf + phase] > 1  # two channels of a meter on one phase
-    is_settled = fleet.phase_known | np.isin(fleet.leaf, fleet.leaf[clashes])
-    return np.where(is_settled & (fleet.recorded_phase >= 0), fleet.recorded_phase, phase)
+    for leaf in np.unique(fleet.leaf[clashes]):
+        rows = np.flatnonzero(fleet.leaf == leaf)
+        recorded = fleet.recorded_phase[rows]
+        phase[rows] = recorded if (recorded >= 0).all() else choose(votes[rows], recorded, 0)[0]
+    return np.where(fleet.phase_known, fleet.recorded_phase, phase)
 
 
 def spread_votes(labels: Ints, partners: Ints, choices: int) -> Floats:

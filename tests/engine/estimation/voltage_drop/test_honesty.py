@@ -131,3 +131,43 @@ def test_a_selection_needs_only_its_neighbourhood_read(study):
     own = meters.meters.transformer_id == meters.meters.transformer_id[meters.meters.ids == chosen][0]
     assert set(meters.meters.ids[own]) <= set(needed) and 300 <= len(needed) < 750
     assert meters_to_read(meters, MethodOptions(method="lasso", only_meters=chosen)) is None
+
+
+@pytest.mark.parametrize("without", [(), ("feeders",)])
+@pytest.mark.parametrize("shifts", [(0, 1), (1,), (0, 1, 2)], ids=["half", "all", "any"])
+def test_three_phase_meters_wired_in_another_order_rename_no_phase(study, shifts, without):
+    case, rng = study(47, MISTAKES, {"three_phase_share": 0.35}, without=without), np.random.default_rng(0)
+    vm_pu = case.readings.vm_pu.copy()
+    for last in np.flatnonzero(case.readings.channel == 2):
+        vm_pu[last - 2 : last + 1] = np.roll(vm_pu[last - 2 : last + 1], rng.choice(shifts), axis=0)
+    planted, found, false = case.score(with_voltages(case, vm_pu).assess(method="voltage-drop")).counts("wrong_phase")
+    assert false == 0 and found >= planted - len(without)
+
+
+def test_ids_mixed_up_from_one_day_on_give_no_finding(study):
+    case = study(47, {"missing_cable": 2}, quality={"days": 10})
+    vm_pu = case.readings.vm_pu.copy()
+    vm_pu[:, 480:] = np.random.default_rng(0).permutation(vm_pu[:, 480:])
+    assessment = with_voltages(case, vm_pu).assess()
+    assert assessment.misfits and case.score(assessment).false_findings == ()
+
+
+def test_meters_never_read_with_their_neighbours_are_left_out(mistaken):
+    readings, meters = mistaken.readings, mistaken.network.meters
+    is_early = np.isin(readings.meter_ids, meters.ids[::3])
+    vm_pu = readings.vm_pu.copy()
+    vm_pu[is_early, 480:] = vm_pu[~is_early, :480] = np.nan
+    assessment = with_voltages(mistaken, vm_pu).assess()
+    left_out = len(set(readings.meter_ids[is_early]))
+    assert any(note.startswith(f"Left out {left_out} meters") for note in assessment.notes)
+    assert assessment.supply["confidence"][::3].max() < 0.9 and mistaken.score(assessment).false_findings == ()
+
+
+@pytest.mark.parametrize("missing", [0, 1])
+def test_the_meters_of_a_transformer_that_the_map_lacks_are_not_hung_on_another(study, missing):
+    case = study(48, {"wrong_supply": 2, "open_point": 1}, {"meters": 160, "meters_per_transformer": 80})
+    supplies = case.network.supplies
+    kept = {name: np.delete(values, missing, axis=0) for name, values in vars(supplies).items()}
+    assessment = case.having("supplies", **kept).assess()
+    assert [each.kind for each in assessment.findings if len(each.meter_ids) > 1] == ["open_point"]
+    assert any("transformer is probably missing" in note for note in assessment.notes)
