@@ -11,6 +11,7 @@ from ..arrays import Bools, Floats, Ints
 from ..batch.area import Runner
 from ..estimation.impedance.demand import demand_by_meter
 from ..estimation.impedance.estimate import Impedances, Proof, estimate_impedances, prove
+from ..estimation.impedance.levels import on_mv_lines
 from ..estimation.impedance.screening import MOST_ROWS, Obstacle
 from ..estimation.topology import Topology
 from ..graph import along_paths
@@ -190,7 +191,14 @@ def _notes(network: Network, readings: Readings, impedances: Impedances) -> tupl
         )
     estimated = len(np.unique(meters.meter[~meters.has_wrong_kw]))
     if not estimated:
-        why = "" if len(network.supplies.ids) else " They are measured from a transformer, and none was given."
-        return (*notes, f"No impedance could be estimated: all are as recorded, or assumed.{why}")
+        return (*notes, f"No impedance could be estimated: all are as recorded, or assumed.{_why_none(network)}")
     guess = " The export has no kvar, so the power factor was guessed." if readings.q_kvar is None else ""
     return (f"Loop resistance was estimated from the kW for {counted(estimated, 'meter')}.{guess}", *notes)
+
+
+def _why_none(network: Network) -> str:
+    if not len(network.supplies.ids):
+        return " They are measured from a transformer, and none was given."
+    if on_mv_lines(network).all() or (network.is_drawn and network.segments.is_mv.all()):
+        return " Only those of LV cables can be, and these lines are MV."
+    return ""

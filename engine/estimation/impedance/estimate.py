@@ -18,7 +18,7 @@ from ..topology import Topology
 from .anomalies import JOINT
 from .area import BusbarFit, MeterFit, SectionFit, Sensors, areas_of, fit_area, suspects_in, unpacked
 from .cables import EdgeOhms, recorded_or_assumed
-from .levels import node_kv, reads_one_leg, transformer_edges
+from .levels import node_kv, on_mv_lines, reads_one_leg, transformer_edges
 from .proof import LoadRows, Prediction, predict_held_out
 from .response import Conventions
 from .screening import Obstacle
@@ -86,6 +86,7 @@ def _usable(network: Network, readings: Readings, topology: Topology, kv: Floats
     has_mv = np.isin(tree.feeder, tree.feeder[np.append(kv, 0)[tree.edge] > HIGHEST_LV_KV])
     is_fed = np.isin(tree.root, topology.wiring.roots) & ~has_mv
     is_modelled = (topology.connections.phase >= 0) & ~reads_one_leg(network, readings, topology)[channels.row]
+    is_modelled &= ~on_mv_lines(network)[channels.meter]
     return is_fed[channels.leaf] & is_modelled & ~np.isin(channels.meter, misfits)
 
 

@@ -10,6 +10,7 @@ from ...graph import components
 from ...network.model import HIGHEST_LV_KV, OTHER_LEVEL, USUAL_LV_KV, Network
 from ...readings.table import Readings
 from ..topology import Topology
+from ..voltage_drop.medium_voltage.records import with_mv_recognised
 from .response import phase_volts
 
 _STANDARD_LV_KV = np.array([0.208, 0.22, 0.38, 0.4, 0.415, 0.48, 0.6, 0.69])  # line to line (IEC 60038)
@@ -39,6 +40,11 @@ def node_kv(network: Network, readings: Readings, topology: Topology) -> Floats:
     low = meter_kv[meter_kv <= HIGHEST_LV_KV]
     fallback = np.where(is_mv, np.nan, np.quantile(low, 0.5) if len(low) else USUAL_LV_KV)
     return np.where(np.isfinite(kv), kv, np.where(np.isfinite(usual), usual, fallback))
+
+
+def on_mv_lines(network: Network) -> Bools:
+    """For each meter. A substation's monitor may read LV, and yet stand on the MV line, with no transformer drawn."""
+    return with_mv_recognised(network)[0].nodes.is_mv[network.meters.node]
 
 
 def reads_one_leg(network: Network, readings: Readings, topology: Topology) -> Bools:

@@ -68,6 +68,14 @@ def test_an_mv_switching_is_found_within_the_hour():
     assert abs(finding.since - times[len(times) // 2]) <= np.timedelta64(1, "h")
 
 
+@pytest.mark.parametrize("change", [lambda layers: layers, without_levels])
+def test_the_kw_of_monitors_are_not_blamed_for_not_fitting_lv_cables(change):
+    _, assessment = assessed(make_ring_scenario(0, RING, QUALITY), change)
+    notes = " ".join(assessment.notes)
+    assert "Check that" not in notes
+    assert "Only those of LV cables can be, and these lines are MV." in notes
+
+
 def test_monitors_that_share_nothing_confirm_no_mv_line():
     def noise(readings):
         return replace(readings, vm_pu=1 + 1e-3 * np.random.default_rng(0).standard_normal(readings.vm_pu.shape))
