@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from ..engine.errors import InputError
 from ..engine.io.outputs import check_output
+from ..engine.io.tables.sources import source_files
 from ..engine.jobs.estimate import EstimateOptions, estimate_topology
 from ..engine.network.layers.mapping import RecordsMapping, read_mapping
 from ..engine.network.layers.sources import Sources, read_layers, source_paths
 from ..engine.progress import SILENT, Progress
-from ..engine.readings.load import source_files
 from ..engine.review.result import Result
 
 if TYPE_CHECKING:

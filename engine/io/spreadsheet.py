@@ -16,7 +16,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:
     """UTF-8 with a byte-order mark, for Excel. Text that would run as a formula gets a leading apostrophe."""
-    safe = pd.DataFrame({name: [as_text(value) for value in frame[name]] for name in frame})
+    safe = pd.DataFrame({name: [without_formula(value) for value in frame[name]] for name in frame})
     return safe.to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig")
 
 
@@ -29,6 +29,6 @@ def staged_csv(path: Path, frame: pd.DataFrame) -> Iterator[None]:
         yield
 
 
-def as_text(value: Any) -> Any:
+def without_formula(value: Any) -> Any:
     is_formula = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
     return "'" + value if is_formula else value

@@ -12,10 +12,11 @@ import numpy as np
 
 from ..batch.session import batch_session
 from ..errors import InputError
+from ..io.tables.sources import VoltageSource
 from ..network.build import build_network
 from ..network.layers.layer import Layers
 from ..progress import SILENT, Progress
-from ..readings.load import VoltageSource, load_readings
+from ..readings.load import load_readings
 from ..reports.diagnostics.diagnose import Diagnostics, diagnose
 from ..reports.diagnostics.inventory import Inventory, ProblemGroup, drawing_problems, take_inventory
 from ..text import counted, some

@@ -13,12 +13,13 @@ from ..errors import InputError
 from ..estimation.options import MethodOptions
 from ..estimation.selection import meters_to_read
 from ..findings.assess import assess
+from ..io.tables.sources import VoltageSource, source_name
 from ..network.build import build_network
 from ..network.layers.layer import Layers
 from ..network.options import LayerOptions
 from ..options import Option, declared, from_values
 from ..progress import SILENT, Progress
-from ..readings.load import VoltageSource, load_readings, source_name
+from ..readings.load import load_readings
 from ..readings.options import ReadingOptions
 from ..results.assemble import assemble_contents
 from ..review.crew import with_crew_knowledge

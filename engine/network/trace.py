@@ -114,7 +114,7 @@ def feeder_names(network: Network) -> Texts:
     )
     order = np.lexsort(network.nodes.xy[outer].T[::-1])
     names[heads[order]] = numbered((network.supplies.ids[traced.supply[inner]] + "/" + first)[order])
-    line_feeder = np.append(network.lines.feeder_id, "")[segments.line]
+    line_feeder = network.by_segment(network.lines.feeder_id, "")
     names[heads] = np.where(line_feeder[heads] == "", names[heads], line_feeder[heads])
     fed = traced.via >= 0
     for head, name in ((traced.head[meters.node], meters.feeder_id), (traced.head[fed], line_feeder[traced.via[fed]])):

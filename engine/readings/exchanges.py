@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Texts, Times
 from ..network.model import Installations
-from .columns.vocabulary import VOLTAGE, Plane
+from .columns.vocabulary import VOLTAGE, Register
 
 
 @dataclass(frozen=True)
@@ -39,25 +39,25 @@ class Devices:
         return cls(np.append(site_ids, np.array(earlier, object)), site, since, until, len(sites))
 
 
-def keep_to_dates(planes: dict[Plane, Floats], row: int, times: Times, since: Times, until: Times) -> None:
+def keep_to_dates(registers: dict[Register, Floats], row: int, times: Times, since: Times, until: Times) -> None:
     """Before and after its time here, a device stood somewhere else."""
-    for values in planes.values():
+    for values in registers.values():
         values[row, (times < since) | (times > until)] = np.nan
 
 
-def join_histories(planes: dict[Plane, Floats], row: int, earlier: int) -> bool:
+def join_histories(registers: dict[Register, Floats], row: int, earlier: int) -> bool:
     """Put the history in row `earlier` before that in `row`. Returns whether there was any to add.
 
     Two devices differ in their fixed error, so one reading between them is left out. Where one has three phases and
     the other one, nothing says which channels belong together, and the present device's history stands alone.
     """
     present, before = (
-        np.array([values[at] > 0 for (quantity, _), values in planes.items() if quantity == VOLTAGE])
+        np.array([values[at] > 0 for (quantity, _), values in registers.items() if quantity == VOLTAGE])
         for at in (row, earlier)
     )
     if present.any() and present.any(axis=1).sum() != before.any(axis=1).sum():
         return False
     stop = max(int(present.any(axis=0).argmax()) - 1, 0) if present.any() else present.shape[1]
-    for values in planes.values():
+    for values in registers.values():
         values[row, :stop] = values[earlier, :stop]
     return bool(before[:, :stop].any())

@@ -19,7 +19,7 @@ from ..text import counted
 from .columns.header import find_header
 from .columns.layout import ExportLayout, find_layout
 from .columns.row_labels import RowLabels
-from .columns.vocabulary import VOLTAGE, WHOLE, Measure, Plane
+from .columns.vocabulary import VOLTAGE, WHOLE, Measure, Register
 from .exchanges import Devices
 from .ids import IdCount, IdMatcher
 from .options import ReadingOptions
@@ -42,7 +42,7 @@ class Batch:
     codes: Kept  # of `IdMatcher`
     stamps: Kept
     when: Kept | None
-    values: dict[Plane, Kept]
+    values: dict[Register, Kept]
 
 
 class Intake:
@@ -163,16 +163,16 @@ class Intake:
         usable: Bools = (buckets >= 0) & self.rows.measured(piece, layout, header)
         filled = ~np.isnan(piece.numbers).all(axis=0)
         for channel, chosen in self._channels(piece, layout, id_channels, ids.codes):
-            planes = [_plane(layout.measures[column], channel) for column in piece.columns]
-            for (quantity, _), numbers in zip(planes, piece.numbers):
+            registers = [_register(layout.measures[column], channel) for column in piece.columns]
+            for (quantity, _), numbers in zip(registers, piece.numbers):
                 if quantity not in self.quantities and not np.isnan(numbers).all():
                     self.quantities.add(quantity)
             groups = np.where(usable & chosen, buckets, -1)
             self._count(stamps, np.bincount(when[(groups >= 0) & filled], minlength=len(stamps)))
             for bucket, rows in _groups(groups):
                 values = {
-                    plane: self.spool.put(_scaled(numbers[rows], layout.measures[column].factor))
-                    for plane, column, numbers in zip(planes, piece.columns, piece.numbers)
+                    register: self.spool.put(_scaled(numbers[rows], layout.measures[column].factor))
+                    for register, column, numbers in zip(registers, piece.columns, piece.numbers)
                 }
                 own_when, own_stamps = when[rows], stamps
                 if len(stamps) > len(own_when):
@@ -204,7 +204,7 @@ class Intake:
             self.stamp_counts()
 
 
-def _plane(measure: Measure, row_channel: int) -> Plane:
+def _register(measure: Measure, row_channel: int) -> Register:
     channel = row_channel if measure.channel == WHOLE else measure.channel
     return measure.quantity, max(channel, 0) if measure.quantity == VOLTAGE else channel
 

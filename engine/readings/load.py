@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Ints
 from ..errors import InputError
-from ..io.tables.sources import TablePieces, VoltageSource, source_files, source_name
+from ..io.tables.sources import VoltageSource, source_name
 from ..progress import SILENT, Progress
 from ..text import counted, duration, moment
 from .exchanges import Devices
@@ -33,8 +33,6 @@ from .timing.wording import timing_notes
 
 if TYPE_CHECKING:
     from ..network.model import Network
-
-__all__ = ["TablePieces", "VoltageSource", "load_readings", "source_files", "source_name"]
 
 
 def load_readings(
@@ -130,7 +128,7 @@ def _fill(
     fill_values: set[float] = set()
     for done, bucket in enumerate(buckets):
         progress(done / len(buckets))
-        if rows := rows_of(gridder.planes(bucket, grid), intake.quantities, grid.step, fill_values):
+        if rows := rows_of(gridder.registers(bucket, grid), intake.quantities, grid.step, fill_values):
             store.append(rows.values)
             owners.append(rows.meters + bucket * intake.bucket_size)
             channels.append(rows.channel)
@@ -146,7 +144,7 @@ def _fill(
         notes.append(f"Dropped {counted(echoes, 'channel')} that only repeated another channel of the same meter.")
     if absent_phases:
         notes.append(f"Dropped {counted(absent_phases, 'channel')} far below the meter's others, as phases not wired.")
-    joined, all_owners = ChannelFacts.joined(facts), np.concatenate(owners)
+    joined, all_owners = ChannelFacts.stacked(facts), np.concatenate(owners)
     if fill_values:
         values = " or ".join(f"{value:g}" for value in sorted(fill_values))
         notes.append(

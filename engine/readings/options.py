@@ -77,7 +77,7 @@ class ReadingOptions:
     voltage_table: str | None = option(None, "Sheet or table", "The workbook's sheet or GeoPackage's table to read.")
 
 
-def listed(text: object) -> list[str]:
+def split_list(text: object) -> list[str]:
     """The items of an option that takes a list: split by commas or, from Python, a list as such."""
     if isinstance(text, (list, tuple)):
         return [str(item) for item in text]

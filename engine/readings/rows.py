@@ -1,4 +1,4 @@
-"""From a bucket's planes to its rows: one for each voltage channel that has readings."""
+"""From a bucket's registers to its rows: one for each voltage channel that has readings."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from .columns.vocabulary import ANGLE, VOLTAGE, WHOLE, Plane
+from .columns.vocabulary import ANGLE, VOLTAGE, WHOLE, Register
 from .health.fills import find_fill_values
 from .health.screen import ChannelFacts, screen
 
@@ -16,8 +16,8 @@ _ABSENT_BELOW = 0.4  # of a meter's highest channel; a 120 V leg beside 240 V is
 
 
 @dataclass(frozen=True)
-class Rows:
-    meters: Ints  # rows of the planes
+class BucketRows:
+    meters: Ints  # rows of the registers
     channel: Ints
     values: dict[str, Floats]
     facts: ChannelFacts
@@ -30,10 +30,10 @@ class Rows:
 
 
 def rows_of(
-    planes: dict[Plane, Floats], quantities: Collection[str], interval_s: int, fill_values: set[float]
-) -> Rows | None:
+    registers: dict[Register, Floats], quantities: Collection[str], interval_s: int, fill_values: set[float]
+) -> BucketRows | None:
     """`fill_values` are those of earlier buckets, since one bucket may be too small to show them. It gains any more."""
-    keys, volts = _stacked(planes)
+    keys, volts = _stacked(registers)
     if not len(keys):
         return None
     fill_values |= find_fill_values(volts, np.flatnonzero(np.diff(keys // 3, prepend=-1)))
@@ -50,8 +50,8 @@ def rows_of(
     if not keep.all():
         keys, volts, facts = keys[keep], volts[keep], facts.take(np.flatnonzero(keep))
     meters, channel = np.divmod(keys, 3)
-    others = {q: _beside(planes, q, meters, channel, volts.shape) for q in sorted(quantities) if q != VOLTAGE}
-    return Rows(meters, channel, {VOLTAGE: volts, **others}, facts, int(echoes.sum()), int(absent.sum()))
+    others = {q: _beside(registers, q, meters, channel, volts.shape) for q in sorted(quantities) if q != VOLTAGE}
+    return BucketRows(meters, channel, {VOLTAGE: volts, **others}, facts, int(echoes.sum()), int(absent.sum()))
 
 
 def _absent_phases(meters: Ints, level: Floats) -> Bools:
@@ -61,9 +61,9 @@ def _absent_phases(meters: Ints, level: Floats) -> Bools:
     return level < _ABSENT_BELOW * highest[meters]
 
 
-def _stacked(planes: dict[Plane, Floats]) -> tuple[Ints, Floats]:
+def _stacked(registers: dict[Register, Floats]) -> tuple[Ints, Floats]:
     """3 x meter + channel for each voltage channel that has anything, and those rows."""
-    volts = {channel: values for (quantity, channel), values in planes.items() if quantity == VOLTAGE}
+    volts = {channel: values for (quantity, channel), values in registers.items() if quantity == VOLTAGE}
     filled = {channel: _filled(values) for channel, values in volts.items()}
     keys = np.sort(np.concatenate([np.zeros(0, int), *(3 * rows + channel for channel, rows in filled.items())]))
     first = next(iter(volts.values()), np.zeros((0, 0)))
@@ -80,19 +80,21 @@ def _filled(values: Floats) -> Ints:
     return np.flatnonzero(~np.isnan(np.fmax.reduce(values, axis=1)))
 
 
-def _beside(planes: dict[Plane, Floats], quantity: str, meters: Ints, channel: Ints, shape: tuple[int, ...]) -> Floats:
+def _beside(
+    registers: dict[Register, Floats], quantity: str, meters: Ints, channel: Ints, shape: tuple[int, ...]
+) -> Floats:
     """Another quantity for each voltage row. A total of power is split evenly; a lone angle is the first row's."""
     values = np.full(shape, np.nan)
-    if (quantity, WHOLE) in planes:
-        values[:] = planes[quantity, WHOLE][meters]
+    if (quantity, WHOLE) in registers:
+        values[:] = registers[quantity, WHOLE][meters]
         if quantity == ANGLE:
             values[np.diff(meters, prepend=-1) == 0] = np.nan
         else:
             values /= np.bincount(meters)[meters, None]
     for own in range(3):
-        if (quantity, own) in planes:
+        if (quantity, own) in registers:
             rows = np.flatnonzero(channel == own)
-            given = planes[quantity, own][meters[rows]]
+            given = registers[quantity, own][meters[rows]]
             values[rows] = np.where(np.isnan(given), values[rows], given)
     values[np.isinf(values) | (values == -9999)] = np.nan
     return values

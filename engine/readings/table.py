@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Floats, Ints, Texts, Times
+from ..network.columns import Columns
 
 Fault = Literal["silent", "stuck", "sparse", "twin", "scale", "clock", "spikes"]
 Absence = Literal["no_smart_meter", "outside_export"]
@@ -25,7 +26,7 @@ class MeterProblem:
 
 
 @dataclass(frozen=True)
-class Timing:
+class Timing(Columns):
     """When each row was read, as far as its stamps and the voltages show."""
 
     late: Floats  # intervals after the fleet's usual moment, in the export; about 0 for most
@@ -33,9 +34,6 @@ class Timing:
     # What is left once the series are made comparable: the correlation of increments that close neighbours around
     # this row lack by reading at different moments. Under 0.15 is as good as none; 0.3 to 0.7 is usual otherwise.
     mismatch: Floats
-
-    def take(self, rows: Ints) -> Timing:
-        return Timing(self.late[rows], self.sampling[rows], self.mismatch[rows])
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..io.geopackage import connection as geopackage
 from ..io.geopackage.table import Table
-from ..io.spreadsheet import as_text
+from ..io.spreadsheet import without_formula
 from ..io.whole_file import replacing
 from ..network.layers.layer import Layer
 from ..progress import SILENT, Progress
@@ -42,7 +42,7 @@ def _cells(column: pd.Series) -> list[str]:
     if column.name == "timestamp":
         texts = np.datetime_as_string(values.tz_localize(None).to_numpy(), "s", "UTC").tolist()
     elif column.name == "meter_id":
-        texts = [_quoted(as_text(value)) for value in values]
+        texts = [_quoted(without_formula(value)) for value in values]
     else:
         texts = list(map(repr, values.tolist()))
     return np.array([*texts, ""], object)[codes].tolist()

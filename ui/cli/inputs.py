@@ -11,6 +11,7 @@ from ...engine.batch.options import BatchOptions
 from ...engine.errors import InputError
 from ...engine.estimation.options import MethodOptions
 from ...engine.io.outputs import check_output
+from ...engine.io.tables.sources import source_files
 from ...engine.jobs.estimate import EstimateOptions
 from ...engine.network.layers.layer import Layers
 from ...engine.network.layers.mapping import RecordsMapping, read_mapping, write_mapping
@@ -19,7 +20,6 @@ from ...engine.network.layers.sources import read_layers, source_paths
 from ...engine.network.options import LayerOptions
 from ...engine.options import from_values
 from ...engine.progress import Progress
-from ...engine.readings.load import source_files
 from ...engine.readings.options import ReadingOptions
 from .flags import add_options, add_path
 

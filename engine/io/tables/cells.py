@@ -13,7 +13,7 @@ from typing import IO, Any
 from ...errors import InputError
 from .delimited import separators_by_fit
 from .raw import as_text
-from .sources import OLD_WORKBOOK, damage_explained
+from .sources import damage_explained
 from .text import text_chunks
 from .workbook import sheet_rows
 
@@ -31,8 +31,6 @@ def text_rows(path: Path, sheet: str | None = None, notes: list[str] | None = No
         _check_size(path, path.stat().st_size)
         magic = file.read(4)
         file.seek(0)
-        if magic == OLD_WORKBOOK:
-            raise InputError(f"{path} is an old or password-protected Excel workbook. Save it as .xlsx or CSV.")
         if magic == b"PK\x03\x04":
             yield from _sheets(path, file, sheet)
             return

@@ -27,7 +27,6 @@ from .workbook import database_tables, sheets
 # What is picked up from a folder or an archive. A file that is named outright may be called anything.
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".psv", ".parquet", ".pq", ".xlsx", ".xlsm", ".gz", ".bz2", ".xz", ".zip"}
 _PACKERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _MOST_NESTING = 3  # as a .csv.gz in a zip of zips
 
 
@@ -147,8 +146,6 @@ class _File:
             yield self._parquet(name, stream if depth else str(self.path))
         elif magic.startswith(b"SQLite format 3") and not depth:
             yield from database_tables(name, self.path, self.form.table)
-        elif magic.startswith(OLD_WORKBOOK):
-            raise InputError(f"{name} is an old or password-protected Excel workbook. Save it as .xlsx or CSV.")
         else:
             yield delimited_table(name, stream, lambda taken: self._done(name, taken), self.form)
 

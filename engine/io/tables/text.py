@@ -17,6 +17,7 @@ CHUNK_BYTES = 8 * 1024**2
 _LINES_A_CHUNK = 100  # at least: each column of a chunk has a fixed cost, which a very wide file must spread
 FEWEST_LINES = 12  # that show how a file is written, however long they are
 _SAMPLE_BYTES = 2 * 1024**2
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _LINE_END = re.compile(rb"[\r\n]")
 
@@ -35,6 +36,8 @@ def text_chunks(
 ) -> Iterator[tuple[bytes, float]]:
     """Whole lines in UTF-8, each chunk with the share of the file read."""
     block = stream.read(CHUNK_BYTES)
+    if block.startswith(_OLD_WORKBOOK):
+        raise InputError(f"{name} is an old or password-protected Excel workbook. Save it as .xlsx or CSV.")
     encoding = encoding or _encoding(name, block, notes)
     decoder = _decoder(encoding) if encoding else None
     block = block.removeprefix(codecs.BOM_UTF8)

@@ -7,6 +7,8 @@ import re
 import warnings
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Union
@@ -81,7 +83,7 @@ def as_stored(source: LayerSource, holds: str, options: LayerOptions, tables: bo
         is_parquet = path.suffix.lower().endswith("parquet")
         frame = _read_parquet(path) if is_parquet else read_table(path, wanted, options, notes)
     except (OSError, EOFError, ValueError, KeyError, SyntaxError, zipfile.BadZipFile, zlib.error) as error:
-        raise unreadable(path.name, error) from None
+        raise _unreadable(path.name, error) from None
     return replace(_from_frame(path.name, frame, options, notes), name=table_name(path))
 
 
@@ -97,7 +99,17 @@ def without_password(text: str) -> str:
     return _PASSWORD.sub(lambda match: (match[1] or match[2]) + "***", text)
 
 
-def unreadable(name: str, error: Exception) -> InputError:
+@contextmanager
+def gdal_explained(name: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of M values and the like, which are dropped anyway
+            yield
+    except (errors.DataSourceError, errors.DataLayerError, ValueError, OSError, LookupError) as error:
+        raise _unreadable(name, error) from None
+
+
+def _unreadable(name: str, error: Exception) -> InputError:
     cause = without_password(str(error)).split("; It might help")[0].strip(" .\n")[:300]
     return InputError(f"{name} cannot be read as a layer: {cause}. Check that it opens in QGIS, or export it again.")
 
@@ -147,21 +159,18 @@ def _layer(
 
 def _from_gdal(name: str, location: str, wanted: str, holds: str, options: LayerOptions, tables: bool) -> Layer:
     notes: list[str] = []
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of M values and the like, which are dropped anyway
-            available = {str(title): kind for title, kind in pyogrio.list_layers(location)}
-            offered = {title: kind for title, kind in available.items() if kind or tables or wanted} or available
-            chosen = _choose_layer(name, offered, wanted, holds, notes)
-            name += f", layer {chosen}" if len(available) > 1 else ""
-            info = pyogrio.read_info(location, layer=chosen)
-            check_size(name, info["features"])
-            meta, keys, wkb, columns = pyogrio.raw.read(location, layer=chosen, return_fids=True)
-            table = pd.DataFrame(dict(zip(meta["fields"], columns)), index=pd.RangeIndex(len(keys)))
-            for field in meta["fields"][meta["dtypes"] == "int64"]:
-                table[field] = _whole_numbers(table[field], keys, location, chosen)
-    except (errors.DataSourceError, errors.DataLayerError, ValueError, OSError, LookupError) as error:
-        raise unreadable(name, error) from None
+    with gdal_explained(name):
+        available = {str(title): kind for title, kind in pyogrio.list_layers(location)}
+    offered = {title: kind for title, kind in available.items() if kind or tables or wanted} or available
+    chosen = _choose_layer(name, offered, wanted, holds, notes)
+    name += f", layer {chosen}" if len(available) > 1 else ""
+    with gdal_explained(name):
+        info = pyogrio.read_info(location, layer=chosen)
+        check_size(name, info["features"])
+        meta, keys, wkb, columns = pyogrio.raw.read(location, layer=chosen, return_fids=True)
+        table = pd.DataFrame(dict(zip(meta["fields"], columns)), index=pd.RangeIndex(len(keys)))
+        for field in meta["fields"][meta["dtypes"] == "int64"]:
+            table[field] = _whole_numbers(table[field], keys, location, chosen)
     if info.get("fid_column", "") not in ("", "fid", *table.columns):  # a key with a name of its own may be the id
         table[info["fid_column"]] = keys
     if wkb is None:
@@ -177,9 +186,7 @@ def _whole_numbers(column: pd.Series, keys: Ints, location: str, layer: str) -> 
     if column.dtype.kind != "f" or not (column.abs() >= 2**53).any():
         return column
     filled = column.notna().to_numpy()
-    values = pyogrio.raw.read(location, layer=layer, columns=[column.name], read_geometry=False, fids=keys[filled])[3][
-        0
-    ]
+    *_, (values,) = pyogrio.raw.read(location, layer, columns=[column.name], read_geometry=False, fids=keys[filled])
     return pd.Series(values, column.index[filled], "Int64").reindex(column.index)
 
 

@@ -34,16 +34,20 @@ def ground_scales(east: float, north: float, nominal: float) -> tuple[float, flo
     return (east if abs(east / nominal - 1) > _TRUE_SCALE else nominal), None
 
 
-def middle(geometry: Shapes) -> Floats:
+def positions(geometry: Shapes) -> Floats:
+    """Every vertex, but for those at 0, 0, which may stand for no position."""
     xy = shapely.get_coordinates(usable(geometry))
-    xy = xy[xy.any(axis=1)]  # 0, 0 may stand for no position
+    return xy[xy.any(axis=1)]
+
+
+def middle(geometry: Shapes) -> Floats:
+    xy = positions(geometry)
     return np.median(xy, axis=0) if len(xy) else np.full(2, np.nan)
 
 
 def looks_like_degrees(geometry: Shapes) -> bool:
     """A network in metres is more than a few units across."""
-    xy = shapely.get_coordinates(usable(geometry))
-    xy = xy[xy.any(axis=1)]
+    xy = positions(geometry)
     if not len(xy):
         return False
     low, high = np.quantile(xy, [0.05, 0.95], axis=0, method="nearest")

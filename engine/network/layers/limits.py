@@ -14,7 +14,7 @@ from ...graph import components
 from ..plane import Plane
 from ..shapes import usable
 from .fields import flag
-from .guess_crs import UNKNOWN, looks_like_degrees
+from .guess_crs import UNKNOWN, looks_like_degrees, positions
 from .layer import Layer, home_layer
 
 MOST_FEATURES = 20_000_000  # in one layer; twice the cables of a utility with five million meters
@@ -60,8 +60,7 @@ def check_layers(layers: Sequence[Layer]) -> None:
 
 def _extent(layer: Layer) -> Floats:
     """The lower and upper corner of the layer, strays aside; NaN if it is empty."""
-    xy = shapely.get_coordinates(usable(layer.geometry))
-    xy = xy[xy.any(axis=1)]
+    xy = positions(layer.geometry)
     return np.quantile(xy, [0.01, 0.99], axis=0, method="nearest") if len(xy) else np.full((2, 2), np.nan)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,7 +12,6 @@ from typing import Any, Union
 
 import pyogrio
 import shapely
-from pyogrio import errors
 
 from ...errors import InputError
 from ..options import LayerOptions
@@ -23,10 +21,10 @@ from .files import (
     LAYER_NAME,
     LayerSource,
     as_stored,
+    gdal_explained,
     is_connection,
     shape_of,
     table_name,
-    unreadable,
     without_password,
 )
 from .gather import RESULT_LAYERS, Candidate, gather, is_table_file, outline_of, record_files
@@ -121,13 +119,9 @@ def _table_in(path: Path, options: LayerOptions) -> Candidate:
 
 
 def _listed_by_gdal(location: str, options: LayerOptions) -> list[Candidate]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of M values and the like
-            kinds = {str(name): kind for name, kind in pyogrio.list_layers(location) if name != "layer_styles"}
-            outlines = [] if kinds.keys() >= RESULT_LAYERS else [_outline(location, *each) for each in kinds.items()]
-    except (errors.DataSourceError, errors.DataLayerError, ValueError, OSError) as error:
-        raise unreadable(without_password(location), error) from None
+    with gdal_explained(without_password(location)):
+        kinds = {str(name): kind for name, kind in pyogrio.list_layers(location) if name != "layer_styles"}
+        outlines = [] if kinds.keys() >= RESULT_LAYERS else [_outline(location, *each) for each in kinds.items()]
     return [
         Candidate(each, partial(as_stored, location + LAYER_NAME + each.name, "records", options)) for each in outlines
     ]

@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...io.tables.raw import NotReadings
 from ...text import some
 from ..ids import IdMatcher
-from ..options import ReadingOptions, listed
+from ..options import ReadingOptions, split_list
 from ..times.timestamps import DAY_S, FLAG_BITS, is_date, is_rounded_number, is_time_of_day, parse_stamp
 from .roles import ExportColumns
 from .vocabulary import are_quality_flags, is_column_name, is_voltage, measure_of, names_a_quantity, rank, words
@@ -37,7 +37,7 @@ def times_across(columns: ExportColumns) -> tuple[int, ...]:
 
 def time_columns(columns: ExportColumns, options: ReadingOptions, across: tuple[int, ...]) -> tuple[int, ...]:
     """A timestamp, or a date and a time of day. Beside times `across`, a date or nothing."""
-    if given := columns.take(listed(options.time_column), "--time-column"):
+    if given := columns.take(split_list(options.time_column), "--time-column"):
         return given
     if across and not is_time_of_day(columns.names[across[0]]):
         return ()
@@ -120,7 +120,7 @@ def id_fit(columns: ExportColumns, column: int, matcher: IdMatcher) -> float:
 
 def quality_columns(columns: ExportColumns, options: ReadingOptions) -> tuple[int, ...]:
     if options.quality_column:
-        return columns.take(listed(options.quality_column), "--quality-column")
+        return columns.take(split_list(options.quality_column), "--quality-column")
 
     def fits(column: int) -> bool:
         name = columns.names[column]
@@ -134,7 +134,7 @@ def quality_columns(columns: ExportColumns, options: ReadingOptions) -> tuple[in
 def type_columns(columns: ExportColumns, options: ReadingOptions) -> tuple[int, ...]:
     """The columns that together say what a row holds."""
     if options.type_column:
-        return columns.take(listed(options.type_column), "--type-column")
+        return columns.take(split_list(options.type_column), "--type-column")
 
     def fits(column: int) -> bool:
         name = columns.names[column]
@@ -142,7 +142,7 @@ def type_columns(columns: ExportColumns, options: ReadingOptions) -> tuple[int, 
             return not (_ABOUT_THE_METER & set(words(name)) or names_a_quantity(name))
         return columns.is_text(column) and any(map(is_voltage, set(columns.cells(column)) - {name}))
 
-    given = {name.casefold() for name in listed(options.phase_types)}
+    given = {name.casefold() for name in split_list(options.phase_types)}
     holding = [column for column in columns.free() if given & {cell.casefold() for cell in columns.cells(column)}]
     found = [column for column in holding if fits(column)] or holding or list(filter(fits, columns.free()))
     columns.taken.update(found)

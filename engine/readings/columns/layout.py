@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...io.tables.raw import NotReadings, RawTable
 from ...text import some
 from ..ids import IdMatcher
-from ..options import NONE, ReadingOptions, listed
+from ..options import NONE, ReadingOptions, split_list
 from . import vocabulary
 from .label_columns import id_fit, quality_columns, summer_fit, time_columns, times_across, type_columns
 from .roles import MOST_NAMED, ExportColumns
@@ -136,7 +136,7 @@ def _given_measures(columns: ExportColumns, options: ReadingOptions) -> tuple[di
     }
     found: dict[int, Measure] = {}
     for quantity, (flag, names) in given.items():
-        taken = columns.take(listed(names), flag)
+        taken = columns.take(split_list(names), flag)
         if len(taken) > 3:
             raise InputError(f"{flag} names {len(taken)} columns. Give one, or one for each phase.")
         found |= {column: Measure(quantity, at if len(taken) > 1 else WHOLE) for at, column in enumerate(taken)}

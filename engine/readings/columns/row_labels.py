@@ -12,7 +12,7 @@ from ...arrays import Bools, Ints
 from ...errors import InputError
 from ...io.tables.raw import Labels, Piece
 from ...text import counted, some
-from ..options import ReadingOptions, listed
+from ..options import ReadingOptions, split_list
 from ..times.timestamps import (
     CLOCK,
     LOCAL,
@@ -45,8 +45,8 @@ class RowLabels:
     """Each distinct label is looked at once. What was made of them is kept for the notes."""
 
     def __init__(self, options: ReadingOptions) -> None:
-        self._phase_types = [name.casefold() for name in listed(options.phase_types)]
-        self._drop = {flag.casefold() for flag in listed(options.drop_quality)}
+        self._phase_types = [name.casefold() for name in split_list(options.phase_types)]
+        self._drop = {flag.casefold() for flag in split_list(options.drop_quality)}
         self._types: dict[str, int] = {}
         self._dropped: Counter[str] = Counter()
         self._kept_flags: set[str] = set()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 VOLTAGE, ANGLE, KW, KVAR = "vm_pu", "va_deg", "p_kw", "q_kvar"  # the arrays of `Readings` that they end up in
 WHOLE = -1  # the channel of a quantity that names no phase
-Plane = tuple[str, int]  # a quantity and a channel
+Register = tuple[str, int]  # a quantity and a channel
 
 
 class Measure(NamedTuple):

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
+from .screen import IMPOSSIBLE
 
 _SAMPLED = 64  # meters
 _FEWEST_METERS = 3  # one or two may be stuck at the same value by chance
@@ -21,7 +22,6 @@ _FEWEST_VALUES = 8  # with fewer, the steps are so coarse that the usual value i
 _FEWEST_REPEATS = 5  # in a channel; to pass over those with fewer saves most of the work on unrounded readings
 _MOST_FILLS = 3  # a fill, a floor and a ceiling; more are the whole volts of a meter whose resolution changed
 _JUMP = 3  # times a channel's mean change from one reading to the next
-_NEAR_LEVEL = 0.35  # further off, a value is dropped anyway, as an outage or a spike
 
 
 def find_fill_values(volts: Floats, rows: Ints) -> set[float]:
@@ -48,7 +48,7 @@ def _tally(series: Floats) -> _Tally | None:
     if np.count_nonzero(ordered[1:] == ordered[:-1]) < _FEWEST_REPEATS:
         return None
     level = ordered[len(ordered) // 2]
-    series, ordered = (each[np.abs(each - level) < _NEAR_LEVEL * level] for each in (series, ordered))
+    series, ordered = (each[np.abs(each - level) < IMPOSSIBLE * level] for each in (series, ordered))
     firsts = np.flatnonzero(np.diff(ordered, prepend=0))
     if len(firsts) < _FEWEST_VALUES:
         return None

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...network.columns import Columns
 
 # What registers and loggers hold when they have no reading.
 _PLACEHOLDERS = np.array(
@@ -16,7 +17,7 @@ _PLACEHOLDERS = np.array(
 )
 _SAMPLED = 256  # readings of a channel that give its level and its resolution
 _SPIKE = 0.1  # EN 50160 allows a tenth either way, so a jump of a tenth and straight back is no load's doing
-_IMPOSSIBLE = 0.35
+IMPOSSIBLE = 0.35  # of a channel's level; a reading further from it is an outage or a spike
 _STUCK_S = 12 * 3600  # with steps of 1 V, a quiet night can pass without a change, but not half a day and more
 _STUCK_READINGS = 24
 _LASTING = 24  # readings in another unit; fewer are dropped as spikes
@@ -24,7 +25,7 @@ _SAME_LEVEL_DECADES = 0.015  # 3.5 %: a meter's median over a day or more keeps 
 
 
 @dataclass(frozen=True)
-class ChannelFacts:
+class ChannelFacts(Columns):
     """Facts about each row, in the export's own units."""
 
     level: Floats  # the median; NaN if there is no reading
@@ -39,15 +40,6 @@ class ChannelFacts:
     rescaled: Ints  # readings that were in another unit than the rest
     frozen: Ints  # readings dropped from stretches without a change
     digest: Ints  # equal for rows that are equal
-
-    def take(self, rows: Ints) -> ChannelFacts:
-        return ChannelFacts(*(getattr(self, item.name)[rows] for item in fields(self)))
-
-    @staticmethod
-    def joined(parts: list[ChannelFacts]) -> ChannelFacts:
-        return ChannelFacts(
-            *(np.concatenate([getattr(part, item.name) for part in parts]) for item in fields(ChannelFacts))
-        )
 
 
 def screen(values: Floats, interval_s: int, fill_values: Collection[float]) -> ChannelFacts:
@@ -151,7 +143,7 @@ def _clean(series: Floats, level: float) -> tuple[int, int]:
     if np.isnan(level):  # as 0 on a phase that the meter lacks
         series[:] = np.nan
         return 0, 0
-    wild = np.flatnonzero(np.abs(series - level) > _IMPOSSIBLE * level)
+    wild = np.flatnonzero(np.abs(series - level) > IMPOSSIBLE * level)
     found = series[wild]
     series[wild] = np.nan
     outage = (found >= 0) & (found < level)

@@ -11,7 +11,7 @@ from ...arrays import Bools, Floats, Ints
 from ...errors import InputError
 from ...progress import Progress
 from ...text import counted
-from ..columns.vocabulary import VOLTAGE, Plane
+from ..columns.vocabulary import VOLTAGE, Register
 from ..exchanges import Devices, join_histories, keep_to_dates
 from ..intake import Batch, Intake
 from .grid import Grid, interval_of
@@ -53,37 +53,37 @@ class Gridder:
             found += [interval_of(seconds[rows]) for rows in _runs(meters)]
         return found
 
-    def planes(self, bucket: int, grid: Grid) -> dict[Plane, Floats]:
+    def registers(self, bucket: int, grid: Grid) -> dict[Register, Floats]:
         """The bucket's meters x times for each quantity and channel. This uses up the bucket."""
         devices, bucket_size = self._intake.devices, self._intake.bucket_size
         size = min(bucket_size, devices.site_count - bucket * bucket_size)
         exchanged = self._exchanged[devices.site[self._exchanged] // bucket_size == bucket]
         rows = self._device_rows[exchanged]
-        planes = self._gridded(self._intake.buckets.pop(bucket), grid, max(size, rows.max(initial=0) + 1))
+        registers = self._gridded(self._intake.buckets.pop(bucket), grid, max(size, rows.max(initial=0) + 1))
         for device, row in zip(exchanged.tolist(), rows.tolist()):
-            keep_to_dates(planes, row, grid.times, devices.since[device], devices.until[device])
+            keep_to_dates(registers, row, grid.times, devices.since[device], devices.until[device])
         # The latest first, since each history goes before all that the place has so far.
         for device, row in zip(exchanged[::-1].tolist(), rows[::-1].tolist()):
-            if row >= bucket_size and any(quantity == VOLTAGE for quantity, _ in planes):
-                self._joined += join_histories(planes, devices.site[device] % bucket_size, row)
-        return {plane: values[:size] for plane, values in planes.items()}
+            if row >= bucket_size and any(quantity == VOLTAGE for quantity, _ in registers):
+                self._joined += join_histories(registers, devices.site[device] % bucket_size, row)
+        return {register: values[:size] for register, values in registers.items()}
 
-    def _gridded(self, batches: list[Batch], grid: Grid, size: int) -> dict[Plane, Floats]:
-        planes: dict[Plane, Floats] = defaultdict(lambda: np.full((size, grid.count), np.nan))
+    def _gridded(self, batches: list[Batch], grid: Grid, size: int) -> dict[Register, Floats]:
+        registers: dict[Register, Floats] = defaultdict(lambda: np.full((size, grid.count), np.nan))
         if grid.exact:
             for batch in batches:
-                self._place_exactly(batch, grid, planes)
-            return dict(planes)
+                self._place_exactly(batch, grid, registers)
+            return dict(registers)
         moved_meters = set()
-        for plane in sorted({plane for batch in batches for plane in batch.values}):
-            meters, seconds, values = self._listed(batches, self._targets >= 0, *plane)
+        for register in sorted({register for batch in batches for register in batch.values}):
+            meters, seconds, values = self._listed(batches, self._targets >= 0, *register)
             for rows in _runs(meters):
                 picked, slots, moved = grid.nearest(seconds[rows])
-                self._merge(planes[plane][meters[rows.start]], slots, values[rows][picked])
+                self._merge(registers[register][meters[rows.start]], slots, values[rows][picked])
                 if moved:
                     moved_meters.add(meters[rows.start])
         self._moved += len(moved_meters)
-        return dict(planes)
+        return dict(registers)
 
     def notes(self, name: str) -> list[str]:
         if self._conflicts > _MOSTLY_CONFLICTS * self._timeline.counts[self._timeline.seconds != DROPPED].sum():
@@ -106,34 +106,34 @@ class Gridder:
             )
         return notes
 
-    def _place_exactly(self, batch: Batch, grid: Grid, planes: dict[Plane, Floats]) -> None:
+    def _place_exactly(self, batch: Batch, grid: Grid, registers: dict[Register, Floats]) -> None:
         pop = self._intake.spool.pop
         meters = self._rows[pop(batch.codes)]
         seconds = self._timeline.seconds_of(self._intake.spool.get(batch.stamps))
         slots = np.where(seconds == DROPPED, -1, (np.maximum(seconds, grid.start) - grid.start) // grid.step)
         if batch.when is None:
-            for plane, kept in batch.values.items():
-                self._place_wide(planes[plane], meters, slots, pop(kept))
+            for register, kept in batch.values.items():
+                self._place_wide(registers[register], meters, slots, pop(kept))
             return
         slots = slots[pop(batch.when)]
         cells, placed = meters * grid.count + slots, (meters >= 0) & (slots >= 0)
-        for plane, kept in batch.values.items():
+        for register, kept in batch.values.items():
             values = pop(kept)
             chosen = placed & ~np.isnan(values)
             if chosen.all():
-                self._merge(planes[plane].reshape(-1), cells, values)
+                self._merge(registers[register].reshape(-1), cells, values)
             elif chosen.any():
-                self._merge(planes[plane].reshape(-1), cells[chosen], values[chosen])
+                self._merge(registers[register].reshape(-1), cells[chosen], values[chosen])
 
-    def _place_wide(self, plane: Floats, meters: Ints, slots: Ints, values: Floats) -> None:
+    def _place_wide(self, into: Floats, meters: Ints, slots: Ints, values: Floats) -> None:
         rows, columns = _as_slice(meters), _as_slice(slots)
-        if rows and columns and np.isnan(plane[rows, columns]).all():
-            plane[rows, columns] = values
+        if rows and columns and np.isnan(into[rows, columns]).all():
+            into[rows, columns] = values
             return
         for meter, series in zip(meters.tolist(), values):
             if meter >= 0:
                 chosen = (slots >= 0) & ~np.isnan(series)
-                self._merge(plane[meter], slots[chosen], series[chosen])
+                self._merge(into[meter], slots[chosen], series[chosen])
 
     def _merge(self, into: Floats, cells: Ints, values: Floats) -> None:
         """A reading that comes twice counts once. Two that disagree leave a gap, whichever came first."""
@@ -158,7 +158,9 @@ class Gridder:
         parts = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
         for batch in batches:
             kept = [
-                kept for plane, kept in batch.values.items() if plane[0] == quantity and channel in (None, plane[1])
+                kept
+                for register, kept in batch.values.items()
+                if register[0] == quantity and channel in (None, register[1])
             ]
             if not kept:
                 continue

@@ -13,7 +13,7 @@ import pandas as pd
 from ...arrays import Bools, Ints
 from ...errors import InputError
 from ...text import counted, moment
-from ..options import ReadingOptions, listed
+from ..options import ReadingOptions, split_list
 from . import timestamps as ts
 from .timestamps import DAY_S, FLAG_BITS, UNREADABLE
 
@@ -39,7 +39,7 @@ class Period:
         zone = _zone(options.time_zone) if options.time_zone else None
         start = _instant(options.start, "--from", zone, last=False) if options.start else None
         end = _instant(options.end, "--to", zone, last=True) if options.end else None
-        ends = [(text.partition("/")[0], text.rpartition("/")[2]) for text in listed(options.leave_out) if text]
+        ends = [(text.partition("/")[0], text.rpartition("/")[2]) for text in split_list(options.leave_out) if text]
         left_out = tuple(
             (_instant(a, "--leave-out", zone, False), _instant(b, "--leave-out", zone, True)) for a, b in ends
         )

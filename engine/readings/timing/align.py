@@ -61,7 +61,7 @@ def align(store: RowStore, rows: Ints, owners: Ints, xy: Floats, base: Floats, p
 
 def _reads_together(parts: list[Partnership]) -> bool:
     mismatch = max(float(part.mismatch.mean()) for part in parts)
-    return mismatch < MISMATCHED and pairs_apart(Partnership.joined(parts)) < _PAIRS_APART
+    return mismatch < MISMATCHED and pairs_apart(Partnership.stacked(parts)) < _PAIRS_APART
 
 
 def _offsets_from_means(late: Floats, gives_means: Bools) -> Floats:
@@ -95,8 +95,7 @@ class _Survey:
         return self._compared(self._tiles[:: -(-len(self._tiles) // _SURVEYED_TILES)], progress.part(0, 0))
 
     def of_all(self, progress: Progress) -> Partnership:
-        found, place = Partnership.joined(self._compared(self._tiles, progress)), np.argsort(self._order)
-        return Partnership(*(values[place] for values in vars(found).values()))
+        return Partnership.stacked(self._compared(self._tiles, progress)).take(np.argsort(self._order))
 
     def _compared(self, tiles: list[Ints], progress: Progress) -> list[Partnership]:
         sample = self._changes(np.arange(0, len(self._rows), -(-len(self._rows) // _COMMON_ROWS)))

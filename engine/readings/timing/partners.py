@@ -15,6 +15,7 @@ import numpy as np
 from scipy.ndimage import convolve1d
 
 from ...arrays import Floats, Ints
+from ...network.columns import Columns
 
 CANDIDATES = 24  # on three phases and a few feeders, several of these still share the channel's cable
 _PARTNERS = 4
@@ -29,7 +30,7 @@ _TINY = 1e-30
 
 
 @dataclass(frozen=True)
-class Partnership:
+class Partnership(Columns):
     """The first axis is the channels."""
 
     partner: Ints  # x partners
@@ -38,10 +39,6 @@ class Partnership:
     later_than_fleet: Floats  # several times less exact
     smoothness: Floats  # the correlation of an increment with the next; higher for means than for snapshots
     mismatch: Floats  # the correlation that the quick changes lack, for how close the partners are
-
-    @staticmethod
-    def joined(parts: list[Partnership]) -> Partnership:
-        return Partnership(*(np.concatenate(arrays) for arrays in zip(*(vars(part).values() for part in parts))))
 
 
 def compare(changes: Floats, common: Floats, meter: Ints, own: Ints, candidates: Ints) -> Partnership:

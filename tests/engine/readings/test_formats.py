@@ -13,7 +13,7 @@ import pytest
 
 from gridlasso.engine.io.tables import chunks, text
 from gridlasso.engine.io.tables.numbers import parse_number
-from gridlasso.engine.readings.load import TablePieces, source_files
+from gridlasso.engine.io.tables.sources import TablePieces, source_files
 
 
 def inserted(csv, line, extra):
