@@ -37,6 +37,7 @@ class Amendments:
 
     switches: dict[int, Label] = field(default_factory=dict)  # by row of `Switches`
     stretches: dict[int, Label] = field(default_factory=dict)  # by segment
+    rejoined: dict[int, Label] = field(default_factory=dict)  # segments that are open only by their lines' feeder names
     values: dict[Value, Label] = field(default_factory=dict)
     new_lines: list[NewLine] = field(default_factory=list)
     passed_over: dict[str, str] = field(default_factory=dict)  # finding -> why
@@ -87,6 +88,7 @@ class _Planner:
             _require_no_clash(getattr(own, part), getattr(self.plan, part))
         self.plan.switches |= own.switches
         self.plan.stretches |= own.stretches
+        self.plan.rejoined |= own.rejoined
         self.plan.values |= own.values
         self.plan.new_lines += own.new_lines
 
@@ -127,6 +129,8 @@ class _Planner:
             if not self._network.lines.closed[line]:  # with a switch, the line's own state only repeats that
                 rows = np.flatnonzero(segments.line == line) if switches else rows
                 own.stretches |= dict.fromkeys(rows.tolist(), label)
+            else:
+                own.rejoined |= dict.fromkeys(rows[segments.switch[rows] < 0].tolist(), label)
         elif switches and (correction.action == "open_line" or is_all_switch):
             own.switches[switches[0]] = (correction.finding_id, "open_line")
         elif correction.switch_id:

@@ -22,7 +22,7 @@ _INHERITED = ("level", "life_cycle", "kind")  # a new cable takes these from its
 
 def correct_cables(copies: Mapping[str, Copy], network: Network, plan: Amendments) -> None:
     """`copies` are by their layers' names."""
-    if not (plan.switches or plan.stretches or plan.new_lines):
+    if not (plan.switches or plan.stretches or plan.rejoined or plan.new_lines):
         return
     circuits = Circuits(copies, network, plan)
     cables = _Cables(copies, network, circuits)

@@ -96,7 +96,7 @@ def _states_after(network: Network, plan: Amendments) -> tuple[Bools, list[str]]
     segments = network.segments
     changes = {row: plan.switches[switch] for row, switch in enumerate(segments.switch) if switch in plan.switches}
     closed, findings = segments.closed.copy(), [""] * len(segments.line)
-    for row, (finding_id, action) in (plan.stretches | changes).items():
+    for row, (finding_id, action) in (plan.rejoined | plan.stretches | changes).items():
         closed[row], findings[row] = action == "close_line", finding_id
     return closed, findings
 

@@ -54,4 +54,6 @@ def _by_pyproj(source: str, target: str) -> Transform:
     from pyproj import Transformer
 
     transformer = Transformer.from_crs(source, target, always_xy=True)
-    return lambda xy: np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+    return lambda xy: np.column_stack(
+        transformer.transform(*xy.T.tolist())
+    )  # pyproj takes an array of one for a number

@@ -209,6 +209,18 @@ def test_cable_beyond_an_opened_switch_takes_its_new_feeders_name(street, path):
     assert set(changes.id[changes.new == EAST]) == {"west", "tie", "s2", "s3", "s4"}
 
 
+def test_an_open_point_that_only_the_names_record_moves_with_them(street, path):
+    layers = street.layers(feeder_id=SIDES, state="closed")
+    network = build_network(layers, LayerOptions())
+    segments = network.segments
+    (boundary,) = np.flatnonzero(~segments.closed)
+    closing = Edit("close_line", network.lines.ids[segments.line[boundary]], segments.geometry[boundary])
+    finding = street.open_point(edits=(street.open_point().edits[0], closing))
+    decide(path, street.written(path, finding, layers=layers).values(), "accepted")
+    done = apply_corrections(path, layers, path.with_name("corrected.gpkg"))
+    assert fed_from_the_east(done, "feeder_id", EAST) == {"tie", "west-1", "s3", "s4"}
+
+
 def test_a_new_service_takes_its_mains_feeder(street, applied):
     cables = copy_of(applied(street.wrong_supply(), layers=street.layers(feeder_id=SIDES)), "feeders")
     assert cables.feeder_id.tolist() == [*SIDES[:-1], WEST]
