@@ -111,6 +111,8 @@ class Workspace(QObject):
             self.review()
             if is_new:
                 _hide_last_month(path)
+                self.dock.panel.list.pick(())  # last month's pick is likely resolved, and far down the list
+                self.dock.panel.list.scrollToTop()
                 self.dock.panel.zoom_to_result()
                 self._settled.start()
 
@@ -172,6 +174,7 @@ class Workspace(QObject):
         if successful and panel.result is not None:
             routes = QgsVectorLayer(outputs["ROUTES"], "routes", "ogr")
             shapes = [shapely.from_wkb(bytes(route.geometry().asWkb())) for route in routes.getFeatures()]
+            panel.list.pick(())  # their marks would hide the stops' numbers
             panel.highlight.zoom_to(shapes, panel.result.contents.run.crs, 1.2)
 
 

@@ -163,7 +163,9 @@ def test_three_months(session, exports):
     analyst.send_crew({denied: "1"})
     analyst.step("apply")
 
+    panel.list.pick([denied])
     third = analyst.run_again(exports[2])
+    assert panel.list.picked() == []
     assert analyst.statuses(changed, traced, denied, confirmed) == ["Resolved"] * 4
     assert analyst.compare() == {"Fixed": {traced, denied, confirmed}}
     assert set(panel.result.findings.review) == {"resolved"}
