@@ -54,6 +54,5 @@ def _by_pyproj(source: str, target: str) -> Transform:
     from pyproj import Transformer
 
     transformer = Transformer.from_crs(source, target, always_xy=True)
-    return lambda xy: np.column_stack(
-        transformer.transform(*xy.T.tolist())
-    )  # pyproj takes an array of one for a number
+    # As lists, since pyproj takes an array of one for a number.
+    return lambda xy: np.column_stack(transformer.transform(*xy.T.tolist()))
