@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from ...arrays import Bools, Floats, Ints, Texts
-from ...graph import components, greatest_at_nodes, groups
+from ...graph import components, greatest_at_nodes, groups, keys
 from ...succession import succession
 from ...text import counted
 from ..assets.features import texts, xy_of
@@ -75,7 +75,7 @@ def flag_near_misses(
     sides = circuit[misses[["node", "other"]].to_numpy()]
     open_point = (sides[:, 0] == sides[:, 1]) & (misses["gap_m"] <= snap_m)
     issues.note("Took {} with a supply on both sides as open, and did not close it.", open_point.sum(), "narrow gap")
-    misses = misses.assign(is_loop=sides[:, 0] == sides[:, 1])[~open_point]
+    misses = misses.assign(is_loop=sides[:, 0] == sides[:, 1], between=keys(sides))[~open_point]
     misses = misses.sort_values(["line", "other_line", "x", "y"])
     cut_off: list[list[str]] = []  # the meters, for each miss
     for miss in misses.itertuples():
@@ -99,11 +99,15 @@ def _gap_confidences(misses: pd.DataFrame, meters_cut_off: Ints) -> Floats:
     """That each gap is a slip, and no open point.
 
     For that speak the meters that it cuts off, and the gaps at least as wide that cut meters off. Against it, unless
-    it cuts meters off itself, speak the gaps in loops, which is where open points are.
+    it cuts meters off itself, speak the gaps in loops, which is where open points are. Of several gaps between the same
+    two circuits only one need be a slip, and the drawing cannot tell which, so they share the confidence.
     """
-    gap_m, is_slip = misses["gap_m"].to_numpy(), meters_cut_off > 0
-    slips_as_wide = is_slip.sum() - np.searchsorted(np.sort(gap_m[is_slip]), gap_m)
-    return succession(meters_cut_off + slips_as_wide, np.where(is_slip, 0, misses["is_loop"].sum()))
+    gap_m, slip_m = misses["gap_m"].to_numpy(), np.sort(misses["gap_m"][meters_cut_off > 0])
+    slips_as_wide = len(slip_m) - np.searchsorted(slip_m, gap_m)
+    _, pair, rivals = np.unique(misses["between"], return_inverse=True, return_counts=True)
+    meters = np.bincount(pair, meters_cut_off)[pair]
+    in_loop = succession(slips_as_wide, misses["is_loop"].sum())
+    return np.where(meters > 0, succession(meters + slips_as_wide, 0) / rivals[pair], in_loop)
 
 
 def _flag_islands(level: DrawnLevel, circuit: Ints, islands: Islands, supplied: int, issues: DrawingIssues) -> None:

@@ -273,6 +273,13 @@ def test_a_gap_with_a_supply_on_both_sides_is_more_likely_an_open_point(sketch):
     assert flaw.key == "gap:a|b" and flaw.confidence < 0.5
 
 
+def test_of_two_gaps_that_could_each_feed_an_island_neither_is_sure(sketch):
+    meters = {f"M{number}": (60 + number, 0) for number in range(20)}
+    lines = {"a": [(0, 0), (50, 0)], "b": [(51, 0), (100, 0)], "c": [(101, 0), (150, 0)]}
+    first, second = sketch(meters, lines, T1 | {"T2": (150, 0)}).issues
+    assert 0.4 < first.confidence == second.confidence < 0.5
+
+
 def test_a_flaw_is_less_sure_where_the_drawing_has_many_like_it(sketch):
     def confidences(count):
         meters = {f"M{number}": (10 * number + 5, 0) for number in range(20)}
