@@ -41,6 +41,7 @@ from gridlasso.engine.simulation.score import score_assessment
 
 CUSTOMERS = Habits(meters=240, meters_per_transformer=80)
 EVERY_BUS = Habits(meters=120, meters_per_transformer=60, meter_at_every_bus=True)
+EVERY_BUS_LOOPS = replace(EVERY_BUS, loops=3)
 MISTAKES = {"wrong_supply": 3, "open_point": 1, "missing_cable": 1, "extra_cable": 1}
 MORE_MISTAKES = {"wrong_phase": 12, "switching": 1}  # that only the voltage-drop method looks for
 SURE, SURE_FINDINGS_RIGHT = 0.9, 0.95
@@ -75,8 +76,12 @@ SETTINGS = {
     "every bus, a week": Setting(EVERY_BUS, EXACT),
     "every bus, 96 readings": Setting(EVERY_BUS, replace(EXACT, days=1)),
     "every bus, 24 readings": Setting(EVERY_BUS, EXACT_DAY),
+    "every bus, 48 readings": Setting(EVERY_BUS, replace(EXACT_DAY, days=2)),
+    "every bus, loops, 96 readings": Setting(EVERY_BUS_LOOPS, replace(EXACT, days=1)),
+    "every bus, loops, 48 readings": Setting(EVERY_BUS_LOOPS, replace(EXACT_DAY, days=2)),
     "every bus, own moments": Setting(EVERY_BUS, replace(EXACT, timing="own-moments")),
     "noise model, a week": Setting(EVERY_BUS, MeterQuality(days=7)),
+    "noise model, loops, a week": Setting(EVERY_BUS_LOOPS, MeterQuality(days=7)),
     "noise model, two days": Setting(EVERY_BUS, MeterQuality(days=2)),
     **{
         f"{method}, {history}": Setting(EVERY_BUS, quality, method)
@@ -99,7 +104,7 @@ def claims(setting: Setting, seed: int, is_drawn: bool) -> Iterator[Claim]:
         score = score_assessment(scenario.truth, scenario.mistakes, network, found)
         yield from (("Findings", each.kind, each.confidence, True) for each in score.true_findings)
         yield from (("Findings", each.kind, each.confidence, False) for each in score.false_findings)
-    if setting.habits is EVERY_BUS:
+    if setting.habits and setting.habits.meter_at_every_bus:
         yield from () if is_drawn else branch_claims(scenario.truth, found)
         return
     yield from meter_claims(scenario.truth, found, "Meters, with records" if is_drawn else "Meters, no records")

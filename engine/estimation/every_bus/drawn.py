@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...graph import components
+from ...graph import components, joining
 from ...network.model import Network
 from ..channels import Channels
 from ..layout import Layout
-from ..priors import CERTAIN_NATS, CLEAR_NATS, RECORD_NATS
+from ..priors import CERTAIN_NATS, RECORD_NATS
 from ..topology import Topology
 from ..wiring import Wiring
 from .buses import Buses
@@ -87,6 +87,8 @@ class OnDrawing:
 
         roots = _roots(replace(whole, closed=closed), buses.node[found.roots])
         topology = topology_of(found.method, layout, roots, self.channels, cables, closed, support, log_odds)
+        closes_ring = _further_feeds(whole, closed, log_odds)
+        topology = replace(topology, connections=replace(topology.connections, closes_ring=closes_ring))
         steps = np.array([pair.edges[0] for pair in pairs], np.int64)[buses.steps_down(found.ends)]
         topology = replace(topology, transformers=np.setdiff1d(steps, links))
         spans, span_log_odds = chosen_spans(topology, pairs, found.log_odds, runs, is_seen, self.follows_records)
@@ -98,11 +100,6 @@ class OnDrawing:
         is_against_records = _joins_the_fed(whole) | np.isin(cause, cause[whole.closed & ~closed])
         must_overcome = closed & ~whole.closed & is_against_records
         log_odds = log_odds - RECORD_NATS * (must_overcome & (not found.uses_records))
-        # A change that none of its new branches shows unaided is taken to be unlikely.
-        shown = [
-            edge for pair, unaided in zip(pairs, is_unaided) if unaided for edge in pair.edges if must_overcome[edge]
-        ]
-        log_odds[np.isin(cause, np.setdiff1d(cause[must_overcome], cause[shown]))] = -CLEAR_NATS
         connections = replace(topology.connections, cause=cause, log_odds=log_odds)
         return replace(topology, branches=branches, connections=connections), pairs
 
@@ -111,6 +108,15 @@ def _joins_the_fed(wiring: Wiring) -> Bools:
     """By edge: the records already supply or join both its ends, so that a branch there must overcome them."""
     root = wiring.tree.root[wiring.ends]
     return (root[:, 0] == root[:, 1]) | np.isin(root, wiring.roots).all(axis=1)
+
+
+def _further_feeds(recorded: Wiring, closed: Bools, log_odds: Floats) -> Bools:
+    """By edge: it is new and leads to a part with no supply on record, which a likelier new edge feeds already."""
+    is_feed = closed & ~recorded.closed & ~_joins_the_fed(recorded)
+    feeds, supplies = np.flatnonzero(is_feed), np.column_stack([recorded.roots[1:], recorded.roots[:-1]])
+    fixed = np.vstack([recorded.ends[closed & ~is_feed], supplies])
+    is_feed[feeds[joining(len(recorded.xy), fixed, recorded.ends[feeds], -log_odds[feeds])]] = False
+    return is_feed
 
 
 def _doubtful_changes(topology: Topology) -> Bools:

@@ -21,13 +21,12 @@ from .branches import estimate_branches
 from .buses import Buses
 from .drawn import OnDrawing
 from .fit_test import misfit_of, misfits_of
-from .model import Branches, Priors
+from .model import EVEN_CHANCE, Branches, Priors
 from .placing import topology_of
-from .recorded import Recorded, make_priors
+from .plain import plain_changes
+from .recorded import Recorded, as_pairs, make_priors
 from .strays import without_strays
 from .undrawn import without_drawing
-
-PLAINLY_FURTHER = 1.2  # a week of readings measures this ratio to about 0.04, and meters' noise differs a little
 
 
 def estimate_every_bus(
@@ -43,7 +42,10 @@ def estimate_every_bus(
 
     recorded = Recorded.of(layout.wiring, buses)
     priors = make_priors(layout.wiring, buses, recorded, use_map=is_auto)
-    found, is_unaided = _branches(readings, buses, priors, options, runner, progress.part(0.05, 0.95))
+    open_lines = as_pairs(recorded.open_pairs)
+    found, is_unaided = _branches(readings, priors, open_lines, options, runner, progress.part(0.05, 0.95))
+    upwards = buses.steps_down(found.ends[:, ::-1])  # a transformer is given from its HV side
+    found = replace(found, ends=np.where(upwards[:, None], found.ends[:, ::-1], found.ends))
     found = without_strays(found, recorded, layout.wiring.xy[buses.own])
     channels = _channels(buses, found.examined | is_whole)  # a constant source has its place in a whole estimate
     if network.is_drawn:
@@ -54,9 +56,9 @@ def estimate_every_bus(
 
 
 def _branches(
-    readings: Readings, buses: Buses, priors: Priors, options: MethodOptions, runner: Runner, progress: Progress
+    readings: Readings, priors: Priors, open_lines: Ints, options: MethodOptions, runner: Runner, progress: Progress
 ) -> tuple[Branches, Bools]:
-    """The branches, each transformer from its HV side; and which of them the voltages show without the records.
+    """The branches, and which of them the voltages show without the records.
 
     The noise model can make a branch likely from the records alone, and `confirmed` needs evidence.
     """
@@ -66,27 +68,10 @@ def _branches(
     if may_run_twice and found.uses_records:
         no_records = replace(priors, xy=None, recorded=no_pairs())
         unaided = estimate_branches(readings, no_records, options, runner, progress.part(0.5, 1))
-        is_unaided = among(found.ends, unaided.ends[unaided.confidence >= 0.5])
-        is_unaided = np.where(among(found.ends, priors.recorded), is_unaided, _is_plain(readings, found, priors))
-    upwards = buses.steps_down(found.ends[:, ::-1])
-    return replace(found, ends=np.where(upwards[:, None], found.ends[:, ::-1], found.ends)), is_unaided
-
-
-def _is_plain(readings: Readings, found: Branches, priors: Priors) -> Bools:
-    """For each branch: its ends keep plainly closer than do those of a recorded branch that gave way at either.
-
-    Near a busbar the noise model's search can settle on a wrong network, and be sure of it. This test needs no model.
-    """
-    dropped = priors.recorded[~among(priors.recorded, found.ends)]
-
-    def apart(pair: Ints) -> float:
-        return float(np.nanstd(np.diff(readings.vm_pu[pair[0]] - readings.vm_pu[pair[1]])))
-
-    is_plain = np.ones(len(found.ends), bool)
-    for branch in np.flatnonzero(~among(found.ends, priors.recorded) & np.isin(found.ends, dropped).any(axis=1)):
-        rivals = dropped[np.isin(dropped, found.ends[branch]).any(axis=1)]
-        is_plain[branch] = PLAINLY_FURTHER * apart(found.ends[branch]) < max(map(apart, rivals))
-    return is_plain
+        found = plain_changes(found, priors.recorded, open_lines, readings.vm_pu)
+        is_unaided = among(found.ends, unaided.ends[unaided.confidence >= EVEN_CHANCE])
+        is_unaided |= ~among(found.ends, priors.recorded)
+    return found, is_unaided
 
 
 def _channels(buses: Buses, is_studied: Bools) -> Channels:

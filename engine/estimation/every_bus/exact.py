@@ -142,7 +142,7 @@ def estimate_exact(problem: BusProblem, outputs: list[Arrays], progress: Progres
     equals = distinct(gathered(areas, outputs, "equals"))  # the voltages cannot tell these from the branch chosen
     equals = equals[~among(equals, pairs)]
     rejected, chance = np.vstack([rejected, equals]), np.r_[chance, np.full(len(equals), 0.5)]
-    unseen_chance = min(0.01 + 10 / float(np.median(choices.samples)), 0.5)  # a day of readings can miss a loop
+    unseen_chance = min(0.01 + 5 / float(np.median(choices.samples)), 0.5)  # a day of readings can miss a loop
     chance = np.maximum(chance, unseen_chance)
     unconverged = np.union1d(unconverged, gathered(areas, outputs, "unconverged"))
     variance = by_row(areas, outputs, "variance")

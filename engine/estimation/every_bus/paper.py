@@ -51,7 +51,10 @@ def estimate_by_lasso(problem: BusProblem, options: MethodOptions, candidates: i
     ends = np.column_stack([look_up(way, choices, gains, -1, directed=True) for way in (either, either[:, ::-1])])
     both = ends.min(axis=1) >= 0
     kept = apply_rule(options.rule, either, both, problem.priors.certain, problem.sample.mean_pu)
-    confidence = _confidence(np.maximum(ends, 0) / term_price(int(np.median(problem.sample.counts))))
+    samples = int(np.median(problem.sample.counts))
+    # The best of K useless candidates gains about 2 log K / n by chance, which BIC's price leaves out.
+    by_chance = (np.log(samples) + 2 * np.log(min(candidates, problem.count))) / samples
+    confidence = _confidence(np.maximum(ends, 0) / max(term_price(samples), by_chance))
     if settings["paired"]:
         confidence = np.minimum(confidence, SUREST_JOINT)
     variance = by_row(areas, outputs, "variance")
@@ -118,6 +121,6 @@ def _increments(readings: Readings) -> Floats:
 
 
 def _confidence(worth: Floats) -> Floats:
-    """From the gain at each end (pairs x 2), in units of a term's price."""
+    """From the gain at each end (pairs x 2), in units of what a useless term could gain."""
     odds = 0.1 + np.minimum(worth.max(axis=1), 100) / 50 + worth.min(axis=1) ** 2
     return np.minimum(odds / (1 + odds), 0.995)

@@ -71,6 +71,8 @@ def make_priors(wiring: Wiring, buses: Buses, recorded: Recorded, use_map: bool)
         elif all(is_open[list(route.edges)].any() for route in routes):
             known_open.append(pair)
     at_supplies = buses.first_rows[buses.meter[buses.first_rows] < 0]
+    if use_map and recorded.pairs:
+        at_supplies = np.union1d(at_supplies, _drawn_at_supplies(wiring, buses))
     return Priors(
         xy=wiring.xy[buses.own] if use_map else None,
         transformers=buses.transformers,
@@ -83,6 +85,13 @@ def make_priors(wiring: Wiring, buses: Buses, recorded: Recorded, use_map: bool)
 
 def as_pairs(pairs: Iterable[Pair]) -> Ints:
     return np.array(list(pairs), np.int64).reshape(-1, 2)
+
+
+def _drawn_at_supplies(wiring: Wiring, buses: Buses) -> Ints:
+    """The meters that are the only one on a supply's node, and so measure its busbar."""
+    rows = buses.first_rows
+    node = buses.node[rows]
+    return rows[np.isin(node, wiring.roots) & (np.bincount(node)[node] == 1) & ~np.isin(rows, buses.sides)]
 
 
 def _top_rows(buses: Buses) -> Ints:

@@ -23,7 +23,7 @@ MOST_TOGETHER = 3  # strays are next to each other by chance alone. A larger pie
 
 def without_strays(found: Branches, recorded: Recorded, xy: Floats) -> Branches:
     """With the strays marked, and even odds for each new branch that ends at one or leads past it. `xy` is by row."""
-    on_record, sure = as_pairs(recorded.pairs), found.ends[found.confidence >= SURE_CHANCE]
+    on_record, sure = as_pairs(recorded.pairs), found.ends[found.confidence > SURE_CHANCE]
     is_new = ~among(sure, np.vstack([on_record, as_pairs(recorded.open_pairs)]))
     if not (len(on_record) and is_new.any()):
         return found

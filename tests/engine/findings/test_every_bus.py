@@ -156,6 +156,11 @@ def test_a_missing_cable():
     assert list(finding.edits[0].geometry.coords) == [XY["A2"], XY["C1"]] and view.status["A2-C1"] == "new"
 
 
+def test_a_part_that_two_missing_cables_feed_is_unsupplied_once():
+    findings = assess(without(RECORDS, "A2-C1"), true=[*TRUE, "A0-C2"]).findings
+    assert sorted("closed ring" in finding.explanation for finding in findings) == [False, True]
+
+
 def test_a_missing_cable_that_closes_a_loop_concerns_its_two_ends():
     (finding,) = assess(true=[*TRUE, "A0-C2"]).findings
     assert (finding.kind, finding.meter_ids) == ("missing_cable", ("A0", "C2"))
@@ -338,6 +343,18 @@ def test_two_transformers_at_one_point_keep_their_own_feeders(records, monkeypat
     view = assess(records and without(records, "A4-B4"), transformers=both)
     assert list(view.supply["transformer_id"]) == ["T2" if bus[0] in "BD" else "T1" for bus in sorted(XY)]
     assert not view.findings
+
+
+def test_with_noisy_readings_a_tie_between_supplies_is_accused_only_if_it_is_open():
+    records = RECORDS | {"A4-B4": {}}
+    closed, opened = (assess(records, true, noise_pu=3e-4) for true in ([*TRUE, "A4-B4"], TRUE))
+    assert any("model of the noise" in note for note in closed.notes)
+    assert not closed.findings and closed.verdict["A4-B4"] == "unverified"
+    assert [line_edits(finding) for finding in opened.findings] == [[("open_line", "A4-B4")]]
+
+
+def test_with_noisy_readings_an_unknown_tie_between_supplies_accuses_no_other_cable():
+    assert not assess(true=[*TRUE, "A4-B4"], noise_pu=3e-4).findings
 
 
 def test_with_noisy_readings_a_plain_mistake_is_still_one_finding():
