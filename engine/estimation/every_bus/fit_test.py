@@ -28,7 +28,8 @@ MISPREDICTED = (
 )
 STRAY = (
     "they follow none of their neighbours on the map. Their ids may be swapped, their positions may be wrong, or they "
-    "may read at other moments than the rest. Check that at the desk."
+    "may read at other moments than the rest. Check that at the desk, or give a longer period if this "
+    "one is only a day or two."
 )
 METHOD_ERRED = " Or this method has erred: try --method auto."
 
