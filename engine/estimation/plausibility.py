@@ -29,6 +29,7 @@ class Doubt(IntEnum):
     NOT_ON_THE_MAP = 2
     UNEXPLAINED = 3
     ELSEWHERE = 4
+    UNMAPPED = 5
 
 
 EXPLANATIONS = {
@@ -40,6 +41,7 @@ EXPLANATIONS = {
     "different moments, many ids may be mixed up, or the drawing may be far from the real network.",
     Doubt.ELSEWHERE: "they belong to places further from these meters than a service can reach. Their ids are probably "
     "swapped with others, or their positions are wrong. Check both at the desk.",
+    Doubt.UNMAPPED: "they belong to transformers that the meters name and the transformer layer lacks. Add those.",
 }
 
 

@@ -22,8 +22,6 @@ from .evidence import Evidence
 from .finding import Finding
 from .labels import has_wrong_phase, wrong_phase
 
-FAR_M = 300.0  # no secondary is longer
-
 
 def service_transformer_findings(estimate: EstimatedNetwork, evidence: Evidence) -> list[Finding]:
     """Every wrong supply and wrong phase of the meters on service transformers, each cause once."""
@@ -92,11 +90,6 @@ class _Writer:
         traces, figures = None, f" It moves with no other home, and {new} has no other with readings."
         if (self._channel[self.supply == supply] >= 0).sum() > 1:
             traces, figures = self._evidence.of_supply(np.array([meter]), there, here, f"on {new}", f"on {old}")
-        advice = f"Follow the service from the meter to its transformer. If that is {new}, record it."
-        if np.linalg.norm(self._meters.xy[meter] - self._supplies.xy[supply]) > FAR_M:
-            advice = (
-                f"{new} is too far off to feed this address: check the meter's serial number and its place on the map."
-            )
         return Finding(
             "wrong_supply",
             key=name,
@@ -104,7 +97,7 @@ class _Writer:
             xy=tuple(self._meters.xy[meter]),
             meter_ids=(name,),
             explanation=text + figures,
-            suggestion=advice,
+            suggestion=f"Follow the service from the meter to its transformer. If that is {new}, record it.",
             edits=(
                 *(line_edits(estimate, edges) if (estimate.line_ids[edges] != "").any() else []),
                 *supply_edits(estimate, np.array([meter])),

@@ -38,9 +38,11 @@ def estimate_by_voltage_drop(
     on_mv = (meter >= 0) & is_monitor[meter]
     on_service = (meter >= 0) & np.append(is_service, False)[home[meter]] & ~on_mv
     on_cables = (meter >= 0) & ~on_mv & ~on_service
-    is_apart = on_cables & read_apart(readings, np.where(on_cables, network.meters.transformer_id[meter], ""))
+    compared_within = np.where(on_cables, network.meters.transformer_id[meter], "")  # all service transformers as one
+    is_apart = (on_cables | on_service) & read_apart(readings, compared_within)
     if is_apart.any():
         on_cables &= ~is_apart
+        on_service &= ~is_apart
         notes += (_on_meters_apart(np.unique(readings.meter_ids[is_apart])),)
     wanted = selection(readings, options.only_meters)
 
@@ -67,6 +69,6 @@ def estimate_by_voltage_drop(
 
 def _on_meters_apart(ids: Texts) -> str:
     return (
-        f"Left out {counted(len(ids), 'meter')} with no readings in the days when most others on the same transformer "
+        f"Left out {counted(len(ids), 'meter')} with no readings in the days when most others around "
         f"have theirs: {some(ids)}. To judge them, run their own period (--start, --end)."
     )

@@ -94,7 +94,7 @@ def misfits_of(network: Network, channels: Channels, doubt: Ints) -> tuple[Misfi
         meters = np.unique(channels.meter[doubt == kind])
         transformers = sorted(set(network.meters.transformer_id[meters]) - {""})
         where = f" on {some(transformers, NAMED)}" if transformers and not (doubt == kind).all() else ""
-        if kind == Doubt.ELSEWHERE:
+        if kind in (Doubt.ELSEWHERE, Doubt.UNMAPPED):
             where = f" ({some(network.meters.ids[meters], NAMED)})"
         start = f"The voltages of {counted(len(meters), 'meter')}{where} do not fit, so nothing is claimed there: "
         misfits.append(Misfit(meters, start + EXPLANATIONS[Doubt(kind)]))

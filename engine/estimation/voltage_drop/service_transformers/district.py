@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ....arrays import Bools, Floats, Ints
+from ....arrays import Bools, Floats, Ints, Texts
+from ....graph import groups
 
 POLYPHASE = 3  # follows the phases 0, 1 and 2: a transformer, or a bank, on more than one phase
 NEAREST = 8  # transformers that may feed a meter: the poles on both sides of its street and of its back yard
@@ -53,6 +54,26 @@ class ServiceDistrict:
     def around(self, transformers: Ints, count: int = NEAREST) -> Ints:
         """These transformers, and the `count` nearest to each of their meters."""
         return np.union1d(transformers, self.nearest[np.isin(self.home, transformers), :count])
+
+    def with_unmapped(self, names: Texts) -> ServiceDistrict:
+        """With a transformer amid the meters that give each of these names, or they would join the neighbours."""
+        meters = np.flatnonzero((names != "") & ~self.is_known)
+        if not len(meters):
+            return self
+        number = np.unique(names[meters], return_inverse=True)[1]
+        xy = np.array([np.median(self.meter_xy[meters[each]], axis=0) for each in groups(number)])
+        recorded, unknown = self.recorded.copy(), np.full(len(xy), -1)
+        recorded[meters] = len(self.xy) + number
+        return replace(
+            self,
+            xy=np.vstack([self.xy, xy]),
+            recorded_phase=np.r_[self.recorded_phase, unknown],
+            phase_known=np.r_[self.phase_known, np.zeros(len(xy), bool)],
+            lateral=np.r_[self.lateral, unknown],
+            place=np.r_[self.place, self.place[cKDTree(self.xy).query(xy)[1]]],
+            unread=np.r_[self.unread, np.zeros(len(xy), np.int64)],
+            recorded=recorded,
+        )
 
     def part(self, transformers: Ints) -> tuple[ServiceDistrict, Ints, Ints]:
         """These sorted transformers and their meters, renumbered; and the meters and the rows that it keeps."""

@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from ....arrays import Bools, Floats, Ints
+from ....arrays import Bools, Floats, Ints, Texts
 from ....batch.area import Area, Runner
 from ....network.model import Network
 from ....progress import Progress
@@ -61,7 +61,8 @@ def with_service_transformers(
     of_rows = pd.Index(network.meters.ids).get_indexer(readings.meter_ids[rows])
     meters, row_meter = np.unique(of_rows, return_inverse=True)
     district, laterals = district_of(network, topology.layout, transformers, meters, row_meter)
-    found = _solved(district, readings, rows, wanted, runner, progress)
+    with_unmapped = district.with_unmapped(_unmapped_names(network, meters))
+    found = _without_unmapped(_solved(with_unmapped, readings, rows, wanted, runner, progress), district)
     topology = _with_secondaries(topology, network, district, found, transformers, meters)
     has_letters = bool(np.isin(np.r_[district.recorded_phase, district.meter_phase], range(3)).any())
     channels = _channels(topology, network, readings, district, found, rows, meters, has_letters)
@@ -112,6 +113,7 @@ def _solved(
         found.doubt[meters[own]] = output["doubt"]
         if output["doubt"]:
             continue
+        found.doubt[meters[own & output["is_stray"]]] = Doubt.ELSEWHERE
         found.transformer[meters[own]] = transformers[output["transformer"][own]]
         for names, places, is_own in (
             (("support", "log_odds"), meters, own),
@@ -121,6 +123,26 @@ def _solved(
             for name in names:
                 getattr(found, name)[places[is_own]] = output[name][is_own]
     return found
+
+
+def _unmapped_names(network: Network, meters: Ints) -> Texts:
+    """For each meter, its transformer on record if the layer lacks that, else "". Most lacking are other codes."""
+    names = network.meters.transformer_id[meters]
+    is_unmapped = (names != "") & ~pd.Index(names).isin(network.supplies.ids)
+    return np.where(is_unmapped & (2 * is_unmapped.sum() < (names != "").sum()), names, "")
+
+
+def _without_unmapped(found: DistrictEstimate, district: ServiceDistrict) -> DistrictEstimate:
+    """Nothing is claimed about the meters that stay on a transformer which the layer lacks, or join it."""
+    count = len(district.xy)
+    is_unmapped = found.transformer >= count
+    return replace(
+        found,
+        transformer=np.where(is_unmapped, district.home, found.transformer),
+        doubt=np.where(is_unmapped & (found.doubt == Doubt.NONE), Doubt.UNMAPPED, found.doubt),
+        phase=found.phase[:count],
+        phase_log_odds=found.phase_log_odds[:count],
+    )
 
 
 def _channels(

@@ -1,4 +1,4 @@
-"""The voltage-drop model of the primary: which phase each row follows, and what is left of it below the primary.
+"""The voltage-drop model of the primary: which phase each row follows, and what is left below it (equation 15).
 
 The causes are the drop along each span, on each phase and on all three alike, and the drop in each transformer. A
 span's drop moves all that it feeds by the same amount. That needs no conductor sizes and no source on record, and what

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.special import expit, logsumexp
 
-from ....arrays import Floats, Ints
+from ....arrays import Bools, Floats, Ints
 from ....progress import Progress
-from ...priors import CERTAIN_NATS, UNMAPPED_NATS, WRONG_TRANSFORMER_ONE_IN
+from ...priors import CERTAIN_NATS, LONGEST_SECONDARY_M, UNMAPPED_NATS, WRONG_PHASE_ONE_IN, WRONG_TRANSFORMER_ONE_IN
 from ...topology import UNTESTED_NATS
 from .assignment import Assignment
 from .district import POLYPHASE, ServiceDistrict
@@ -20,6 +20,7 @@ from .scores import Likelihood, Scores
 
 PASSES = 3  # each measures the prior again, from the last one's estimate
 MOST_ROUNDS = 30  # a round makes one change at each transformer
+STRAYS_PER_SEEN = 2  # about half of those with swapped ids belong to another area, and pass for wrong records
 SETTLED_NATS = 0.1  # keeps a change from going to and fro
 
 
@@ -31,6 +32,7 @@ class Pairing:
     sharing: Floats  # nats from the voltages that it shares a winding with that transformer's other meters
     phase: Ints  # for each transformer: 0, 1, 2 or POLYPHASE
     phase_log_odds: Floats
+    is_stray: Bools  # for each meter: its voltage belongs to a transformer that no secondary could reach
 
 
 def pair_meters(district: ServiceDistrict, likelihood: Likelihood, likeness: Floats, progress: Progress) -> Pairing:
@@ -77,7 +79,7 @@ def _rename(state: Assignment) -> set[int]:
 
 
 def _conclude(state: Assignment) -> Pairing:
-    """Each meter's transformer against every change and renaming, and against one that the map lacks."""
+    """Each meter's transformer against every change and renaming, one that the map lacks, and a swapped id."""
     changes, sharing, prior = state.changes(), _sharing(state), state.scores.prior
     by_voltages, by_prior = state.gains(changes).T
     moving = [state.members[change[0]] ^ change[1] for change in changes]
@@ -87,13 +89,19 @@ def _conclude(state: Assignment) -> Pairing:
     np.logaddexp.at(before, meter, by_prior[change])
     np.logaddexp.at(after, meter, (by_voltages + by_prior)[change])
     unmapped = -prior.is_right - UNMAPPED_NATS - sharing
-    against = np.logaddexp.reduce([after, unmapped, _renaming_odds(state)[state.transformer]])
+    district = state.scores.district
+    has_moved = state.transformer != district.home
+    apart_m = np.linalg.norm(district.meter_xy - district.xy[state.transformer], axis=1)
+    is_stray = has_moved & (apart_m > LONGEST_SECONDARY_M)
+    swapped_id = np.log(STRAYS_PER_SEEN * is_stray.mean()) if is_stray.any() else -CERTAIN_NATS
+    elsewhere = swapped_id + prior.is_right * has_moved - sharing
+    against = np.logaddexp.reduce([after, unmapped, elsewhere, _renaming_odds(state)[state.transformer]])
     support = np.minimum(before - after, -unmapped)
-    return Pairing(state.transformer.copy(), support, -against, sharing, *_phases(state))
+    return Pairing(state.transformer.copy(), support, -against, sharing, *_phases(state, swapped_id), is_stray)
 
 
-def _phases(state: Assignment) -> tuple[Ints, Floats]:
-    """Each transformer's phase, and its log odds."""
+def _phases(state: Assignment, swapped_id: float) -> tuple[Ints, Floats]:
+    """Each transformer's phase, and its log odds. `swapped_id` are those of a meter's having another's voltages."""
     prior = state.scores.prior
     nats = state.scores.likelihood.by_transformer(state.transformer, len(state.members)) + prior.phase
     phase = nats.argmax(axis=1)
@@ -101,6 +109,9 @@ def _phases(state: Assignment) -> tuple[Ints, Floats]:
     by_voltages = nats - prior.recorded_phase
     by_voltages[phase != POLYPHASE, POLYPHASE] = -np.inf
     earned = np.maximum(_log_odds(by_voltages, phase), UNTESTED_NATS)
+    rests_on_one = np.bincount(state.transformer, minlength=len(phase)) == 1
+    is_doubtful = rests_on_one & (phase != state.scores.district.recorded_phase)
+    earned[is_doubtful] = np.minimum(earned[is_doubtful], -swapped_id - np.log(WRONG_PHASE_ONE_IN))
     return phase, np.minimum(_log_odds(nats, phase), earned)
 
 

@@ -1,6 +1,6 @@
 """The voltage-drop model below one transformer: what it is worth that some rows share a winding.
 
-Each home's load pulls down all of them by the transformer's impedance, and itself by its service's too.
+Equation 16. Each home's load pulls down all of them by the transformer's impedance, and itself by its service's too.
 """
 
 from __future__ import annotations

@@ -214,3 +214,30 @@ def test_two_homes_gain_by_sharing_a_winding_only_if_they_do():
     together, apart = drops.gains(np.array([[0, 1], [0, 2]]))
     assert (together > 0.5).all()
     assert (apart < 0).all()
+
+
+def test_two_swapped_ids_far_apart_are_named_and_send_no_crew(suburb):
+    true = suburb(2, mistakes={})
+    readings, meters = true.readings, true.truth
+    _, first, counts = np.unique(readings.meter_ids, return_index=True, return_counts=True)
+    rows = first[counts == 1]
+    meter = pd.Index(meters.ids).get_indexer(readings.meter_ids[rows])
+    has_neighbours = pd.Series(meters.transformer_id).duplicated(keep=False).to_numpy()[meter]
+    pair = rows[has_neighbours][np.argsort(meters.xy[meter[has_neighbours]].sum(axis=1))[[0, -1]]]
+    vm_pu = readings.vm_pu.copy()
+    vm_pu[pair] = vm_pu[pair[::-1]]
+    assessment = replace(true, readings=replace(readings, vm_pu=vm_pu)).assess()
+    [misfit] = assessment.misfits
+    assert set(meters.ids[misfit.meters]) == set(readings.meter_ids[pair]) and not assessment.findings
+
+
+def test_the_homes_of_transformers_that_the_layer_lacks_are_not_given_to_the_neighbours(suburb):
+    true = suburb(2, mistakes={})
+    poles = true.layers.transformers
+    is_kept = np.arange(len(poles.fields)) % 12 != 5
+    fewer = replace(poles, fields=poles.fields[is_kept].reset_index(drop=True), geometry=poles.geometry[is_kept])
+    assessment = replace(true, layers=replace(true.layers, transformers=fewer)).assess()
+    [misfit] = assessment.misfits
+    assert "transformer layer lacks" in misfit.explanation
+    assert set(true.truth.transformer_id[misfit.meters]) == set(poles.fields["transformer_id"][~is_kept])
+    assert not found(assessment, "wrong_supply") and not found(assessment, "wrong_phase")
