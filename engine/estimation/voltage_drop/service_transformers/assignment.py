@@ -22,7 +22,8 @@ class Assignment:
         self.scores = scores
         self.transformer = home.copy()  # for each meter
         self.members = [frozenset(np.flatnonzero(home == each).tolist()) for each in range(len(scores.district.xy))]
-        self._likeness = likeness
+        is_possible = (scores.likelihood.phase_nats[:, :3] > -PARTING_NATS).astype(float)
+        self._likeness = np.where(is_possible @ is_possible.T > 0, likeness, 0)  # across phases it is chance
         self._partner = likeness.argmax(axis=1)  # however far off, since a meter may be mapped wrongly
         self._alike = [frozenset(np.flatnonzero(row > ALIKE).tolist()) for row in likeness]
 
@@ -95,7 +96,7 @@ class Assignment:
         leaving, left, joined = (list(each) for each in (present - staying, present & staying, elsewhere - present))
         if not leaving or not left:
             return False
-        likeness = self._likeness[leaving].mean(axis=0)
+        likeness = self._likeness[leaving].max(axis=0)
         return bool(likeness[left].max() > likeness[joined].max(initial=self.scores.likelihood.windings.plain_likeness))
 
     def _reunites(self, here: int, there: int, joined: MeterSet) -> bool:
