@@ -57,7 +57,8 @@ class Assignment:
         for index in np.flatnonzero(gains[:, 0] > -PARTING_NATS).tolist():
             first, first_meters, second, second_meters = changes[index]
             if self._parts(first, first_meters, second_meters) or self._parts(second, second_meters, first_meters):
-                gains[index, 0] = -PARTING_NATS
+                is_disputed = gains[index, 0] > PARTING_NATS  # then neither side is believed, and the records stand
+                gains[index, 0] = 0 if is_disputed else -PARTING_NATS
         has_moved = {int(here) for here in self.transformer[self.transformer != self.scores.district.home]}
         for index, (first, first_meters, second, second_meters) in enumerate(changes):
             for here, there, joined in ((first, second, second_meters), (second, first, first_meters)):

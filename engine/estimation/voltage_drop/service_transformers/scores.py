@@ -74,6 +74,9 @@ class Scores:
         feed, meter = np.repeat(np.arange(len(feeds)), counts), np.fromiter(chain.from_iterable(sets), np.int64)
         by_phase = np.zeros((len(feeds), 4))
         np.add.at(by_phase, feed, self.likelihood.phase_nats[meter])
+        # Its own meters may show that a transformer has more phases than on record, but a neighbour's homes may not.
+        newcomers = np.bincount(feed, self.district.home[meter] != transformer[feed], len(feeds))
+        by_phase[:, POLYPHASE] += newcomers * self.prior.recorded_phase[transformer, POLYPHASE]
         log_odds = by_phase + self.prior.phase[transformer]
         phase = log_odds.argmax(axis=1)
         on_phase = by_phase[np.arange(len(feeds)), phase]
