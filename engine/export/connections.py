@@ -17,7 +17,7 @@ from ..network.model import GUESS, HIGHEST_LV_KV, NAMED
 from ..results.contents import Contents
 from ..review.answers import latest_answers
 
-_LINE_FIELDS = ["from_id", "to_id", "line_id", "switch_id", "closed", "kv", "cable_type", *OHMS, "ohm_basis"]
+_LINE_FIELDS = ["from_id", "to_id", "line_id", "switch_id", "closed", "level", "kv", "cable_type", *OHMS, "ohm_basis"]
 _SAME_PLACE_M = 0.04  # under half a switch's length; a correction is drawn on the very points of the result
 
 
@@ -169,7 +169,7 @@ def _with_new_line(lines: pd.DataFrame, route: Any, branches: pd.DataFrame, poin
         shapely.distance(routes, shapely.line_interpolate_point(route, 0.5, normalized=True)) <= _SAME_PLACE_M
     ]
     same = near[shapely.hausdorff_distance(near.geometry.to_numpy(object), route) <= _SAME_PLACE_M]
-    values = same.iloc[0][["kv", *OHMS, "ohm_basis"]].to_dict() if len(same) else {}
+    values = same.iloc[0][["level", "kv", *OHMS, "ohm_basis"]].to_dict() if len(same) else {}
     ends = []
     for tip in (shapely.get_point(route, 0), shapely.get_point(route, -1)):
         lines, bus = _cut(lines, tip, (lines.kv > HIGHEST_LV_KV) == (values.get("kv", 0) > HIGHEST_LV_KV))

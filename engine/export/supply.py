@@ -120,10 +120,11 @@ def _buses(
     kv = np.concatenate([np.broadcast_to(np.asarray(level, float), len(names)) for names, _, level in mentions])
     table = pd.DataFrame({"id": ids, "x": shapely.get_x(points), "y": shapely.get_y(points), "kv": kv})
     buses = table.groupby("id", sort=False).first().reset_index()
-    # Cables keep their level. One that is not stated is MV if a transformer is fed from it.
+    # Cables keep their level. One that is not stated is MV if the result says so, or a transformer is fed from it.
     part = components(len(buses), np.c_[_rows(buses, cables.from_id), _rows(buses, cables.to_id)])
     stated = buses.kv.groupby(part).transform("max")
-    is_mv = np.isin(part, part[buses.id.isin([*supplies.hv_node_id, *between_meters.from_id])])
+    on_mv = [*cables.from_id[cables.level == "MV"], *supplies.hv_node_id, *between_meters.from_id]
+    is_mv = np.isin(part, part[buses.id.isin(on_mv)])
     kv = np.where(stated.isna(), np.where(is_mv, _USUAL_MV_KV, USUAL_LV_KV), stated)
     return buses.assign(kv=kv, voltage_basis=np.where(stated.isna(), ASSUMED, RECORDED))
 

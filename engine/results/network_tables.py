@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from ..arrays import Bools, Floats, Shapes, Texts
+from ..estimation.voltage_drop.medium_voltage.records import with_mv_recognised
 from ..findings.assessment import Assessment
 from ..findings.bad_meters import meter_quality
 from ..io.geopackage.table import Table, typed, unused_name
@@ -20,6 +21,7 @@ from .schema import BRANCHES, LOADS, METERS, RECORDS, STRETCHES, SUPPLIES, SWITC
 
 
 def network_tables(network: Network, readings: Readings, assessment: Assessment) -> dict[str, pd.DataFrame]:
+    network = with_mv_recognised(network)[0]
     meter_colour, branch_colour = feeder_colours(assessment.supply, network.meters.xy, assessment.branches)
     routes = network.plane.shapes_to_crs(assessment.branches.geometry.to_numpy(dtype=object))
     mv_nodes = network.nodes.ids[network.nodes.is_mv]

@@ -22,14 +22,17 @@ def node_kv(network: Network, readings: Readings, topology: Topology) -> Floats:
 
     A node has the level of its meter, else of its line, else the commonest among the nodes that it is joined to.
     """
+    network = with_mv_recognised(network)[0]
     wiring, meters = topology.wiring, network.meters
     kv = np.full(len(wiring.xy), np.nan)
     line_kv = np.append(network.by_segment(network.lines.kv, np.nan), np.nan)[topology.segment]
     kv[wiring.ends[np.isfinite(line_kv)]] = line_kv[np.isfinite(line_kv), None]
     meter = pd.Index(meters.ids).get_indexer(readings.meter_ids)
     meter_kv = _line_to_line_kv((readings.nominal_v * (1 + reads_one_leg(network, readings, topology)))[meter >= 0])
-    kv[topology.layout.leaf[meter[meter >= 0]]] = meter_kv
     at = meters.node[meter[meter >= 0]]
+    # A substation's monitor reads LV, which says nothing about the level of the MV line that it stands on.
+    meter_kv[network.nodes.is_mv[at] & np.isnan(kv[at]) & (meter_kv <= HIGHEST_LV_KV)] = np.nan
+    kv[topology.layout.leaf[meter[meter >= 0]]] = meter_kv
     kv[at] = np.where(np.isnan(kv[at]), meter_kv, kv[at])
     cables = np.setdiff1d(np.flatnonzero(wiring.closed), topology.transformers)
     part = components(len(kv), wiring.ends[cables])

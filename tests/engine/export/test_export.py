@@ -27,6 +27,7 @@ from gridlasso.engine.simulation.america_voltages import AmericanHabits
 from gridlasso.engine.simulation.cable_faults import make_cable_scenario
 from gridlasso.engine.simulation.district import Habits
 from gridlasso.engine.simulation.flow import ROTATION, PowerFlow
+from gridlasso.engine.simulation.medium_voltage import Ring, make_ring_scenario
 from gridlasso.engine.simulation.options import MeterQuality
 from gridlasso.engine.simulation.scenario import make_scenario
 from gridlasso.ui.cli.main import main
@@ -188,3 +189,16 @@ def test_a_cancelled_export_leaves_the_earlier_one(joints, tmp_path):
     with pytest.raises(Cancelled):
         export_model(joints[1], tmp_path, ExportOptions(load="peak"), stopping)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_lines_that_are_mv_only_by_their_length_are_not_modelled_as_lv(solved, tmp_path):
+    case = make_ring_scenario(0, Ring(substations=24, open_line=12, recorded_open_line=12), replace(QUALITY, days=4))
+    lines, poles = case.layers.feeders, case.layers.transformers
+    bare = replace(
+        case.layers,
+        feeders=replace(lines, fields=lines.fields.drop(columns="kv")),
+        transformers=replace(poles, fields=poles.fields[:1].drop(columns="kva"), geometry=poles.geometry[:1]),
+    )
+    result = estimated(case, tmp_path, bare)
+    assert set(read_table(result, "records").level) == {"MV"}
+    assert solved(result)[0].volts.between(0.9 * 6350, 1.1 * 6350).all()

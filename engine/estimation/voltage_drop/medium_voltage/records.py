@@ -46,7 +46,8 @@ def with_mv_recognised(network: Network) -> tuple[Network, tuple[str, ...]]:
         "Each was taken as the monitor of a whole substation."
     )
     nodes, segments = replace(network.nodes, is_mv=is_mv[circuit]), replace(segments, is_mv=is_mv[of_segment])
-    return replace(network, nodes=nodes, segments=segments), (note,)
+    lines = replace(network.lines, is_mv=np.isin(np.arange(len(network.lines.ids)), segments.line[segments.is_mv]))
+    return replace(network, nodes=nodes, segments=segments, lines=lines), (note,)
 
 
 def busbar_monitors(network: Network, home: Ints, is_service: Bools) -> Bools:
