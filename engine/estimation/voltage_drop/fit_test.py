@@ -9,7 +9,6 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...progress import Progress
 from ...readings.table import Timing
-from ...readings.timing.align import MISMATCHED
 from ..plausibility import LEAST_SHARED, Doubt, is_off_the_map
 from .check_records.solution import Solution
 from .check_records.strays import is_stray
@@ -66,7 +65,7 @@ def prepared_without_model(xy: Floats, fleet: Fleet, timing: Timing | None, prog
         return fleet, Doubt.NOTHING_SHARED
     if doubt_on_the_map(xy, fleet):
         return fleet, Doubt.NOT_ON_THE_MAP
-    if timing is None or np.median(timing.mismatch) < MISMATCHED:
+    if timing is None:
         return fleet, Doubt.NONE
     if len(signals.reading) < WINDOW * LEAST_WINDOWS:
         return fleet, Doubt.UNEXPLAINED

@@ -14,6 +14,8 @@ from gridlasso.engine.network.build import build_network
 from gridlasso.engine.network.edits import Edit
 from gridlasso.engine.network.options import LayerOptions
 from gridlasso.engine.network.trace import trace
+from gridlasso.engine.readings.load import load_readings
+from gridlasso.engine.readings.options import ReadingOptions
 from gridlasso.engine.readings.table import Timing
 
 UNDRAWN = ["feeders"]
@@ -194,3 +196,11 @@ def test_the_order_of_junctions_is_never_sure_where_meters_read_unlike(study):
     mains = [each.branches[~each.branches["to_id"].isin(case.network.meters.ids)] for each in (alike, unlike)]
     assert mains[0]["confidence"].max() > 0.9 and mains[1]["confidence"].max() < 0.5
     assert unlike.supply["confidence"].median() > 0.9
+
+
+def test_means_beside_snapshots_do_not_pass_for_feeders(study, tmp_path):
+    case = study(60, quality={"days": 14, "timing": "mixed"}, without=["feeders"])
+    readings = load_readings(case.scenario.recording.frame(), case.network, ReadingOptions(), tmp_path)
+    supply = replace(case, readings=readings).assess().supply
+    shared = pd.crosstab(case.scenario.truth.meters.feeder_id, supply["feeder_id"].to_numpy())
+    assert min(shared.max(axis=0).sum(), shared.max(axis=1).sum()) >= 0.97 * len(supply)
