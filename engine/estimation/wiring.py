@@ -107,6 +107,11 @@ class Wiring:
         exists = self.closed | self.recorded_closed | (self.prior_log_odds <= RECORD_NATS)
         return np.bincount(self.ends[self.joins_mains & exists].ravel(), minlength=len(self.xy)) <= 1
 
+    @cached_property
+    def mains_at(self) -> Ints:
+        """For each node, how many closed mains meet there."""
+        return np.bincount(self.ends[self.joins_mains & self.closed].ravel(), minlength=len(self.xy))
+
     @property
     def closes_ring(self) -> Bools:
         """For each edge: it is closed, and no part of the supply tree."""

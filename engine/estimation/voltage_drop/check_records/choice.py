@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csgraph, csr_matrix
 
-from ....arrays import Floats, Ints
+from ....arrays import Ints
 from ....progress import Progress
-from ...priors import CLEAR_NATS, LOOSE_END_NATS, missing_cable_cost
+from ...priors import CLEAR_NATS
 from ...wiring import Wiring
 from ..model.fleet import Fleet
 from ..model.groups import Group
 from .comparison import Comparison
 from .judge import SAME_PLACE_M, Judgement
+from .missing_cable import entries_of, with_best_ends
 from .naming import is_named, naming_after_move
 from .solution import Move, Solution, after_moves
 
@@ -101,18 +102,19 @@ def _checked(proposal: Proposal, wanted: list[Proposal], state: Solution, fleet:
     """The move of several meters that the whole model prefers, if any. It names their phases anew in `state`."""
     group, move = proposal.group, proposal.move
     rivals = _rivals(proposal, wanted, state.wiring)
-    entries = _entries(proposal, state.wiring)
+    is_missing_cable = group.is_island and move.tie < 0
+    entries = entries_of(group, move, state.wiring) if is_missing_cable else []
     places = np.array([group.top, move.inner, move.outer, *entries, *(each.group.top for each in rivals)])
     fed = replace(state, wiring=after_moves(state.wiring, [move])[0]) if group.is_island else state
     comparison = Comparison.around(places, fed, fleet)
-    naming = naming_after_move(group.rows, comparison, _after(move, state), state)
+    naming = naming_after_move(group.rows, comparison, state.after(move), state)
     if not group.is_island and not _fits_better(proposal, comparison, naming, state):
         return None
 
-    if len(entries) > 1:
-        move = _best_entry(move, entries, comparison.renamed(group.rows, naming), state)
+    if is_missing_cable:
+        move = with_best_ends(group, move, comparison.renamed(group.rows, naming), state)
     elif len(rivals) > 1:
-        misfits = [comparison.renamed(each.group.rows, naming).fit(_after(each.move, state)).misfit for each in rivals]
+        misfits = [comparison.renamed(each.group.rows, naming).fit(state.after(each.move)).misfit for each in rivals]
         group, move = rivals[np.argmin(misfits)].group, rivals[np.argmin(misfits)].move
     if not is_named(group.rows, fleet):
         state.phase[group.rows] = naming[state.phase[group.rows]]
@@ -129,7 +131,7 @@ def _fits_better(proposal: Proposal, comparison: Comparison, naming: Ints, state
         if (tree.root[comparison.fleet.leaf] == home).sum() == len(group.rows):
             return False  # it would leave a transformer with no meter at all
     before = comparison.fit(state.with_rings(state.wiring))
-    after = comparison.renamed(group.rows, naming).fit(_after(move, state))
+    after = comparison.renamed(group.rows, naming).fit(state.after(move))
     evidence = comparison.evidence(before.misfit - after.misfit, group.rows)
     state.support[group.chain] = -evidence
     state.log_odds[group.chain] = move.cost - evidence
@@ -147,30 +149,3 @@ def _rivals(proposal: Proposal, wanted: list[Proposal], wiring: Wiring) -> list[
         and each.move.gain > proposal.move.gain / 2
         and not (each.group.is_island or proposal.group.is_island)
     ][:MOST_RIVALS]
-
-
-def _entries(proposal: Proposal, wiring: Wiring) -> Ints:
-    """Where a missing cable could reach an island: as the map suggests, and then at its loose ends and forks."""
-    move = proposal.move
-    if not proposal.group.is_island or move.tie >= 0:
-        return np.empty(0, np.int64)
-    is_inside = wiring.is_main & (wiring.tree.root == proposal.group.top)
-    degree = np.bincount(wiring.ends[wiring.joins_mains & wiring.closed].ravel(), minlength=len(is_inside))
-    others = np.setdiff1d(np.flatnonzero(is_inside & (degree != 2)), move.inner)
-    likeliest = np.argsort(_entry_cost(others, move.outer, wiring), kind="stable")[:MOST_RIVALS]
-    return np.append(move.inner, others[likeliest])
-
-
-def _best_entry(move: Move, entries: Ints, comparison: Comparison, state: Solution) -> Move:
-    """The quick score says what feeds an island. Only the whole model can tell the island's ends apart."""
-    rivals = [replace(move, inner=entry) for entry in entries.tolist()]
-    nats = [comparison.evidence(comparison.fit(_after(each, state)).misfit) for each in rivals]
-    return rivals[np.argmin(nats + _entry_cost(entries, move.outer, state.wiring))]
-
-
-def _entry_cost(entries: Ints, outer: int, wiring: Wiring) -> Floats:
-    return missing_cable_cost(wiring.distance_m(entries, outer)) + LOOSE_END_NATS * ~wiring.is_loose_end[entries]
-
-
-def _after(move: Move, state: Solution) -> Wiring:
-    return state.with_rings(after_moves(state.wiring, [move])[0])

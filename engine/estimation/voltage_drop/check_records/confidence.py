@@ -19,7 +19,7 @@ from ...wiring import Wiring
 from ..model.fleet import Fleet
 from ..model.goodness import ERROR_PER_EXCESS, ROUNDING_EXCESS, Goodness
 from .comparison import FIT_ERROR, Comparison
-from .solution import Solution, after_moves
+from .solution import Solution
 from .strays import hidden_mix_ups, is_stray, log_odds_against_mix_up
 
 DECOYS = 8  # each costs two fits
@@ -140,7 +140,7 @@ def _chance_gain(state: Solution, fleet: Fleet, progress: Progress) -> float:
     for move in sorted(possible, key=lambda move: -move.log_odds)[:DECOYS]:
         progress.check()
         comparison = Comparison.around(np.array([move.inner, move.outer]), state, fleet)
-        gains.append(comparison.gains_by_part(wiring, state.with_rings(after_moves(state.wiring, [move])[0])).min())
+        gains.append(comparison.gains_by_part(wiring, state.after(move)).min())
     return float(sorted(gains)[-2])
 
 

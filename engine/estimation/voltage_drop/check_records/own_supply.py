@@ -74,8 +74,7 @@ def _likeliest_busbar(top: int, state: Solution, fleet: Fleet, progress: Progres
     wiring, tree = state.wiring, state.wiring.tree
     leaves = _steadiest_first(fleet)
     steady = leaves[tree.root[leaves] == top][:STEADY_ROWS]
-    degree = np.bincount(wiring.ends[wiring.joins_mains & wiring.closed].ravel(), minlength=len(wiring.xy))
-    sites = np.flatnonzero(wiring.is_main & (tree.root == top) & (degree != 2))
+    sites = np.flatnonzero(wiring.is_main & (tree.root == top) & (wiring.mains_at != 2))
     apart_m = np.median(tree.path_m(sites[:, None], steady), axis=1)
     sites = np.append(wiring.joint[steady[0]], sites[np.argsort(apart_m, kind="stable")[:MOST_SITES]])
     misfits = []

@@ -91,6 +91,10 @@ class Solution:
     def with_rings(self, wiring: Wiring) -> Wiring:
         return wiring.switched([], self.rings) if self.rings else wiring
 
+    def after(self, move: Move) -> Wiring:
+        """The wiring to fit if this move were made."""
+        return self.with_rings(after_moves(self.wiring, [move])[0])
+
     def ties(self, recorded_edges: int) -> Ints:
         """The open edges between modelled circuits that a switch could close: not those that a new cable replaced."""
         wiring = self.wiring

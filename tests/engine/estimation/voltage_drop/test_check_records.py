@@ -8,6 +8,7 @@ import shapely
 
 from gridlasso.engine.errors import InputError
 from gridlasso.engine.estimation.voltage_drop import areas, solve
+from gridlasso.engine.estimation.voltage_drop.check_records import choice
 from gridlasso.engine.network.trace import trace
 
 EACH_KIND = {"wrong_supply": 1, "open_point": 1, "missing_cable": 1, "extra_cable": 1, "wrong_phase": 3}
@@ -188,3 +189,18 @@ def test_a_long_lived_shift_in_one_meter_is_no_switching(study):
     vm_pu = case.readings.vm_pu.copy()
     vm_pu[::10, 300:] += 0.004  # as when a meter is exchanged
     assert summary(replace(case, readings=replace(case.readings, vm_pu=vm_pu)).assess()) == []
+
+
+def test_a_missing_cables_joint_is_found_though_the_quick_score_puts_it_further_up(study, monkeypatch):
+    case, with_best_ends, shifts_m = study(900, {"missing_cable": 3}), choice.with_best_ends, []
+
+    def from_further_up(island, move, comparison, state):
+        tree = state.wiring.tree
+        above = tree.path_up(move.outer)
+        outer = above[tree.depth_m[move.outer] - tree.depth_m[above] < 100][-1]
+        shifts_m.append(tree.depth_m[move.outer] - tree.depth_m[outer])
+        return with_best_ends(island, replace(move, outer=int(outer)), comparison, state)
+
+    monkeypatch.setattr(choice, "with_best_ends", from_further_up)
+    assert case.score(case.assess()).counts("missing_cable") == (3, 3, 0)
+    assert max(shifts_m) > 70
