@@ -103,7 +103,7 @@ def _checked(proposal: Proposal, wanted: list[Proposal], state: Solution, fleet:
     group, move = proposal.group, proposal.move
     rivals = _rivals(proposal, wanted, state.wiring)
     is_missing_cable = group.is_island and move.tie < 0
-    entries = entries_of(group, move, state.wiring) if is_missing_cable else []
+    entries = entries_of(group, move, state.wiring) if is_missing_cable else np.empty(0, np.int64)
     places = np.array([group.top, move.inner, move.outer, *entries, *(each.group.top for each in rivals)])
     fed = replace(state, wiring=after_moves(state.wiring, [move])[0]) if group.is_island else state
     comparison = Comparison.around(places, fed, fleet)
