@@ -8,12 +8,14 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ....arrays import Floats, Ints
+from ....graph import components
 from .fleet import Fleet
 from .series import NOISE_FLOOR
 
 VOTERS = 4  # a channel's best few partners are nearly always on its phase
 SOURCE_ROWS = 100  # enough to hold some meters near busbars, and few against the readings
 SPREAD = 0.9  # how much of a vote is passed on, so that it reaches some ten partners away
+LEAST_REACH = 0.1  # of the votes that reach a typical channel; beside records or three-phase meters, 0.25 or more do
 FINE_CLUSTERS = 9  # room for six strays beside the phases, and few enough to try every way of naming them
 _ORDERS = {count: np.array(list(permutations(range(3), count))) for count in (1, 2, 3)}
 
@@ -29,6 +31,8 @@ def first_guess(fleet: Fleet, zone: Ints) -> Ints:
     partners = fleet.signals.partners
     own = np.arange(len(zone))[:, None]
     votes = spread_votes(labels, np.where(zone[partners] == zone[own], partners, own), 3)
+    for name in np.unique(zone):
+        _vote_by_imbalance(votes, np.flatnonzero(zone == name), fleet)
     phase = votes.argmax(axis=1)
     clashes = np.bincount(3 * fleet.leaf + phase)[3 * fleet.leaf + phase] > 1  # two channels of a meter on one phase
     for leaf in np.unique(fleet.leaf[clashes]):
@@ -36,6 +40,23 @@ def first_guess(fleet: Fleet, zone: Ints) -> Ints:
         recorded = fleet.recorded_phase[rows]
         phase[rows] = recorded if (recorded >= 0).all() else choose(votes[rows], recorded, 0)[0]
     return np.where(fleet.phase_known, fleet.recorded_phase, phase)
+
+
+def _vote_by_imbalance(votes: Floats, rows: Ints, fleet: Fleet) -> None:
+    """Of one transformer's rows, give those that hardly any vote reached the phase that their cluster strays with.
+
+    They are a feeder with no record and no three-phase meter, and what little reached them is chance.
+    """
+    reach = votes[rows].sum(axis=1)
+    is_reached = reach >= LEAST_REACH * np.median(reach)
+    members = np.eye(3)[votes[rows].argmax(axis=1)] * is_reached[:, None]
+    if is_reached.all() or not members.any(axis=0).all():
+        return
+    likeness = stray_correlation(fleet.signals.covariance[np.ix_(rows, rows)]) @ members / members.sum(axis=0)
+    unreached = rows[~is_reached]
+    pairs = np.c_[unreached, fleet.signals.partners[unreached, 0]]
+    cluster = components(len(votes), pairs)[unreached]
+    votes[unreached] = (cluster[:, None] == cluster) @ likeness[~is_reached]
 
 
 def spread_votes(labels: Ints, partners: Ints, choices: int) -> Floats:

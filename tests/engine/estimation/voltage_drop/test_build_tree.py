@@ -204,3 +204,14 @@ def test_means_beside_snapshots_do_not_pass_for_feeders(study, tmp_path):
     supply = replace(case, readings=readings).assess().supply
     shared = pd.crosstab(case.scenario.truth.meters.feeder_id, supply["feeder_id"].to_numpy())
     assert min(shared.max(axis=0).sum(), shared.max(axis=1).sum()) >= 0.97 * len(supply)
+
+
+def test_a_feeder_with_no_record_and_no_three_phase_meter_gets_its_phases_from_the_others(study):
+    case = study(61, habits={"meters": 120, "meters_per_transformer": 120}, without=["feeders"])
+    truth = case.scenario.truth.meters
+    is_on_it = truth.feeder_id == pd.Series(truth.feeder_id).mode()[0]
+    kept = truth.ids[~is_on_it | (truth.phase != "ABC")]
+    case = replace(case, readings=case.readings.take(np.flatnonzero(np.isin(case.readings.meter_ids, kept))))
+    case = case.having("meters", phase=np.full(len(truth.ids), "", object))
+    phase = case.assess(method="voltage-drop").supply["phase"].to_numpy()
+    assert (phase == truth.phase)[is_on_it & (truth.phase != "ABC")].all()
