@@ -24,7 +24,9 @@ class Assignment:
         self.members = [frozenset(np.flatnonzero(home == each).tolist()) for each in range(len(scores.district.xy))]
         is_possible = (scores.likelihood.phase_nats[:, :3] > -PARTING_NATS).astype(float)
         self._likeness = np.where(is_possible @ is_possible.T > 0, likeness, 0)  # across phases it is chance
-        self._partner = likeness.argmax(axis=1)  # however far off, since a meter may be mapped wrongly
+        # However far off, since a meter may be mapped wrongly. With no plain partner, a meter is its own.
+        is_plain = self._likeness.max(axis=1) > max(ALIKE, scores.likelihood.windings.plain_likeness)
+        self._partner = np.where(is_plain, self._likeness.argmax(axis=1), np.arange(len(home)))
         self._alike = [frozenset(np.flatnonzero(row > ALIKE).tolist()) for row in likeness]
 
     def changes(self, unsettled: set[int] | None = None) -> list[Change]:
