@@ -40,7 +40,7 @@ def settle_transfers(state: Solution, fleet: Fleet, ties: Ints, progress: Progre
     """
     tree, signals = state.wiring.tree, fleet.signals
     found = sorted(_find(state, fleet, ties, progress.part(0, 0.7)), key=lambda each: -each.move.gain)
-    weighed = (_weighed(each, state, fleet, progress) for each in _distinct(found, _share_a_tie, tree))
+    weighed = (_weighed(each, state, fleet, progress) for each in _distinct(found, _cross_alike, tree))
     clear = sorted((each for each in weighed if each.move.log_odds >= CLEAR_NATS), key=lambda each: -each.move.log_odds)
     transfers = _distinct(clear, _coincide, tree)
     if not transfers:
@@ -189,9 +189,9 @@ def _distinct(
     return kept
 
 
-def _share_a_tie(first: Transfer, second: Transfer, _tree: SupplyTree) -> bool:
-    """Only these are sorted out by the quick score, which can mistake one tie of a group for another."""
-    return first.move.tie == second.move.tie
+def _cross_alike(first: Transfer, second: Transfer, _tree: SupplyTree) -> bool:
+    """Only these are sorted out by the quick score, which can mistake a group's tie, and which side of it moved."""
+    return (first.move.tie, first.move.inner) == (second.move.tie, second.move.inner)
 
 
 def _coincide(first: Transfer, second: Transfer, tree: SupplyTree) -> bool:

@@ -204,3 +204,9 @@ def test_a_missing_cables_joint_is_found_though_the_quick_score_puts_it_further_
     monkeypatch.setattr(choice, "with_best_ends", from_further_up)
     assert case.score(case.assess()).counts("missing_cable") == (3, 3, 0)
     assert max(shifts_m) > 70
+
+
+def test_a_transfer_is_not_taken_for_its_reverse_by_the_one_meter_across_the_tie(study):
+    case = study(1003, EACH_KIND | {"wrong_supply": 3, "wrong_phase": 12, "switching": 1}, TOWN, {"days": 14})
+    score = case.score(case.assess())
+    assert score.counts("switching") == (1, 1, 0) and score.right["feeder"] > 0.99
