@@ -42,7 +42,6 @@ CERTAIN_NATS = 1000.0  # what was surveyed: more than any voltages can give
 
 # Service transformers, as in America: from the built form of its suburbs, and the usual sizes of their plant.
 SECONDARY_M = 200.0  # homes further apart seldom share one
-LONGEST_SECONDARY_M = 300.0  # beyond this, 4/0 triplex loses over 5 % with one home's peak load
 # A service's impedance over its transformer's: 15 m of triplex on 15 kVA, 50 m on 25 kVA, and 50 m on 100 kVA.
 SERVICE_RATIOS = np.array([0.25, 1.0, 4.0])
 SERVICE_RATIO_NATS = np.array([0, 0, 0.008])  # a reading: some two nats in all, since the last is one case in ten

@@ -21,6 +21,7 @@ from .issues import DrawingIssue
 from .plane import Plane
 
 HIGHEST_LV_KV, USUAL_LV_KV = 1.0, 0.4  # IEC 60038
+LONGEST_SECONDARY_M = 300.0  # from a service transformer; beyond it, 4/0 triplex loses over 5 % at 20 kW
 OTHER_LEVEL = 2.5  # a ratio of nominal voltages. 120 and 240 V, or 230 and 400 V, are one level measured two ways
 
 # What a segment stands for. The first three are drawn, and are also the kinds of line.

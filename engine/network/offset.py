@@ -12,9 +12,9 @@ from .layers.fields import flag
 
 LEAST_METERS = 30  # fewer may all stand on one side of one street
 SAMPLE = 80  # meters: enough for the distance that nine in ten keep within
-LEAST_OFFSET_M = 40.0  # a shorter one is like an undrawn service, and the voltages still find the right cable
+LEAST_OFFSET_M = 40.0  # a shorter one cannot be told from houses set back from their street
 MOST_OFFSET_M = 500.0  # the largest differences between national datums and WGS 84
-LEAST_GAIN = 3.0  # times nearer; moving meters that are in their right places gains less than 1.5
+LEAST_GAIN = 3.0  # times nearer; houses on both sides of their streets cannot all gain so much by one shift
 COARSE_M = 20.0  # half the least offset, and finer than a street grid
 FINE_M = 4.0
 

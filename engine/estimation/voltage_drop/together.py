@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...arrays import Bools, Ints, Texts
+from ...graph import groups
 from ...readings.table import Readings
 from .model.series import BLOCK
 
@@ -17,8 +18,7 @@ def read_apart(readings: Readings, transformer: Texts) -> Bools:
     is_apart = np.zeros(len(first), bool)
     if first.max() <= last.min():
         return is_apart
-    number = np.unique(transformer, return_inverse=True)[1]
-    for rows in np.split(np.argsort(number, kind="stable"), np.cumsum(np.bincount(number))[:-1]):
+    for rows in groups(np.unique(transformer, return_inverse=True)[1]):
         starts, ends = np.sort(first[rows]), np.sort(last[rows])
         in_service = np.searchsorted(starts, starts, "right") - np.searchsorted(ends, starts)
         fullest = starts[::-1][np.argmax(in_service[::-1])]  # the latest, since the records are of today

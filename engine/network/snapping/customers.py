@@ -10,7 +10,7 @@ from ...arrays import Bools, Floats, Ints
 from ..assets.features import xy_of
 from ..assets.levels import has_service_transformers
 from ..issues import DrawingIssues
-from ..model import GUESS, LINK, NAMED
+from ..model import GUESS, LINK, LONGEST_SECONDARY_M, NAMED
 from ..options import LayerOptions
 from ..shapes import distances
 from ..trace import commonest_names, trace_graph
@@ -20,7 +20,6 @@ from .points import BESIDE_M, cut_beside, matching_line, nearest_line, nodes_und
 
 _STREET_M = 15.0  # a cable this much farther than the nearest is still in the meter's street
 _TAIL_M = 5.0  # a longer link stands for a service that nobody drew
-_SECONDARY_M = 300.0  # the longest run from a service transformer
 
 
 def attach_customers(
@@ -95,7 +94,7 @@ def _to_named_transformers(
 
 def _to_nearest_transformers(graph: Graph, nodes: Ints, issues: DrawingIssues) -> None:
     gap_m, supply = nearest(graph.xy[graph.supply_node], graph.xy[nodes])
-    near = gap_m <= _SECONDARY_M
+    near = gap_m <= LONGEST_SECONDARY_M
     graph.link(graph.supply_node[supply[near]], nodes[near], GUESS)
     issues.note("Guessed the nearest transformer for {} that name none.", near.sum(), "meter")
 

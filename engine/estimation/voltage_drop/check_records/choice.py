@@ -112,7 +112,7 @@ def _checked(proposal: Proposal, wanted: list[Proposal], state: Solution, fleet:
         return None
 
     if is_missing_cable:
-        move = with_best_ends(group, move, comparison.renamed(group.rows, naming), state)
+        move = with_best_ends(entries, move, comparison.renamed(group.rows, naming), state)
     elif len(rivals) > 1:
         misfits = [comparison.renamed(each.group.rows, naming).fit(state.after(each.move)).misfit for each in rivals]
         group, move = rivals[np.argmin(misfits)].group, rivals[np.argmin(misfits)].move

@@ -66,8 +66,7 @@ def _with_phases_weighed(
 ) -> Connections:
     """A meter that its new phase explains no better than the fleet's mean does has another fault, as a wrong clock."""
     is_new = (found.phase != fleet.recorded_phase) & (fleet.recorded_phase >= 0)
-    is_single = np.bincount(fleet.leaf)[fleet.leaf] == 1
-    is_unexplained = is_new & is_single & (goodness.excess > np.maximum(goodness.explainable, ROUNDING_EXCESS))
+    is_unexplained = is_new & fleet.is_single & (goodness.excess > np.maximum(goodness.explainable, ROUNDING_EXCESS))
     most = np.where(is_new, log_odds_against_mix_up((is_new & ~is_elsewhere).sum(), hidden), np.inf)
     return replace(
         found,

@@ -25,10 +25,9 @@ def entries_of(island: Group, move: Move, wiring: Wiring) -> Ints:
     return _likeliest(move.inner, others, move.outer, wiring)
 
 
-def with_best_ends(island: Group, move: Move, comparison: Comparison, state: Solution) -> Move:
+def with_best_ends(entries: Ints, move: Move, comparison: Comparison, state: Solution) -> Move:
     """The whole model sees the island's current in the cables that carry it. It also limits how sure the place is."""
     wiring, tree = state.wiring, state.wiring.tree
-    entries = entries_of(island, move, wiring)
     nats = _nats([replace(move, inner=entry) for entry in entries.tolist()], comparison, state)
     move = replace(move, inner=int(entries[np.argmax(nats)]))
 

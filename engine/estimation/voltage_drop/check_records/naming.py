@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import permutations
-
 import numpy as np
 
 from ....arrays import Ints
@@ -13,11 +11,11 @@ from ...wiring import Wiring
 from ..model.circuit import NEARBY_ROWS, circuit_of
 from ..model.drop import fit
 from ..model.fleet import Fleet
+from ..model.phases import RENAMINGS
 from .comparison import FIT_ERROR, Comparison
 from .solution import Solution
 
 FEW_RECORDS = 12  # with more on each phase than a channel has voters, the first guess does not mix them up
-RENAMINGS = np.array(list(permutations(range(3))))  # the first changes nothing
 MERGERS = np.array([[0, 1, 2], [0, 0, 0], [0, 0, 2], [0, 1, 0], [0, 1, 1]])
 
 

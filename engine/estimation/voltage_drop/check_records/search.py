@@ -147,7 +147,6 @@ def _keep_evidence(state: Solution, fleet: Fleet, judged: list[Judgement], mispl
 
 def _measure_phase_records(state: Solution, fleet: Fleet) -> None:
     """Trust a recorded phase as far as those of this area have proved right."""
-    is_single = np.bincount(fleet.leaf)[fleet.leaf] == 1
-    is_checked = is_single & (fleet.recorded_phase >= 0) & (state.phase_log_odds > 2 * state.phase_record_nats)
+    is_checked = fleet.is_single & (fleet.recorded_phase >= 0) & (state.phase_log_odds > 2 * state.phase_record_nats)
     wrong = int((state.phase != fleet.recorded_phase)[is_checked].sum())
     state.phase_record_nats = max(PHASE_RECORD_NATS - measured_shift(wrong, is_checked.sum(), WRONG_PHASE_SHARE), 0)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import permutations
 
 import numpy as np
 
 from ....arrays import Bools, Ints
 from .fleet import Fleet
+from .phases import RENAMINGS
 
 # The share of channels whose most alike channel has the same place. One order gives nearly 1, and chance a third.
 LEAST_AGREEMENT = 0.7
@@ -19,8 +19,7 @@ LEAST_RECORDS = 5  # fewer wrong records can agree with each other by chance
 
 def without_false_order(fleet: Fleet, zone: Ints) -> Fleet:
     """With no recorded phase for the three-phase meters of each `zone` (by row) in which their order misleads."""
-    is_single = np.bincount(fleet.leaf)[fleet.leaf] == 1
-    partners = fleet.signals.partners
+    is_single, partners = fleet.is_single, fleet.signals.partners
     is_witness = (
         ~is_single[partners] & (fleet.leaf[partners] != fleet.leaf[:, None]) & (zone[partners] == zone[:, None])
     )
@@ -43,6 +42,5 @@ def _misleads(own: Ints, witnessed: Ints, is_single: Bools) -> bool:
     among_themselves = pairs.mean() if len(pairs) >= LEAST_PAIRS else 1.0
     if is_single.sum() < LEAST_RECORDS:
         return bool(among_themselves < LEAST_AGREEMENT)
-    namings = np.array(list(permutations(range(3))))  # the first changes nothing
-    with_records = (namings[:, witnessed] == own)[:, is_single].mean(axis=1)
+    with_records = (RENAMINGS[:, witnessed] == own)[:, is_single].mean(axis=1)
     return bool(among_themselves < SOUND_AGREEMENT or with_records[0] < LEAST_AGREEMENT <= with_records.max())

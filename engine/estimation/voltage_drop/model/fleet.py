@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ....arrays import Bools, Ints
 from .signals import Signals
 
@@ -16,3 +18,8 @@ class Fleet:
     leaf: Ints  # the meter's own node
     recorded_phase: Ints  # -1 if there is none; for a three-phase meter, the channel's place if that names it
     phase_known: Bools
+
+    @property
+    def is_single(self) -> Bools:
+        """The row is its meter's only one."""
+        return np.bincount(self.leaf)[self.leaf] == 1

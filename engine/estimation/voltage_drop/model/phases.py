@@ -18,6 +18,7 @@ SPREAD = 0.9  # how much of a vote is passed on, so that it reaches some ten par
 LEAST_REACH = 0.1  # of the votes that reach a typical channel; beside records or three-phase meters, 0.25 or more do
 FINE_CLUSTERS = 9  # room for six strays beside the phases, and few enough to try every way of naming them
 _ORDERS = {count: np.array(list(permutations(range(3), count))) for count in (1, 2, 3)}
+RENAMINGS = _ORDERS[3]  # each has a new phase for every old one; the first changes nothing
 
 
 def first_guess(fleet: Fleet, zone: Ints) -> Ints:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from itertools import permutations
-
 import numpy as np
 
 from ....arrays import Floats, Ints
 from ....graph import groups
 from ...priors import PHASE_RECORD_NATS
 from ...topology import UNTESTED_NATS
-from ..model.phases import choose, stray_correlation, three_clusters
+from ..model.phases import RENAMINGS, choose, stray_correlation, three_clusters
 from .district import POLYPHASE, ServiceDistrict
 from .primary import TIE_NATS
 from .search import Pairing
@@ -55,14 +53,13 @@ def by_letter(phase_nats: Floats, recorded: Ints, unit: Ints) -> Floats:
     There are none for a phase with too few witnesses, and none at all if the records hardly prefer one naming.
     """
     phase, vote = phase_nats.argmax(axis=1), 1 / np.bincount(unit)[unit]  # each unit has one
-    namings = np.array(list(permutations(range(3))))
-    agreed = np.array([vote[(recorded >= 0) & (naming[recorded] == phase)].sum() for naming in namings])
+    agreed = np.array([vote[(recorded >= 0) & (naming[recorded] == phase)].sum() for naming in RENAMINGS])
     second, best = np.argsort(agreed, kind="stable")[-2:]
     is_named = agreed[best] - agreed[second] >= NAMING_VOTES or (recorded < 0).all()
     is_witnessed = np.bincount(phase, vote, 3) >= FEWEST_WITNESSES
     is_told = is_named & is_witnessed[phase] & (is_witnessed.sum() > 1)
     untold = TIE_NATS * (np.where(recorded >= 0, recorded, phase)[:, None] == np.arange(3))
-    return np.where(is_told[:, None], phase_nats[:, namings[best]], untold)
+    return np.where(is_told[:, None], phase_nats[:, RENAMINGS[best]], untold)
 
 
 def row_phases(district: ServiceDistrict, pairing: Pairing, phase_nats: Floats) -> tuple[Ints, Floats]:

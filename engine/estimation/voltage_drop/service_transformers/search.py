@@ -10,8 +10,9 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import expit, logsumexp
 
 from ....arrays import Bools, Floats, Ints
+from ....network.model import LONGEST_SECONDARY_M
 from ....progress import Progress
-from ...priors import CERTAIN_NATS, LONGEST_SECONDARY_M, UNMAPPED_NATS, WRONG_PHASE_ONE_IN, WRONG_TRANSFORMER_ONE_IN
+from ...priors import CERTAIN_NATS, UNMAPPED_NATS, WRONG_PHASE_ONE_IN, WRONG_TRANSFORMER_ONE_IN
 from ...topology import UNTESTED_NATS
 from .assignment import Assignment
 from .district import POLYPHASE, ServiceDistrict

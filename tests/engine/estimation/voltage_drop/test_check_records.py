@@ -194,12 +194,12 @@ def test_a_long_lived_shift_in_one_meter_is_no_switching(study):
 def test_a_missing_cables_joint_is_found_though_the_quick_score_puts_it_further_up(study, monkeypatch):
     case, with_best_ends, shifts_m = study(900, {"missing_cable": 3}), choice.with_best_ends, []
 
-    def from_further_up(island, move, comparison, state):
+    def from_further_up(entries, move, comparison, state):
         tree = state.wiring.tree
         above = tree.path_up(move.outer)
         outer = above[tree.depth_m[move.outer] - tree.depth_m[above] < 100][-1]
         shifts_m.append(tree.depth_m[move.outer] - tree.depth_m[outer])
-        return with_best_ends(island, replace(move, outer=int(outer)), comparison, state)
+        return with_best_ends(entries, replace(move, outer=int(outer)), comparison, state)
 
     monkeypatch.setattr(choice, "with_best_ends", from_further_up)
     assert case.score(case.assess()).counts("missing_cable") == (3, 3, 0)
